@@ -1,0 +1,101 @@
+//! The `referrald` command. Results go to stdout, and logs to stderr.
+
+mod init;
+mod log;
+
+use std::{
+    fmt::Display,
+    io::{self, Write},
+    path::PathBuf,
+    process::ExitCode,
+};
+
+use clap::{Parser, Subcommand};
+
+use crate::{Config, Error, Server, config::Flag, server::migrated_database};
+
+/// A self-hosted gRPC referral service: who referred whom, and who earns what, exactly once.
+#[derive(Parser)]
+#[command(name = "referrald", version)]
+struct Arguments {
+    /// The configuration file [default: referrald.toml, if there is one]
+    #[arg(long, global = true, value_name = "FILE")]
+    config: Option<PathBuf>,
+    /// sqlite://FILE or postgres://USER:PASSWORD@HOST/DATABASE [default: sqlite://referrald.db]
+    #[arg(long, global = true, value_name = "URL")]
+    database_url: Option<String>,
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Migrate the database, then serve gRPC until SIGTERM or Ctrl-C
+    Serve {
+        /// Where to listen [default: 127.0.0.1:50051]
+        #[arg(long, value_name = "ADDR")]
+        listen: Option<String>,
+    },
+    /// Write a configuration file that describes every key
+    Init,
+    /// Create the database's tables, or bring them up to date
+    Migrate,
+}
+
+/// Runs the command that the process's arguments name.
+pub fn main() -> ExitCode {
+    let arguments = Arguments::parse();
+    let outcome = tokio::runtime::Runtime::new()
+        .map_err(Error::new)
+        .and_then(|runtime| runtime.block_on(run(arguments)));
+    match outcome {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            eprintln!("error: {error}");
+            ExitCode::FAILURE
+        }
+    }
+}
+
+async fn run(arguments: Arguments) -> Result<(), Error> {
+    let Arguments { config: file, database_url, command } = arguments;
+    let configure = |listen| {
+        let flags = [
+            Flag { name: "--database-url", key: "database.url", value: database_url.clone() },
+            Flag { name: "--listen", key: "listen", value: listen },
+        ];
+        Config::load_with_flags(file.as_deref(), &flags).inspect(|config| log::start(&config.0.log))
+    };
+    match command {
+        Command::Serve { listen } => serve(configure(listen)?).await,
+        Command::Init => init::run(file.as_deref(), database_url.as_deref()),
+        Command::Migrate => migrate(configure(None)?).await,
+    }
+}
+
+async fn serve(config: Config) -> Result<(), Error> {
+    tracing::info!(database = %config.0.database.url, version = env!("CARGO_PKG_VERSION"), "starting");
+    let server = Server::builder(config).start().await?;
+    let address = server.address();
+    // Whoever reads the next line may send a signal at once.
+    let running = server.run_until_signal();
+    say(format_args!("listening on {address}"))?;
+    running.await
+}
+
+async fn migrate(config: Config) -> Result<(), Error> {
+    let (database, applied) = migrated_database(&config.0).await?;
+    database.close().await;
+    applied.iter().try_for_each(|name| say(format_args!("applied {name}")))?;
+    say(format_args!("{} is up to date", config.0.database.url))
+}
+
+/// Prints a line. A reader that has left, as `head` does, is no failure.
+fn say(line: impl Display) -> Result<(), Error> {
+    match writeln!(io::stdout(), "{line}") {
+        Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
+            Err(Error::new(format!("cannot write to stdout: {error}")))
+        }
+        _ => Ok(()),
+    }
+}

@@ -1,0 +1,123 @@
+//! The configuration. `defaults.toml` is both its first layer and its reference.
+
+mod layers;
+mod value;
+
+use std::{fmt, net::SocketAddr, path::Path};
+
+pub(crate) use layers::{DEFAULT_FILE, DEFAULTS, Flag};
+use serde::Deserialize;
+use url::Url;
+
+use crate::{
+    Error,
+    domain::{code::MAX_CODE_CHARS, generator::Alphabet, site::Site},
+    store::DatabaseUrl,
+};
+
+/// The server's settings, checked. `referrald init` writes a file that describes each key.
+#[derive(Clone)]
+pub struct Config(pub(crate) Keys);
+
+impl Config {
+    /// Reads the defaults, then `file`, then the `REFERRALD_*` environment variables.
+    /// Without a `file` it reads `referrald.toml`, if there is one.
+    pub fn load(file: Option<&Path>) -> Result<Self, Error> {
+        Self::load_with_flags(file, &[])
+    }
+
+    /// Reads the defaults, then `toml`, and nothing else.
+    pub fn from_toml(toml: &str) -> Result<Self, Error> {
+        layers::text(toml).map(Self)
+    }
+
+    pub(crate) fn load_with_flags(file: Option<&Path>, flags: &[Flag]) -> Result<Self, Error> {
+        layers::all(file, flags).map(Self)
+    }
+}
+
+/// Shows no values, since some are secret.
+impl fmt::Debug for Config {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        out.debug_struct("Config").finish_non_exhaustive()
+    }
+}
+
+#[derive(Clone, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Keys {
+    #[serde(deserialize_with = "value::address")]
+    pub listen: SocketAddr,
+    pub database: Database,
+    links: Links,
+    cookie: Cookie,
+    pub codes: Codes,
+    pub log: Log,
+}
+
+#[derive(Clone, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Database {
+    #[serde(deserialize_with = "value::database_url")]
+    pub url: DatabaseUrl,
+    /// The largest call, a batch of conversions, must fit.
+    #[serde(deserialize_with = "value::between::<_, 1000, 1_000_000>")]
+    pub queue_size: usize,
+}
+
+#[derive(Clone, Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Links {
+    #[serde(deserialize_with = "value::base_url")]
+    base_url: Url,
+    #[serde(deserialize_with = "value::name")]
+    parameter: String,
+}
+
+#[derive(Clone, Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Cookie {
+    #[serde(deserialize_with = "value::name")]
+    name: String,
+    #[serde(default, deserialize_with = "value::domain")]
+    domain: Option<String>,
+    secure: Option<bool>,
+}
+
+#[derive(Clone, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Codes {
+    #[serde(deserialize_with = "value::between::<_, 1, MAX_CODE_CHARS>")]
+    pub length: usize,
+    #[serde(deserialize_with = "value::alphabet")]
+    pub alphabet: Alphabet,
+    #[serde(deserialize_with = "value::between::<_, 1, 1000>")]
+    pub max_attempts: usize,
+}
+
+#[derive(Clone, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Log {
+    pub format: LogFormat,
+    #[serde(deserialize_with = "value::log_level")]
+    pub level: tracing_subscriber::filter::Targets,
+}
+
+#[derive(Clone, Copy, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum LogFormat {
+    Text,
+    Json,
+}
+
+impl Keys {
+    pub fn site(&self) -> Site {
+        Site {
+            base_url: self.links.base_url.clone(),
+            parameter: self.links.parameter.clone(),
+            cookie_name: self.cookie.name.clone(),
+            cookie_domain: self.cookie.domain.clone(),
+            cookie_secure: self.cookie.secure.unwrap_or(self.links.base_url.scheme() == "https"),
+        }
+    }
+}

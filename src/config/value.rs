@@ -1,0 +1,95 @@
+//! Reads single values. A message says how to fix the value, and never repeats one that may be secret.
+
+use std::net::SocketAddr;
+
+use serde::{Deserialize, Deserializer, de::Error};
+use tracing_subscriber::filter::{LevelFilter, Targets};
+use url::Url;
+
+use crate::{
+    domain::{
+        error::{Parsed, quoted},
+        generator::Alphabet,
+    },
+    store::DatabaseUrl,
+};
+
+fn text<'de, D: Deserializer<'de>, T>(
+    source: D,
+    parse: impl FnOnce(&str) -> Parsed<T>,
+) -> Result<T, D::Error> {
+    parse(&String::deserialize(source)?).map_err(D::Error::custom)
+}
+
+pub fn between<'de, D: Deserializer<'de>, const MIN: usize, const MAX: usize>(
+    source: D,
+) -> Result<usize, D::Error> {
+    let number = i64::deserialize(source)?;
+    let fitting = usize::try_from(number).ok().filter(|number| (MIN..=MAX).contains(number));
+    fitting.ok_or_else(|| D::Error::custom(format!("is {number}; use {MIN} to {MAX}")))
+}
+
+pub fn address<'de, D: Deserializer<'de>>(source: D) -> Result<SocketAddr, D::Error> {
+    text(source, |text| {
+        let address = text.replacen("localhost:", "127.0.0.1:", 1).parse();
+        address.map_err(|_| {
+            format!("is {}; use an IP address and a port, such as 127.0.0.1:50051", quoted(text))
+        })
+    })
+}
+
+pub fn database_url<'de, D: Deserializer<'de>>(source: D) -> Result<DatabaseUrl, D::Error> {
+    text(source, DatabaseUrl::parse)
+}
+
+pub fn alphabet<'de, D: Deserializer<'de>>(source: D) -> Result<Alphabet, D::Error> {
+    text(source, Alphabet::parse)
+}
+
+fn web_url(text: &str) -> Parsed<Url> {
+    let url = Url::parse(text).ok().filter(|url| matches!(url.scheme(), "http" | "https"));
+    url.ok_or_else(|| "is not a web address; use one that starts with http:// or https://".into())
+}
+
+pub fn base_url<'de, D: Deserializer<'de>>(source: D) -> Result<Url, D::Error> {
+    text(source, |text| match web_url(text)? {
+        url if url.query().is_some() || url.fragment().is_some() => {
+            Err("has a query or a fragment; put that in the program's landing_url".into())
+        }
+        url => Ok(url),
+    })
+}
+
+/// A name that needs no escaping in a URL, a cookie or a log.
+pub fn name<'de, D: Deserializer<'de>>(source: D) -> Result<String, D::Error> {
+    text(source, parse_name)
+}
+
+fn parse_name(text: &str) -> Parsed<String> {
+    let fits = |c: char| c.is_ascii_alphanumeric() || matches!(c, '-' | '_' | '.');
+    if (1..=64).contains(&text.len()) && text.chars().all(fits) {
+        Ok(text.to_owned())
+    } else {
+        Err(format!(r#"is {}; use 1 to 64 of A-Z, a-z, 0-9, "-", "_" and ".""#, quoted(text)))
+    }
+}
+
+pub fn domain<'de, D: Deserializer<'de>>(source: D) -> Result<Option<String>, D::Error> {
+    text(source, |text| {
+        let fits = |c: char| c.is_ascii_alphanumeric() || matches!(c, '-' | '.');
+        if text.chars().all(fits) {
+            Ok(Some(text.to_owned()).filter(|domain| !domain.is_empty()))
+        } else {
+            Err(format!("is {}; use a bare domain, such as example.com", quoted(text)))
+        }
+    })
+}
+
+pub fn log_level<'de, D: Deserializer<'de>>(source: D) -> Result<Targets, D::Error> {
+    text(source, |text| {
+        // `Targets` alone would take a misspelt level for the name of a module, and log nothing.
+        let is_sound = |part: &str| part.contains('=') || part.parse::<LevelFilter>().is_ok();
+        let targets = text.parse().ok().filter(|_| text.split(',').all(is_sound));
+        targets.ok_or_else(|| format!("is {}; use error, warn, info, debug or trace", quoted(text)))
+    })
+}

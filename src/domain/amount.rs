@@ -1,0 +1,109 @@
+//! Exact quantities of money, or of an application's own unit.
+
+use std::{fmt, sync::Arc};
+
+use serde::{Deserialize, Serialize};
+
+use super::{
+    error::{Parsed, quoted},
+    id::text_type,
+};
+
+text_type! {
+    /// A currency code, or a unit such as POINTS. Always upper case.
+    Unit
+}
+
+impl Unit {
+    pub fn parse(text: &str) -> Parsed<Self> {
+        let allowed = |byte: u8| byte.is_ascii_alphanumeric() || byte == b'_';
+        if text.is_empty() {
+            Err("is required, such as USD or POINTS".into())
+        } else if text.len() > 16 || !text.bytes().all(allowed) {
+            Err(format!("is {}; use 1 to 16 of A-Z, 0-9 and _, such as USD", quoted(text)))
+        } else {
+            Ok(Self::trusted(text.to_ascii_uppercase()))
+        }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Amount {
+    pub minor: i64,
+    pub unit: Unit,
+}
+
+impl Amount {
+    pub fn new(minor: i64, unit: &Unit) -> Self {
+        Self { minor, unit: unit.clone() }
+    }
+}
+
+impl fmt::Display for Amount {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(out, "{} {}", self.minor, self.unit)
+    }
+}
+
+/// `minor * part / whole`, rounded down, where `0 <= part <= whole` and `whole` is positive.
+pub fn fraction(minor: i64, part: i64, whole: i64) -> i64 {
+    let scaled = i128::from(minor) * i128::from(part) / i128::from(whole);
+    i64::try_from(scaled).expect("a fraction of at most 1 cannot grow a number")
+}
+
+/// A share in hundredths of a percent.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct BasisPoints(i32);
+
+impl BasisPoints {
+    const WHOLE: i32 = 10_000;
+
+    pub fn parse(points: i32) -> Parsed<Self> {
+        if (1..=Self::WHOLE).contains(&points) {
+            Ok(Self(points))
+        } else {
+            Err(format!("is {points}; use 1 to 10000, where 3000 is 30%"))
+        }
+    }
+
+    pub fn get(self) -> i32 {
+        self.0
+    }
+
+    pub fn of(self, amount: &Amount) -> Amount {
+        Amount::new(fraction(amount.minor, self.0.into(), Self::WHOLE.into()), &amount.unit)
+    }
+}
+
+impl fmt::Display for BasisPoints {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let percent = format!("{}.{:02}", self.0 / 100, self.0 % 100);
+        write!(out, "{}%", percent.trim_end_matches('0').trim_end_matches('.'))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn shares_round_down_and_never_overflow() {
+        for (points, minor, share) in [
+            (3000, 1999, 599),
+            (3000, 1, 0),
+            (10_000, 1, 1),
+            (10_000, i64::MAX, i64::MAX),
+            (3000, i64::MAX, 2_767_011_611_056_432_742),
+        ] {
+            let amount = Amount::new(minor, &Unit::trusted("JPY"));
+            assert_eq!(BasisPoints(points).of(&amount).minor, share);
+        }
+    }
+
+    #[test]
+    fn shares_read_as_percentages() {
+        for (points, text) in [(3000, "30%"), (1250, "12.5%"), (1, "0.01%"), (10_000, "100%")] {
+            assert_eq!(BasisPoints(points).to_string(), text);
+        }
+    }
+}

@@ -1,0 +1,234 @@
+//! Referral codes, and how what a person typed is matched to one.
+
+use std::{fmt, sync::Arc};
+
+use caseless::Caseless;
+use icu_properties::{
+    CodePointMapData, CodePointSetData,
+    props::{Dash, DefaultIgnorableCodePoint, GeneralCategory, GeneralCategoryGroup},
+};
+use serde::{Deserialize, Serialize};
+use unicode_normalization::UnicodeNormalization;
+use uuid::Uuid;
+
+use super::{error::Parsed, id::text_type, query};
+
+pub const MAX_CODE_CHARS: usize = 64;
+
+/// What a sentence leaves stuck to the end of a code.
+const TRAILING_PUNCTUATION: [char; 6] = ['.', ',', ';', ':', '!', '?'];
+
+text_type! {
+    /// A code as its owner chose it and as it is shown.
+    Code
+}
+
+text_type! {
+    /// A code without the differences that typing and pasting bring. Codes are unique in this form.
+    FoldedCode
+}
+
+impl Code {
+    pub fn parse(text: &str) -> Parsed<Self> {
+        const RULE: &str = r#"use 1 to 64 letters, digits, "-", "_" or ".""#;
+        let code: String = text.nfc().take(MAX_CODE_CHARS + 1).collect();
+        let misfit = |&(index, c): &(usize, char)| !(is_code_char(c) || index > 0 && is_mark(c));
+        if let Some((_, c)) = code.char_indices().find(misfit) {
+            Err(format!("holds {c:?}; {RULE}"))
+        } else if code.chars().count() > MAX_CODE_CHARS {
+            Err(format!("is too long; {RULE}"))
+        } else if fold(&code).chars().all(|c| c == '.') {
+            // A browser reads a path of dots as a step up, and a sentence reads it as its end.
+            Err(format!("is empty or only dots; {RULE}"))
+        } else {
+            Ok(Self::trusted(code))
+        }
+    }
+
+    pub fn folded(&self) -> FoldedCode {
+        FoldedCode::trusted(fold(self.as_str()))
+    }
+}
+
+impl FoldedCode {
+    /// The link id that this spells, if it spells one.
+    pub fn as_link_id(&self) -> Option<Uuid> {
+        self.0.parse::<uuid::fmt::Hyphenated>().ok().map(Uuid::from)
+    }
+}
+
+pub fn is_code_char(c: char) -> bool {
+    (c.is_alphanumeric() || matches!(c, '-' | '_' | '.')) && !is_invisible(c)
+}
+
+/// Many scripts write their vowels and accents as marks on a letter.
+fn is_mark(c: char) -> bool {
+    let category = CodePointMapData::<GeneralCategory>::new().get(c);
+    GeneralCategoryGroup::Mark.contains(category) && !is_invisible(c)
+}
+
+fn is_invisible(c: char) -> bool {
+    c.is_whitespace()
+        || c.is_control()
+        || CodePointSetData::new::<DefaultIgnorableCodePoint>().contains(c)
+}
+
+/// Folded codes are stored, so what this returns for a valid code is part of the database format.
+pub fn fold(text: &str) -> String {
+    let visible = |c: &char| !is_invisible(*c);
+    if text.is_ascii() {
+        return text.chars().filter(visible).map(|c| c.to_ascii_lowercase()).collect();
+    }
+    let dashes = CodePointSetData::new::<Dash>();
+    // Unicode's compatibility caseless match, which needs both rounds.
+    let caseless = text.chars().filter(visible).nfd().default_case_fold().nfkd();
+    let plain: String = (caseless.default_case_fold().nfkd().filter(visible))
+        .map(|c| if dashes.contains(c) { '-' } else { c })
+        .collect();
+    // Turkish pairs I with ı, and İ with i. Only making all four one letter suits every keyboard.
+    plain.replace('ı', "i").replace("i\u{307}", "i").nfc().collect()
+}
+
+/// The codes that a typed or pasted text may mean, the most exact first.
+#[derive(Clone, Debug, Default, PartialEq, Serialize)]
+pub struct TypedCode(Vec<FoldedCode>);
+
+impl TypedCode {
+    /// Takes a code, a link id, or a URL that holds one in `parameter`. Junk means no code.
+    pub fn read(text: &str, parameter: &str) -> Self {
+        if text.len() > query::MAX_URL_BYTES {
+            return Self::default();
+        }
+        let folded = fold(text);
+        match query::value(text, parameter).or_else(|| query::value(&folded, &fold(parameter))) {
+            Some(value) => Self::from_folded(&fold(&value)),
+            None => Self::from_folded(&folded),
+        }
+    }
+
+    /// The code that a visited URL carries in `parameter`.
+    pub fn in_url(url: &str, parameter: &str) -> Self {
+        Self::from_folded(&fold(&query::value(url, parameter).unwrap_or_default()))
+    }
+
+    fn from_folded(text: &str) -> Self {
+        let stem = text.trim_end_matches(TRAILING_PUNCTUATION);
+        if stem.is_empty() {
+            return Self::default();
+        }
+        // A code may end in dots of its own, so they are dropped one by one.
+        let dots = text[stem.len()..].bytes().take_while(|&byte| byte == b'.').count();
+        let shorter = (0..=dots.min(MAX_CODE_CHARS)).rev().map(|kept| &text[..stem.len() + kept]);
+        let mut texts: Vec<_> = std::iter::once(text).chain(shorter).collect();
+        texts.dedup();
+        Self(texts.into_iter().map(FoldedCode::trusted).collect())
+    }
+
+    pub fn candidates(&self) -> &[FoldedCode] {
+        &self.0
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    fn meanings(text: &str) -> Vec<String> {
+        TypedCode::read(text, "ref").0.iter().map(ToString::to_string).collect()
+    }
+
+    #[test]
+    fn typing_and_pasting_do_not_change_a_code() {
+        for (code, typed) in [
+            ("K7M2QX9P", " k7m2 qx9p "),
+            ("K7M2QX9P", "\u{feff}K7M2\u{200b}QX9P\u{a0}\n"),
+            ("K7M2QX9P", "Ｋ７Ｍ２ＱＸ９Ｐ"),
+            ("K7M2QX9P", "https://example.com/a?x=1&ref=K7M2QX9P#top"),
+            ("K7M2QX9P", "HTTPS://EXAMPLE.COM/?REF=K7M2\nQX9P"),
+            ("José", "JOSE\u{301}"),
+            ("José", "/?ref=Jos%C3%A9"),
+            ("ab-cd", "AB\u{2013}CD"),
+            ("ab-cd", "ab\u{2212}cd"),
+            ("straße", "STRASSE"),
+            ("ışık", "IŞIK"),
+            ("izmir", "İZMİR"),
+            ("οδός", "ΟΔΌΣ"),
+            ("हिन्दी", " हिन्दी"),
+        ] {
+            let code = Code::parse(code).unwrap();
+            assert_eq!(meanings(typed), [code.folded().as_str()], "{typed:?}");
+        }
+    }
+
+    #[test]
+    fn lookalikes_stay_apart() {
+        for (one, other) in
+            [("O1", "01"), ("jose", "josé"), ("a-b", "a_b"), ("007", "7"), ("a", "а")]
+        {
+            assert_ne!(fold(one), fold(other));
+        }
+    }
+
+    #[test]
+    fn trailing_punctuation_is_dropped_last() {
+        assert_eq!(meanings("Jr.!"), ["jr.!", "jr.", "jr"]);
+        assert_eq!(meanings("/?ref=abc,"), ["abc,", "abc"]);
+        assert_eq!(meanings("?!."), [""; 0]);
+    }
+
+    #[test]
+    fn unfit_codes_are_refused() {
+        for text in
+            ["", "..", "a b", "a&b", "a/b", "a\0", "\u{3164}", "\u{301}a", "😀", &"x".repeat(65)]
+        {
+            assert!(Code::parse(text).is_err(), "{text:?}");
+        }
+    }
+
+    #[test]
+    fn every_letter_matches_its_other_cases() {
+        for c in (char::MIN..=char::MAX).filter(|c| c.is_lowercase() || c.is_uppercase()) {
+            // Letters newer than the case-folding tables have no folding yet.
+            let known = [c.to_lowercase().to_string(), c.to_uppercase().to_string()]
+                .iter()
+                .any(|case| caseless::default_case_fold_str(case) != *case);
+            if known {
+                let folded = fold(&c.to_string());
+                assert_eq!(fold(&c.to_uppercase().to_string()), folded, "{c:?}");
+                assert_eq!(fold(&c.to_lowercase().to_string()), folded, "{c:?}");
+            }
+        }
+    }
+
+    proptest! {
+        #![proptest_config(crate::domain::seeded())]
+
+        #[test]
+        fn a_mistreated_code_still_matches(
+            code in "[a-zA-Z0-9éñüßıİжЖλΣ語ガ_-]{1,20}",
+            noise in prop::collection::vec("[ \t\n\u{a0}\u{ad}\u{200b}\u{200e}\u{3000}]{0,2}", 60),
+            upper: bool,
+            wide: bool,
+        ) {
+            let cased = if upper { code.to_uppercase() } else { code.to_lowercase() };
+            let widen = |c: char| match c {
+                '!'..='~' if wide => char::from_u32(u32::from(c) + 0xfee0).unwrap(),
+                _ => c,
+            };
+            let typed: String =
+                cased.nfd().zip(&noise).map(|(c, gap)| format!("{gap}{}", widen(c))).collect();
+            prop_assert_eq!(meanings(&typed), [Code::parse(&code).unwrap().folded().to_string()]);
+        }
+
+        #[test]
+        fn junk_only_ever_loses_punctuation_from_its_end(text in "[^?？]{0,30}[.,;:!]{0,3}") {
+            let folded = fold(&text);
+            for meaning in meanings(&text) {
+                let dropped = folded.strip_prefix(&meaning).unwrap();
+                prop_assert!(dropped.chars().all(|c| TRAILING_PUNCTUATION.contains(&c)));
+            }
+        }
+    }
+}

@@ -1,0 +1,77 @@
+//! Conversions: what a user did that can earn a reward.
+
+use serde::{Deserialize, Serialize};
+
+use super::{
+    amount::{Amount, Unit},
+    decision::{Decision, DecisionView},
+    id::{Action, ConversionId, ProgramId, RowKey, UserId, UserKey},
+    payload::Payload,
+    secret::{Fingerprint, Secret},
+    time::Timestamp,
+    user::Mentions,
+};
+
+/// A conversion as the caller sent it.
+#[derive(Clone, Debug)]
+pub struct NewConversion {
+    pub id: ConversionId,
+    pub user_id: UserId,
+    pub action: Action,
+    pub amount: Option<Amount>,
+    pub payload: Payload,
+    /// Without repeats. Empty means every program in which the user was referred.
+    pub program_ids: Vec<ProgramId>,
+    pub occurred_at: Option<Timestamp>,
+}
+
+impl NewConversion {
+    /// Equal for two calls that say the same thing.
+    pub fn fingerprint(&self, secret: &Secret) -> Fingerprint {
+        let mut program_ids = self.program_ids.clone();
+        program_ids.sort();
+        let Self { id, user_id, action, amount, payload, occurred_at, .. } = self;
+        secret.fingerprint(
+            "conversion",
+            &(id, user_id, action, amount, payload, program_ids, occurred_at),
+        )
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Conversion {
+    pub key: RowKey,
+    pub id: ConversionId,
+    pub user_key: UserKey,
+    pub action: Action,
+    /// `None` for a conversion without an amount.
+    pub unit: Option<Unit>,
+    pub amount_minor: i64,
+    pub payload: Payload,
+    pub program_ids: Vec<ProgramId>,
+    pub occurred_at: Timestamp,
+    #[serde(skip)]
+    pub fingerprint: Fingerprint,
+    #[serde(skip)]
+    pub decisions: Vec<Decision>,
+}
+
+impl Conversion {
+    pub fn amount(&self) -> Option<Amount> {
+        self.unit.as_ref().map(|unit| Amount::new(self.amount_minor, unit))
+    }
+}
+
+/// A conversion, and why each rule did or did not pay.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct ConversionView {
+    pub conversion: Conversion,
+    pub decisions: Vec<DecisionView>,
+}
+
+impl Mentions for ConversionView {
+    fn mentions(&self, users: &mut Vec<UserKey>) {
+        users.push(self.conversion.user_key);
+        self.decisions.mentions(users);
+    }
+}

@@ -1,0 +1,119 @@
+//! Links. Having one makes a user a member of a program.
+
+use serde::{Deserialize, Serialize};
+use uuid::Uuid;
+
+use super::{
+    attribution::Refusal,
+    code::Code,
+    id::{LinkKey, ProgramId, UserId, UserKey},
+    program::Program,
+    site::Site,
+    time::Timestamp,
+    user::Mentions,
+};
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Link {
+    pub key: LinkKey,
+    pub id: Uuid,
+    pub program_id: ProgramId,
+    pub user_key: UserKey,
+    pub code: Code,
+    pub disabled: bool,
+    pub expires_at: Option<Timestamp>,
+    pub max_referrals: Option<i64>,
+    pub click_count: i64,
+    pub referral_count: i64,
+    pub created_at: Timestamp,
+}
+
+impl Link {
+    /// Whether the link could win a sign-up at that time.
+    pub fn ensure_usable(&self, program: &Program, at: Timestamp) -> Result<(), Refusal> {
+        if self.disabled {
+            Err(Refusal::LinkDisabled)
+        } else if let Some(expired_at) = self.expires_at.filter(|expiry| *expiry <= at) {
+            Err(Refusal::LinkExpired { expired_at })
+        } else if let Some(max) = self.max_referrals.filter(|max| self.referral_count >= *max) {
+            Err(Refusal::LinkUsedUp { max })
+        } else if program.terms.paused {
+            Err(Refusal::ProgramPaused)
+        } else {
+            Ok(())
+        }
+    }
+}
+
+/// A link as callers see it.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct LinkView {
+    pub link: Link,
+    pub former_codes: Vec<Code>,
+    pub url: String,
+    pub uuid_url: String,
+    pub usable: bool,
+}
+
+impl LinkView {
+    pub fn new(
+        link: Link,
+        former_codes: Vec<Code>,
+        program: &Program,
+        site: &Site,
+        now: Timestamp,
+    ) -> Self {
+        let landing = &program.terms.landing_url;
+        Self {
+            url: site.share_url(landing, link.code.as_str()),
+            uuid_url: site.share_url(landing, &link.id.to_string()),
+            usable: link.ensure_usable(program, now).is_ok(),
+            link,
+            former_codes,
+        }
+    }
+}
+
+impl Mentions for LinkView {
+    fn mentions(&self, users: &mut Vec<UserKey>) {
+        users.push(self.link.user_key);
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct NewLink {
+    pub program_id: ProgramId,
+    pub user_id: UserId,
+    /// `None` has one generated.
+    pub code: Option<Code>,
+    pub expires_at: Option<Timestamp>,
+    pub max_referrals: Option<i64>,
+}
+
+/// The outer `None` leaves a field as it is.
+#[derive(Clone, Debug)]
+pub struct LinkEdit {
+    pub id: Uuid,
+    pub code: Option<Code>,
+    pub disabled: Option<bool>,
+    pub expires_at: Option<Option<Timestamp>>,
+    pub max_referrals: Option<Option<i64>>,
+}
+
+impl LinkEdit {
+    pub fn apply(&self, link: Link) -> Link {
+        Link {
+            code: self.code.clone().unwrap_or(link.code),
+            disabled: self.disabled.unwrap_or(link.disabled),
+            expires_at: self.expires_at.unwrap_or(link.expires_at),
+            max_referrals: self.max_referrals.unwrap_or(link.max_referrals),
+            ..link
+        }
+    }
+}
+
+#[derive(Clone, Debug, Serialize)]
+pub struct LinkFilter {
+    pub program_id: Option<ProgramId>,
+    pub user_id: Option<UserId>,
+}

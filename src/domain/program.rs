@@ -1,0 +1,126 @@
+//! Programs: where links lead, how long a click counts, and who earns what.
+
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+
+use super::{
+    error::{Error, Result},
+    id::{ProgramId, UserKey},
+    rule::Rule,
+    site::Landing,
+    time::{DAY, Timestamp},
+    user::Mentions,
+};
+
+/// One revision of a program. It never changes.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Program {
+    pub id: ProgramId,
+    pub revision: i64,
+    pub terms: Terms,
+    pub created_at: Timestamp,
+    pub updated_at: Timestamp,
+}
+
+/// All that the owner of a program chooses.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Terms {
+    pub title: String,
+    pub description: String,
+    pub landing_url: Landing,
+    pub attribution_window: Duration,
+    pub attribution_model: AttributionModel,
+    pub rules: Vec<Rule>,
+    pub auto_enroll: bool,
+    pub allow_self_referral: bool,
+    pub allow_existing_customers: bool,
+    pub paused: bool,
+}
+
+impl Terms {
+    pub const DEFAULT_WINDOW: Duration = DAY.saturating_mul(7);
+    pub const MAX_RULES: usize = 100;
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum AttributionModel {
+    LastClick,
+    FirstClick,
+}
+
+/// Declares the fields of `Terms` that an update can name, and how each is copied.
+macro_rules! editable {
+    ($($field:ident),* $(,)?) => {
+        impl ProgramEdit {
+            pub const FIELDS: &[&str] = &[$(stringify!($field)),*];
+
+            fn merged_into(&self, old: &Terms) -> Terms {
+                let source = |field| if self.fields.contains(&field) { &self.terms } else { old };
+                Terms { $($field: source(stringify!($field)).$field.clone()),* }
+            }
+        }
+    };
+}
+
+editable! {
+    title,
+    description,
+    landing_url,
+    attribution_window,
+    attribution_model,
+    rules,
+    auto_enroll,
+    allow_self_referral,
+    allow_existing_customers,
+    paused,
+}
+
+#[derive(Clone, Debug)]
+pub struct ProgramEdit {
+    pub id: ProgramId,
+    /// The revision that the caller saw, if they care.
+    pub revision: Option<i64>,
+    pub terms: Terms,
+    /// Which of `terms` to take.
+    pub fields: Vec<&'static str>,
+}
+
+impl Program {
+    pub fn new(id: ProgramId, terms: Terms, now: Timestamp) -> Self {
+        Self { id, revision: 1, terms, created_at: now, updated_at: now }
+    }
+
+    /// The next revision.
+    pub fn edited(&self, edit: &ProgramEdit, now: Timestamp) -> Result<Self> {
+        if let Some(sent) = edit.revision.filter(|sent| *sent != self.revision) {
+            return Err(Error::StaleRevision { sent, current: self.revision });
+        }
+        let terms = edit.merged_into(&self.terms);
+        Ok(Self { revision: self.revision + 1, terms, updated_at: now, ..self.clone() })
+    }
+}
+
+impl Mentions for std::sync::Arc<Program> {
+    fn mentions(&self, _: &mut Vec<UserKey>) {}
+}
+
+#[cfg(test)]
+impl Program {
+    pub fn example(id: &str) -> Self {
+        let terms = Terms {
+            title: String::new(),
+            description: String::new(),
+            landing_url: Landing::parse("").unwrap(),
+            attribution_window: Terms::DEFAULT_WINDOW,
+            attribution_model: AttributionModel::LastClick,
+            rules: Vec::new(),
+            auto_enroll: false,
+            allow_self_referral: false,
+            allow_existing_customers: false,
+            paused: false,
+        };
+        Self::new(ProgramId::trusted(id), terms, Timestamp(0))
+    }
+}

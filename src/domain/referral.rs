@@ -1,0 +1,91 @@
+//! Referrals: who referred whom in a program.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+use strum::{EnumString, IntoStaticStr};
+use uuid::Uuid;
+
+use super::{
+    decision::Decision,
+    id::{ProgramId, ReferralKey, RuleId, UserId, UserKey},
+    time::Timestamp,
+    user::Mentions,
+};
+
+/// How far up a chain of referrers anything looks.
+pub const MAX_LEVEL: usize = 10;
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Referral {
+    pub key: ReferralKey,
+    pub program_id: ProgramId,
+    pub referee_key: UserKey,
+    pub referrer_key: UserKey,
+    pub link_id: Uuid,
+    pub source: Source,
+    pub state: ReferralState,
+    pub program_revision: i64,
+    pub signed_up_at: Timestamp,
+    pub first_reward_at: Option<Timestamp>,
+    /// What the referee's events have done under each rule. Events need no copy of it.
+    #[serde(skip)]
+    pub progress: BTreeMap<RuleId, Progress>,
+    /// What the "signup" rules decided.
+    #[serde(skip)]
+    pub decisions: Vec<Decision>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Progress {
+    /// Rewards decided, whatever became of them.
+    pub earned: i64,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, EnumString, IntoStaticStr)]
+#[serde(rename_all = "snake_case")]
+#[strum(serialize_all = "snake_case")]
+pub enum Source {
+    Click,
+    Code,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, EnumString, IntoStaticStr)]
+#[serde(rename_all = "snake_case")]
+#[strum(serialize_all = "snake_case")]
+pub enum ReferralState {
+    Active,
+}
+
+impl Referral {
+    pub fn progress(&self, rule: &RuleId) -> Progress {
+        self.progress.get(rule).copied().unwrap_or_default()
+    }
+
+    pub fn count_reward(&mut self, rule: &RuleId, now: Timestamp) {
+        self.progress.entry(rule.clone()).or_default().earned += 1;
+        self.first_reward_at.get_or_insert(now);
+    }
+
+    /// Whether this is the next step of `upline`, whose last referrer is this referee.
+    pub fn extends(&self, upline: &[Referral]) -> bool {
+        let met =
+            |step: &Referral| [step.referee_key, step.referrer_key].contains(&self.referrer_key);
+        !upline.iter().any(met)
+    }
+}
+
+impl Mentions for Referral {
+    fn mentions(&self, users: &mut Vec<UserKey>) {
+        users.extend([self.referee_key, self.referrer_key]);
+    }
+}
+
+#[derive(Clone, Debug, Serialize)]
+pub struct ReferralFilter {
+    pub program_id: Option<ProgramId>,
+    pub referrer_id: Option<UserId>,
+    pub link_id: Option<Uuid>,
+    pub referee_id: Option<UserId>,
+    pub state: Option<ReferralState>,
+}

@@ -1,0 +1,54 @@
+//! The gRPC services. Each method parses, calls the store, and replies.
+
+mod attribution;
+pub mod health;
+mod ledger;
+mod link;
+mod program;
+mod reward;
+mod status;
+
+use tonic::{Response, Status, service::Routes};
+
+use crate::{
+    store::{Run, Store},
+    v1::{
+        attribution_service_server::AttributionServiceServer,
+        ledger_service_server::LedgerServiceServer, link_service_server::LinkServiceServer,
+        program_service_server::ProgramServiceServer, reward_service_server::RewardServiceServer,
+    },
+    wire,
+};
+
+type Reply<T> = Result<Response<T>, Status>;
+
+/// Implements every service.
+#[derive(Clone)]
+struct Api {
+    store: Store,
+}
+
+pub fn routes(store: Store, health: &health::Health) -> Routes {
+    let api = Api { store };
+    let reflection = || {
+        tonic_reflection::server::Builder::configure()
+            .register_encoded_file_descriptor_set(wire::DESCRIPTORS)
+            .register_encoded_file_descriptor_set(tonic_health::pb::FILE_DESCRIPTOR_SET)
+            // So that grpcurl can print the details of an error.
+            .register_encoded_file_descriptor_set(tonic_types::pb::FILE_DESCRIPTOR_SET)
+    };
+    const BUILT_IN: &str = "the built-in descriptors are valid";
+    Routes::new(health.service())
+        .add_service(reflection().build_v1().expect(BUILT_IN))
+        // Older grpcurl and Python know only this one.
+        .add_service(reflection().build_v1alpha().expect(BUILT_IN))
+        .add_service(AttributionServiceServer::new(api.clone()))
+        .add_service(LedgerServiceServer::new(api.clone()))
+        .add_service(LinkServiceServer::new(api.clone()))
+        .add_service(ProgramServiceServer::new(api.clone()))
+        .add_service(RewardServiceServer::new(api))
+}
+
+fn run(validate_only: bool) -> Run {
+    if validate_only { Run::Dry } else { Run::Real }
+}

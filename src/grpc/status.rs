@@ -1,0 +1,57 @@
+//! Gives each error its status code, reason and details, as Google's AIP-193 asks.
+
+use std::collections::HashMap;
+
+use tonic::{Code, Status};
+use tonic_types::{ErrorDetails, StatusExt};
+
+use crate::{
+    domain::error::{Error, Invalid, excerpt},
+    v1::ErrorReason,
+};
+
+/// The message travels twice in the headers, percent-encoded and in base64, and most clients take
+/// no more than 8 KiB of them.
+const MAX_MESSAGE_BYTES: usize = 1000;
+
+pub fn classify(error: &Error) -> (Code, &'static str) {
+    let (code, reason) = match error {
+        Error::Invalid(_) => (Code::InvalidArgument, ErrorReason::InvalidField),
+        Error::NotFound { .. } => (Code::NotFound, ErrorReason::NotFound),
+        Error::IdReused { .. } => (Code::AlreadyExists, ErrorReason::IdReused),
+        Error::CodeTaken(_) => (Code::AlreadyExists, ErrorReason::CodeTaken),
+        Error::CodeSpaceExhausted(_) => (Code::ResourceExhausted, ErrorReason::CodeSpaceExhausted),
+        Error::StaleRevision { .. } => (Code::Aborted, ErrorReason::StaleRevision),
+        Error::AmountOverflow(_) => (Code::OutOfRange, ErrorReason::AmountOverflow),
+        Error::Overloaded => (Code::Unavailable, ErrorReason::Overloaded),
+        Error::DatabaseUnavailable => (Code::Unavailable, ErrorReason::DatabaseUnavailable),
+        Error::Internal(_) => (Code::Internal, ErrorReason::Internal),
+    };
+    (code, reason.as_str_name().trim_start_matches("ERROR_REASON_"))
+}
+
+impl From<Error> for Status {
+    fn from(error: Error) -> Self {
+        let (code, reason) = classify(&error);
+        let metadata: HashMap<String, String> = match &error {
+            Error::NotFound { kind, id } | Error::IdReused { kind, id, .. } => {
+                [("kind".into(), (*kind).into()), ("id".into(), id.clone())].into()
+            }
+            Error::Internal(id) => [("id".into(), id.to_string())].into(),
+            _ => HashMap::new(),
+        };
+        let mut details = ErrorDetails::with_error_info(reason, "referrald", metadata);
+        if let Error::Invalid(invalid) = &error {
+            for violation in invalid.violations() {
+                details.add_bad_request_violation(&violation.field, &violation.fault);
+            }
+        }
+        Status::with_error_details(code, excerpt(&error.to_string(), MAX_MESSAGE_BYTES), details)
+    }
+}
+
+impl From<Invalid> for Status {
+    fn from(invalid: Invalid) -> Self {
+        Error::from(invalid).into()
+    }
+}

@@ -1,0 +1,51 @@
+//! A self-hosted gRPC referral service: who referred whom, and who earns what, exactly once.
+//!
+//! [`v1`] is the generated API. With default features off it is all that the crate holds.
+//! The `server` feature adds what a program needs to run the service inside itself:
+//!
+//! ```no_run
+//! # #[cfg(feature = "server")]
+//! # async fn run() -> Result<(), referrald::Error> {
+//! let config = referrald::Config::load(None)?;
+//! let server = referrald::Server::builder(config).start().await?;
+//! println!("listening on {}", server.address());
+//! server.run_until_signal().await
+//! # }
+//! ```
+
+#![warn(missing_docs)]
+
+/// The messages, clients and service traits of the `referrald.v1` package.
+#[allow(missing_docs, clippy::large_enum_variant)]
+pub mod v1 {
+    tonic::include_proto!("referrald.v1");
+}
+
+#[cfg(feature = "server")]
+#[doc(hidden)]
+pub mod cli;
+#[cfg(feature = "server")]
+mod config;
+#[cfg(feature = "server")]
+mod domain;
+#[cfg(feature = "server")]
+mod error;
+#[cfg(feature = "server")]
+mod grpc;
+#[cfg(feature = "server")]
+#[path = "../migration/mod.rs"]
+mod migration;
+#[cfg(feature = "server")]
+mod server;
+#[cfg(feature = "server")]
+mod store;
+#[cfg(feature = "server")]
+mod wire;
+
+#[cfg(feature = "server")]
+pub use {
+    config::Config,
+    domain::generator::{CodeGenerator, CodeRequest},
+    error::Error,
+    server::{Server, ServerBuilder},
+};

@@ -1,0 +1,166 @@
+//! Wires the store and the services together, and runs them until told to stop.
+
+use std::{net::SocketAddr, sync::Arc, time::Duration};
+
+use tokio::{net::TcpListener, task::JoinHandle};
+use tokio_util::sync::{CancellationToken, DropGuard};
+use tonic::transport::server::TcpIncoming;
+
+use crate::{
+    CodeGenerator, Config, Error,
+    config::Keys,
+    domain::{generator::RandomCodes, id::HandlerName},
+    grpc::{self, health::Health},
+    store::{Database, Settings, Store},
+};
+
+/// How long open calls and connections get to finish once the server is told to stop.
+const GRACE: Duration = Duration::from_secs(5);
+
+/// Takes the plug-ins, then starts a [`Server`].
+pub struct ServerBuilder {
+    config: Keys,
+    generator: Arc<dyn CodeGenerator>,
+}
+
+impl ServerBuilder {
+    /// Replaces the random codes that `codes.length` and `codes.alphabet` describe.
+    pub fn code_generator(mut self, generator: impl CodeGenerator) -> Self {
+        self.generator = Arc::new(generator);
+        self
+    }
+
+    /// Migrates the database and starts to serve, on the current tokio runtime.
+    pub async fn start(self) -> Result<Server, Error> {
+        let Self { config, generator } = self;
+        if !config.listen.ip().is_loopback() {
+            return Err(Error::new(format!(
+                "listen is {}, but callers are not authenticated, so only a loopback address is safe; \
+                 use one such as 127.0.0.1:50051",
+                config.listen
+            )));
+        }
+        let (listener, address) = bind("listen", config.listen).await?;
+        let settings = Settings {
+            site: config.site(),
+            generator,
+            max_code_attempts: config.codes.max_attempts,
+            handlers: [HandlerName::ledger()].into(),
+            queue_size: config.database.queue_size,
+        };
+        let store = Store::open(migrated_database(&config).await?.0, settings).await?;
+
+        let stopping = CancellationToken::new();
+        let running = tokio::spawn(serve(listener, store, Health::new().await, stopping.clone()));
+        Ok(Server { address, stop_on_drop: stopping.drop_guard(), running })
+    }
+}
+
+/// A running server. Dropping it starts a stop, but does not wait for it.
+pub struct Server {
+    address: SocketAddr,
+    stop_on_drop: DropGuard,
+    running: JoinHandle<Result<(), Error>>,
+}
+
+impl Server {
+    /// The first step in starting a server.
+    pub fn builder(Config(config): Config) -> ServerBuilder {
+        let codes =
+            RandomCodes { alphabet: config.codes.alphabet.clone(), length: config.codes.length };
+        ServerBuilder { config, generator: Arc::new(codes) }
+    }
+
+    /// Where gRPC listens, with the real port where the configuration says 0.
+    pub fn address(&self) -> SocketAddr {
+        self.address
+    }
+
+    /// Stops taking calls, finishes those it accepted, and closes the database.
+    pub async fn stop(self) -> Result<(), Error> {
+        drop(self.stop_on_drop);
+        self.running.await.map_err(Error::new)?
+    }
+
+    /// Serves until SIGTERM or Ctrl-C, then stops. It listens for them from this call on.
+    pub fn run_until_signal(mut self) -> impl Future<Output = Result<(), Error>> {
+        let signal = stop_signal();
+        async move {
+            let signal = signal
+                .map_err(|error| Error::new(format!("cannot listen for signals: {error}")))?;
+            tokio::select! {
+                () = signal => self.stop().await,
+                ended = &mut self.running => ended.map_err(Error::new)?,
+            }
+        }
+    }
+}
+
+/// The database, and the names of the migrations that it lacked.
+pub(crate) async fn migrated_database(config: &Keys) -> Result<(Database, Vec<String>), Error> {
+    // The embedding program may have chosen a provider already, and then that one stands.
+    #[allow(deprecated, reason = "ring is the provider that sqlx and tonic are built with")]
+    rustls::crypto::ring::default_provider().install_default().ok();
+    let database = Database::connect(&config.database.url).await?;
+    let applied = database.migrate().await?;
+    Ok((database, applied))
+}
+
+async fn bind(key: &str, address: SocketAddr) -> Result<(TcpListener, SocketAddr), Error> {
+    let bound = TcpListener::bind(address)
+        .await
+        .and_then(|listener| Ok((listener.local_addr()?, listener)));
+    let (address, listener) = bound.map_err(|error| {
+        Error::new(format!("cannot listen on {address}: {error}; set {key} to another address"))
+    })?;
+    Ok((listener, address))
+}
+
+async fn serve(
+    listener: TcpListener,
+    store: Store,
+    health: Health,
+    stopping: CancellationToken,
+) -> Result<(), Error> {
+    let routes = grpc::routes(store.clone(), &health);
+    let following = tokio::spawn(health.follow(store.clone(), stopping.clone()));
+    let incoming = TcpIncoming::from(listener).with_nodelay(Some(true));
+    let serving = tonic::transport::Server::builder()
+        .add_routes(routes)
+        .serve_with_incoming_shutdown(incoming, async {
+            // Health says NOT_SERVING before the door closes.
+            following.await.ok();
+            tracing::info!("stopping");
+        });
+    let out_of_time = async {
+        stopping.cancelled().await;
+        tokio::time::sleep(GRACE).await;
+    };
+    let served = tokio::select! {
+        served = serving => served.map_err(Error::new),
+        () = out_of_time => Ok(()),
+    };
+    store.close().await;
+    served
+}
+
+#[cfg(unix)]
+fn stop_signal() -> std::io::Result<impl Future<Output = ()>> {
+    use tokio::signal::unix::{SignalKind, signal};
+    let (mut terminate, mut interrupt) =
+        (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
+    Ok(async move {
+        tokio::select! {
+            _ = terminate.recv() => {}
+            _ = interrupt.recv() => {}
+        }
+    })
+}
+
+#[cfg(windows)]
+fn stop_signal() -> std::io::Result<impl Future<Output = ()>> {
+    let mut interrupt = tokio::signal::windows::ctrl_c()?;
+    Ok(async move {
+        interrupt.recv().await;
+    })
+}

@@ -1,0 +1,161 @@
+//! Records a sign-up: enrolls the user, attributes them, and applies the "signup" rules.
+
+use super::{
+    Run, Store,
+    click::Carried,
+    code::Proposals,
+    engine::{Books, Step},
+    link::LinkBy,
+    referral::ReferralBy,
+};
+use crate::domain::{
+    attribution::{Attribution, Claim, Refusal, SignedUp, Signup},
+    error::Result,
+    id::{Action, ProgramId},
+    link::{Link, LinkView, NewLink},
+    referral::{MAX_LEVEL, Referral, ReferralState, Source},
+    rule::Occasion,
+    time::Timestamp,
+    user::{Named, User},
+};
+
+/// The user who signs up, and when.
+struct Newcomer {
+    user: User,
+    at: Timestamp,
+}
+
+impl Store {
+    pub async fn record_signup(&self, signup: Signup, run: Run) -> Result<Named<SignedUp>> {
+        let mut proposals = Proposals::default();
+        self.run(run, move |books| {
+            let user = books.ensure_user(&signup.user_id)?;
+            let newcomer = Newcomer { user, at: signup.occurred_at.unwrap_or(books.now) };
+            let links = books.enroll(&newcomer.user, &mut proposals)?;
+            let attributions = books.attribute_all(&signup, &newcomer)?;
+            Ok(SignedUp { attributions, links })
+        })
+        .await
+    }
+}
+
+impl Books {
+    fn enroll(&mut self, user: &User, proposals: &mut Proposals) -> Step<Vec<LinkView>> {
+        let programs = self.auto_enroll_programs()?;
+        self.each(programs, |books, program| {
+            let (program_id, user_id) = (program.id.clone(), user.id.clone());
+            let new =
+                NewLink { program_id, user_id, code: None, expires_at: None, max_referrals: None };
+            Ok(books.ensure_link(&new, proposals)?.value)
+        })
+    }
+
+    /// The code first, then each click.
+    fn attribute_all(&mut self, signup: &Signup, newcomer: &Newcomer) -> Step<Vec<Attribution>> {
+        let mut attributions = Vec::new();
+        if let Some(typed) = &signup.code {
+            attributions.push(match self.resolve(typed)? {
+                Some(link) => self.attribute(newcomer, &link, None)?,
+                None => Attribution::refused(Refusal::UnknownCode, None, None),
+            });
+        }
+        let Some(token) = &signup.token else {
+            return Ok(attributions);
+        };
+        let Some(clicks) = self.carried_clicks(token)? else {
+            attributions.push(Attribution::refused(Refusal::InvalidToken, None, None));
+            return Ok(attributions);
+        };
+
+        let won_by_code = attributions.first().and_then(program_won).cloned();
+        let by_click = self.each(&clicks, |books, carried| {
+            // A click that the code beat is spent too, or the cookie would claim the next user.
+            if won_by_code.as_ref() == Some(&carried.link.program_id) {
+                books.use_click(carried);
+                return Ok(None);
+            }
+            let attribution = books.attribute(newcomer, &carried.link, Some(carried))?;
+            if program_won(&attribution).is_some() {
+                books.use_click(carried);
+            }
+            Ok(Some(attribution))
+        })?;
+        attributions.extend(by_click.into_iter().flatten());
+        Ok(attributions)
+    }
+
+    fn attribute(
+        &mut self,
+        newcomer: &Newcomer,
+        link: &Link,
+        carried: Option<&Carried>,
+    ) -> Step<Attribution> {
+        match self.find(ReferralBy::Membership(newcomer.user.key, link.program_id.clone()))? {
+            Some(referral) if referral.link_id == link.id => return self.accepted(referral, true),
+            Some(other) => {
+                return Ok(Attribution::refused(Refusal::AlreadyReferred, Some(link), Some(other)));
+            }
+            None => {}
+        }
+        let program = self.program(&link.program_id)?;
+        let claim = Claim {
+            user: &newcomer.user,
+            link,
+            program: &program,
+            click: carried.map(|carried| carried.click),
+            click_is_used: carried.is_some_and(|carried| carried.is_used),
+            owner_upline: &self.upline_of_owner(link, &newcomer.user)?,
+            at: newcomer.at,
+        };
+        match claim.judge() {
+            Ok(source) => self.refer(&claim, source),
+            Err(refusal) => Ok(Attribution::refused(refusal, Some(link), None)),
+        }
+    }
+
+    /// Only a user who has referred someone can stand above the owner, so for most sign-ups the
+    /// chain need not be read.
+    fn upline_of_owner(&mut self, link: &Link, user: &User) -> Step<Vec<Referral>> {
+        match self.find(LinkBy::Member(user.key, link.program_id.clone()))? {
+            Some(own) if own.referral_count > 0 => {
+                self.upline(&link.program_id, link.user_key, MAX_LEVEL)
+            }
+            _ => Ok(Vec::new()),
+        }
+    }
+
+    fn refer(&mut self, claim: &Claim, source: Source) -> Step<Attribution> {
+        let mut referral = Referral {
+            key: self.next_key(),
+            program_id: claim.program.id.clone(),
+            referee_key: claim.user.key,
+            referrer_key: claim.link.user_key,
+            link_id: claim.link.id,
+            source,
+            state: ReferralState::Active,
+            program_revision: claim.program.revision,
+            signed_up_at: claim.at,
+            first_reward_at: None,
+            progress: Default::default(),
+            decisions: Vec::new(),
+        };
+        self.put(Link { referral_count: claim.link.referral_count + 1, ..claim.link.clone() });
+
+        let occasion = Occasion { action: Action::signup(), conversion_id: None, amount: None };
+        referral.decisions = self.apply_rules(&mut referral, &occasion)?;
+        self.put(referral.clone());
+        self.accepted(referral, false)
+    }
+
+    fn accepted(&mut self, referral: Referral, replayed: bool) -> Step<Attribution> {
+        let decisions = self.decision_views(&referral.decisions)?;
+        Ok(Attribution::Accepted { referral, replayed, decisions })
+    }
+}
+
+fn program_won(attribution: &Attribution) -> Option<&ProgramId> {
+    match attribution {
+        Attribution::Accepted { referral, .. } => Some(&referral.program_id),
+        Attribution::Refused(_) => None,
+    }
+}

@@ -1,0 +1,130 @@
+//! Records a conversion, once, with a decision for each rule.
+
+use super::{
+    Run, Store,
+    engine::{Books, Json, Step, table},
+    referral::ReferralBy,
+};
+use crate::domain::{
+    amount::Unit,
+    conversion::{Conversion, ConversionView, NewConversion},
+    decision::{Decision, Outcome},
+    error::{Error, Result},
+    id::{Action, ConversionId, ProgramId, RowKey, UserKey},
+    payload::Payload,
+    referral::Referral,
+    rule::Occasion,
+    secret::Fingerprint,
+    time::Timestamp,
+    user::{Named, Recorded, User},
+};
+
+table! {
+    mod conversions = "conversions" for Conversion {
+        Key(key: RowKey),
+        id: ConversionId,
+        user_key: UserKey,
+        action: Action,
+        unit: Option<Unit>,
+        amount_minor: i64,
+        payload: Json<Payload>,
+        program_ids: Json<Vec<ProgramId>>,
+        occurred_at: Timestamp,
+        fingerprint: Fingerprint,
+        decisions: Json<Vec<Decision>>,
+    }
+    enum ConversionBy { Id(id: ConversionId) }
+}
+
+impl Store {
+    pub async fn record_conversion(
+        &self,
+        new: NewConversion,
+        run: Run,
+    ) -> Result<Named<Recorded<ConversionView>>> {
+        let fingerprint = new.fingerprint(&self.shared.secret);
+        self.run(run, move |books| books.record_conversion(&new, fingerprint)).await
+    }
+
+    pub async fn get_conversion(&self, id: ConversionId) -> Result<Named<ConversionView>> {
+        self.read(move |books| {
+            books.conversion(&id).and_then(|conversion| books.conversion_view(conversion))
+        })
+        .await
+    }
+}
+
+impl Books {
+    pub fn conversion(&mut self, id: &ConversionId) -> Step<Conversion> {
+        Ok(self
+            .find(ConversionBy::Id(id.clone()))?
+            .ok_or_else(|| Error::not_found("conversion", id))?)
+    }
+
+    pub fn conversion_view(&mut self, conversion: Conversion) -> Step<ConversionView> {
+        Ok(ConversionView { decisions: self.decision_views(&conversion.decisions)?, conversion })
+    }
+
+    fn record_conversion(
+        &mut self,
+        new: &NewConversion,
+        fingerprint: Fingerprint,
+    ) -> Step<Recorded<ConversionView>> {
+        if let Some(earlier) = self.find(ConversionBy::Id(new.id.clone()))? {
+            if earlier.fingerprint != fingerprint {
+                return Err(Error::id_reused("conversion", &new.id).into());
+            }
+            return Ok(Recorded::replayed(self.conversion_view(earlier)?));
+        }
+        self.each(&new.program_ids, Self::program)?;
+
+        let user = self.ensure_user(&new.user_id)?;
+        let mut conversion = Conversion {
+            key: self.next_key(),
+            id: new.id.clone(),
+            user_key: user.key,
+            action: new.action.clone(),
+            unit: new.amount.as_ref().map(|amount| amount.unit.clone()),
+            amount_minor: new.amount.as_ref().map_or(0, |amount| amount.minor),
+            payload: new.payload.clone(),
+            program_ids: new.program_ids.clone(),
+            occurred_at: new.occurred_at.unwrap_or(self.now),
+            fingerprint,
+            decisions: Vec::new(),
+        };
+        if conversion.amount_minor > 0
+            && user.first_paid_at.is_none_or(|first| conversion.occurred_at < first)
+        {
+            self.put(User { first_paid_at: Some(conversion.occurred_at), ..user });
+        }
+        conversion.decisions = self.decide(&conversion)?;
+        self.put(conversion.clone());
+        Ok(Recorded::new(self.conversion_view(conversion)?))
+    }
+
+    fn decide(&mut self, conversion: &Conversion) -> Step<Vec<Decision>> {
+        let referrals = self.find_all(ReferralBy::Referee(conversion.user_key))?;
+        let not_referred = |program_id| {
+            Outcome::NotReferred.because("nobody referred this user").in_program(program_id)
+        };
+        let program_ids: Vec<_> = match (&conversion.program_ids[..], &referrals[..]) {
+            ([only], []) => return Ok(vec![not_referred(Some(only))]),
+            (_, []) => return Ok(vec![not_referred(None)]),
+            ([], _) => referrals.iter().map(|referral| &referral.program_id).collect(),
+            (named, _) => named.iter().collect(),
+        };
+        let occasion = Occasion::from(conversion);
+        let decisions = self.each(program_ids, |books, program_id| {
+            let Some(referral) =
+                referrals.iter().find(|referral| referral.program_id == *program_id)
+            else {
+                return Ok(vec![not_referred(Some(program_id))]);
+            };
+            let mut referral = Referral::clone(referral);
+            let decisions = books.apply_rules(&mut referral, &occasion)?;
+            books.put(referral);
+            Ok(decisions)
+        })?;
+        Ok(decisions.concat())
+    }
+}

@@ -1,0 +1,211 @@
+//! Connects to SQLite or PostgreSQL, and brings the schema up to date.
+
+use std::{fmt, time::Duration};
+
+use sea_orm::{
+    ConnectOptions, ConnectionTrait, DatabaseConnection, DatabaseTransaction, DbBackend, DbErr,
+    SqliteTransactionMode, Statement, TransactionOptions, TransactionTrait,
+    sqlx::{
+        postgres::PgConnectOptions,
+        sqlite::{SqliteConnectOptions, SqliteJournalMode, SqliteSynchronous},
+    },
+};
+use sea_orm_migration::MigratorTrait;
+use url::Url;
+
+use super::engine::{self, Access};
+use crate::{
+    domain::{error::Parsed, secret::Secret},
+    migration::Migrator,
+};
+
+/// How long a call waits for a connection or for the write lock.
+const PATIENCE: Duration = Duration::from_secs(10);
+
+/// How long a stalled replica can keep PostgreSQL's write lock. It is below `PATIENCE`, so that
+/// the others outwait it.
+const STALL_LIMIT: Duration = Duration::from_secs(5);
+
+/// Room for every set query in each of its sizes.
+const STATEMENT_CACHE: usize = 512;
+
+/// A database's URL. It prints without its password.
+#[derive(Clone)]
+pub struct DatabaseUrl {
+    text: String,
+    backend: DbBackend,
+}
+
+impl DatabaseUrl {
+    pub fn parse(text: &str) -> Parsed<Self> {
+        const RULE: &str = "use sqlite://FILE or postgres://USER:PASSWORD@HOST/DATABASE";
+        let backend = match text.split_once(':') {
+            Some(("sqlite", file)) => {
+                let names_no_file = file.trim_start_matches('/').is_empty();
+                if names_no_file || file.contains(":memory:") || file.contains("mode=memory") {
+                    return Err(format!("names no file, so nothing would be kept; {RULE}"));
+                }
+                text.parse::<SqliteConnectOptions>().map(|_| DbBackend::Sqlite).ok()
+            }
+            Some(("postgres" | "postgresql", _)) => {
+                text.parse::<PgConnectOptions>().map(|_| DbBackend::Postgres).ok()
+            }
+            _ => None,
+        };
+        let fault = || format!("is not a database URL; {RULE}, with the password percent-encoded");
+        Ok(Self { text: text.to_owned(), backend: backend.ok_or_else(fault)? })
+    }
+}
+
+impl fmt::Display for DatabaseUrl {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match Url::parse(&self.text) {
+            Ok(url) if self.backend == DbBackend::Postgres => {
+                write!(
+                    out,
+                    "postgres://{}",
+                    &url[url::Position::BeforeHost..url::Position::AfterPath]
+                )
+            }
+            _ => out.write_str(&self.text),
+        }
+    }
+}
+
+#[derive(Debug, thiserror::Error)]
+pub enum OpenError {
+    #[error("cannot open the database {url}: {cause}; check database.url")]
+    Connect { url: String, cause: DbErr },
+    #[error(
+        "the database has the migration {0:?} of a newer referrald; run that version or a later one"
+    )]
+    Newer(String),
+    #[error("the database failed: {0}")]
+    Failed(#[from] DbErr),
+}
+
+pub struct Database {
+    /// One connection.
+    writer: DatabaseConnection,
+    pub(super) readers: DatabaseConnection,
+}
+
+impl Database {
+    /// Creates a SQLite file that is missing.
+    pub async fn connect(url: &DatabaseUrl) -> Result<Self, OpenError> {
+        let connect = async |access| {
+            let connected = sea_orm::Database::connect(options(url, access)).await;
+            connected.map_err(|cause| OpenError::Connect { url: url.to_string(), cause })
+        };
+        Ok(Self { writer: connect(Access::Write).await?, readers: connect(Access::Read).await? })
+    }
+
+    /// Applies the missing migrations, all or none, and returns their names. Replicas that start
+    /// together take turns.
+    pub async fn migrate(&self) -> Result<Vec<String>, OpenError> {
+        let transaction = self.begin(Access::Write).await?;
+        if transaction.get_database_backend() == DbBackend::Postgres {
+            let take_turn = "SET LOCAL lock_timeout = 0; SET LOCAL statement_timeout = 0; \
+                             SELECT pg_advisory_xact_lock(hashtext('referrald ' || current_schema()))";
+            transaction.execute_unprepared(take_turn).await?;
+        }
+        let applied = Migrator::get_migration_models(&transaction).await?;
+        if let Some(unknown) =
+            applied.into_iter().find(|applied| !Migrator::knows(&applied.version))
+        {
+            return Err(OpenError::Newer(unknown.version));
+        }
+        let pending = Migrator::get_pending_migrations(&transaction).await?;
+        Migrator::up(&transaction, None).await?;
+
+        let make_secret = Statement::from_sql_and_values(
+            transaction.get_database_backend(),
+            "INSERT INTO secret (id, bytes) VALUES (1, $1) ON CONFLICT DO NOTHING",
+            [rand::random::<[u8; 32]>().to_vec().into()],
+        );
+        transaction.execute_raw(make_secret).await?;
+        transaction.commit().await?;
+        Ok(pending.iter().map(|migration| migration.name().to_owned()).collect())
+    }
+
+    pub async fn close(&self) {
+        // SQLite folds its log into the file when the last connection closes, if that can write.
+        for pool in [&self.readers, &self.writer] {
+            if let Err(error) = pool.close_by_ref().await {
+                tracing::warn!(%error, "the database did not close cleanly");
+            }
+        }
+    }
+
+    pub(super) async fn secret(&self) -> Result<Secret, DbErr> {
+        let select =
+            Statement::from_string(self.readers.get_database_backend(), "SELECT bytes FROM secret");
+        let row = self.readers.query_one_raw(select).await?;
+        let row = row.ok_or_else(|| DbErr::RecordNotFound("the signing key".into()))?;
+        Ok(Secret::new(&row.try_get_by_index::<Vec<u8>>(0)?))
+    }
+
+    /// A write transaction, or a snapshot to read.
+    pub(super) async fn begin(&self, access: Access) -> Result<DatabaseTransaction, DbErr> {
+        match access {
+            Access::Read => self.readers.begin().await,
+            Access::Write => {
+                let sqlite_transaction_mode = Some(SqliteTransactionMode::Immediate);
+                let options = TransactionOptions { sqlite_transaction_mode, ..Default::default() };
+                self.writer.begin_with_options(options).await
+            }
+        }
+    }
+}
+
+fn options(url: &DatabaseUrl, access: Access) -> ConnectOptions {
+    let mut options = ConnectOptions::new(&url.text);
+    options
+        .max_connections(match access {
+            Access::Write => 1,
+            // Lists and health checks share the pool with the batches.
+            Access::Read => engine::READERS + 2,
+        })
+        .acquire_timeout(PATIENCE)
+        .test_before_acquire_if_idle_for(Duration::from_secs(1))
+        .sqlx_logging(false)
+        .map_sqlx_sqlite_opts(move |options| sqlite(options, access))
+        .map_sqlx_postgres_opts(move |options| postgres(options, access));
+    options
+}
+
+fn sqlite(options: SqliteConnectOptions, access: Access) -> SqliteConnectOptions {
+    let options = options.busy_timeout(PATIENCE).statement_cache_capacity(STATEMENT_CACHE);
+    match access {
+        Access::Read => options.pragma("query_only", "ON"),
+        Access::Write => options
+            .create_if_missing(true)
+            .journal_mode(SqliteJournalMode::Wal)
+            .synchronous(SqliteSynchronous::Full),
+    }
+}
+
+fn postgres(options: PgConnectOptions, access: Access) -> PgConnectOptions {
+    let millis = |span: Duration| span.as_millis().to_string();
+    let options = options.statement_cache_capacity(STATEMENT_CACHE).options([
+        ("statement_timeout", millis(PATIENCE * 2)),
+        ("client_min_messages", "warning".into()),
+        ("jit", "off".into()),
+    ]);
+    match access {
+        Access::Read => options.options([
+            ("default_transaction_isolation", "repeatable read"),
+            ("default_transaction_read_only", "on"),
+        ]),
+        Access::Write => options.options([
+            // Once it has the lock, a batch must see what the last holder committed.
+            ("default_transaction_isolation", "read committed".into()),
+            ("lock_timeout", millis(PATIENCE)),
+            ("idle_in_transaction_session_timeout", millis(STALL_LIMIT)),
+            // The writer only looks rows up by index. A plan that was made while a table was
+            // small would go on scanning it.
+            ("enable_seqscan", "off".into()),
+            ("plan_cache_mode", "force_generic_plan".into()),
+        ]),
+    }
+}

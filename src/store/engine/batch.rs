@@ -1,0 +1,109 @@
+//! One transaction for many calls: load, decide, save, commit, reply.
+
+use std::{
+    panic::{AssertUnwindSafe, catch_unwind},
+    sync::Arc,
+};
+
+use sea_orm::{DatabaseTransaction, DbErr};
+
+use super::{Access, Books, Halt, Head, Step, bug, failure};
+use crate::{
+    domain::error::{Error, Result},
+    store::{Shared, now},
+};
+
+/// A call on its way through a batch.
+pub trait Job: Send {
+    /// Runs the call and keeps its value. The last run is the one that counts.
+    fn decide(&mut self, books: &mut Books) -> Step<()>;
+
+    /// Hands the caller that value, or `verdict`'s error.
+    fn reply(self: Box<Self>, verdict: Result<()>);
+}
+
+pub async fn run(shared: &Arc<Shared>, access: Access, mut jobs: Vec<Box<dyn Job>>) {
+    match transact(shared, access, &mut jobs).await.map_err(failure) {
+        Ok(verdicts) => {
+            jobs.into_iter().zip(verdicts).for_each(|(job, verdict)| job.reply(verdict))
+        }
+        // Something that one call reads or writes is bad. Alone, it fails nobody else.
+        Err(Error::Internal(_)) if jobs.len() > 1 => {
+            for job in jobs {
+                Box::pin(run(shared, access, vec![job])).await;
+            }
+        }
+        Err(error) => jobs.into_iter().for_each(|job| job.reply(Err(error.clone()))),
+    }
+}
+
+async fn transact(
+    shared: &Arc<Shared>,
+    access: Access,
+    jobs: &mut [Box<dyn Job>],
+) -> Result<Vec<Result<()>>, DbErr> {
+    let transaction = shared.database.begin(access).await?;
+    let head = match access {
+        Access::Write => Head::lock(&transaction).await?,
+        Access::Read => Head::DRY,
+    };
+    let mut books = Books::new(shared.clone(), head);
+    let verdicts = decide_all(&mut books, &transaction, access, jobs).await?;
+    if books.has_changes() {
+        books.save(&transaction).await?;
+        transaction.commit().await?;
+    } else {
+        transaction.rollback().await?;
+    }
+    Ok(verdicts)
+}
+
+/// Decides the jobs in rounds, with a load between each two.
+///
+/// Once a write lacks rows, the writes after it are only rehearsed, to learn which rows they will
+/// ask for. So each verdict that counts was reached after all the earlier ones.
+async fn decide_all(
+    books: &mut Books,
+    transaction: &DatabaseTransaction,
+    access: Access,
+    jobs: &mut [Box<dyn Job>],
+) -> Result<Vec<Result<()>>, DbErr> {
+    let mut verdicts: Vec<Option<Result<()>>> = vec![None; jobs.len()];
+    while verdicts.contains(&None) {
+        let mut rehearsing_from = None;
+        for (job, verdict) in
+            jobs.iter_mut().zip(&mut verdicts).filter(|(_, verdict)| verdict.is_none())
+        {
+            let before = books.mark();
+            let outcome = decide(books, job.as_mut());
+            match access {
+                // Reads and dry runs do not see each other.
+                Access::Read => books.roll_back(before),
+                Access::Write if outcome.is_none() => {
+                    rehearsing_from = rehearsing_from.or(Some(before))
+                }
+                Access::Write => {}
+            }
+            *verdict = outcome.filter(|_| rehearsing_from.is_none());
+        }
+        if let Some(mark) = rehearsing_from {
+            books.roll_back(mark);
+        }
+        books.load_wanted(transaction).await?;
+    }
+    Ok(verdicts.into_iter().flatten().collect())
+}
+
+/// `None` where the job lacks rows.
+fn decide(books: &mut Books, job: &mut dyn Job) -> Option<Result<()>> {
+    books.now = now();
+    let guarded = |books: &mut Books| {
+        let outcome = catch_unwind(AssertUnwindSafe(|| job.decide(books)));
+        outcome.unwrap_or_else(|_| Err(bug("a call panicked").into()))
+    };
+    match books.attempt(guarded) {
+        Ok(()) => Some(Ok(())),
+        Err(Halt::Failed(error)) => Some(Err(error)),
+        Err(Halt::NotLoaded) => None,
+    }
+}

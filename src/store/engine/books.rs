@@ -1,0 +1,180 @@
+//! The rows that a batch works on.
+
+use std::{
+    any::{Any, TypeId},
+    sync::Arc,
+};
+
+use sea_orm::{DatabaseTransaction, DbErr};
+
+use super::{
+    Head, Lookup, Row, bug,
+    table::{AnyTable, Table},
+};
+use crate::{
+    domain::{error::Error, time::Timestamp},
+    store::{Shared, now},
+};
+
+/// Why a call stopped short. Either way its changes are undone.
+#[derive(Debug)]
+pub enum Halt {
+    /// It asked for rows that are not in memory. It will run again once they are.
+    NotLoaded,
+    Failed(Error),
+}
+
+impl From<Error> for Halt {
+    fn from(error: Error) -> Self {
+        Self::Failed(error)
+    }
+}
+
+pub type Step<T> = Result<T, Halt>;
+
+/// The database as a call sees it: stored rows, plus the changes of the calls before it.
+///
+/// A call is a plain function that reads and changes the books. It does not say up front what it
+/// needs. Asking for a row that is not in memory notes the wish and stops the call with
+/// [`Halt::NotLoaded`]; the batch then fetches what all its calls wished for, and runs them again.
+/// So a call must have no effect outside the books, and must ask for the same rows each time.
+pub struct Books {
+    pub shared: Arc<Shared>,
+    /// When the running call began.
+    pub now: Timestamp,
+    pub head: Head,
+    stored_head: Head,
+    tables: Vec<(TypeId, Box<dyn AnyTable>)>,
+    /// For each change in order, which of `tables` it went to.
+    journal: Vec<usize>,
+}
+
+/// A point that the books can be rolled back to.
+#[derive(Clone, Copy)]
+pub(super) struct Mark {
+    changes: usize,
+    head: Head,
+}
+
+impl Books {
+    /// The row that a unique lookup finds, if any.
+    pub fn find<L: Lookup>(&mut self, by: L) -> Step<Option<L::Row>> {
+        if let Some(row) = self.table::<L::Row>().1.matching(&by).next() {
+            return Ok(Some(row.clone()));
+        }
+        self.find_all(by).map(|_| None)
+    }
+
+    /// A row that another row refers to.
+    pub fn get<L: Lookup>(&mut self, by: L) -> Step<L::Row> {
+        let missing = || bug(format!("no {} has {by:?}", std::any::type_name::<L::Row>())).into();
+        self.find(by.clone())?.ok_or_else(missing)
+    }
+
+    /// Every row that a lookup finds, in the order of their primary keys.
+    pub fn find_all<L: Lookup>(&mut self, by: L) -> Step<Vec<L::Row>> {
+        let may_be_stored = self.is_stored(by.newest_key());
+        let (_, table) = self.table::<L::Row>();
+        if may_be_stored && !table.is_loaded(&by) {
+            table.want(by);
+            return Err(Halt::NotLoaded);
+        }
+        Ok(table.matching(&by).cloned().collect())
+    }
+
+    /// Adds a new row, or replaces one that was found.
+    pub fn put<R: Row>(&mut self, row: R) {
+        let (index, table) = self.table::<R>();
+        table.change(row.identity(), Some(row));
+        self.journal.push(index);
+    }
+
+    pub fn next_key<K: From<i64>>(&mut self) -> K {
+        self.head.last_key += 1;
+        self.head.last_key.into()
+    }
+
+    /// Whether `key` was given out before this batch.
+    pub fn is_stored(&self, key: i64) -> bool {
+        key <= self.stored_head.last_key
+    }
+
+    /// Maps `step` over `items`. Unlike a loop with `?`, it goes on past an item that is not
+    /// loaded, so that one query fetches the rows of all.
+    pub fn each<I: IntoIterator, T>(
+        &mut self,
+        items: I,
+        mut step: impl FnMut(&mut Self, I::Item) -> Step<T>,
+    ) -> Step<Vec<T>> {
+        let mut results = Ok(Vec::new());
+        for item in items {
+            match (self.attempt(|books| step(books, item)), &mut results) {
+                (Ok(value), Ok(values)) => values.push(value),
+                (Err(Halt::Failed(error)), Ok(_)) => return Err(error.into()),
+                (Err(Halt::NotLoaded), _) => results = Err(Halt::NotLoaded),
+                // What follows a gap is only a guess.
+                (_, Err(_)) => {}
+            }
+        }
+        results
+    }
+
+    /// Runs `step`, and undoes its changes if it stops short.
+    pub fn attempt<T>(&mut self, step: impl FnOnce(&mut Self) -> Step<T>) -> Step<T> {
+        let mark = self.mark();
+        step(self).inspect_err(|_| self.roll_back(mark))
+    }
+
+    pub(super) fn new(shared: Arc<Shared>, head: Head) -> Self {
+        Self {
+            shared,
+            now: now(),
+            head,
+            stored_head: head,
+            tables: Vec::new(),
+            journal: Vec::new(),
+        }
+    }
+
+    pub(super) fn mark(&self) -> Mark {
+        Mark { changes: self.journal.len(), head: self.head }
+    }
+
+    pub(super) fn roll_back(&mut self, mark: Mark) {
+        for index in self.journal.drain(mark.changes..) {
+            self.tables[index].1.undo_last_change();
+        }
+        self.head = mark.head;
+    }
+
+    pub(super) async fn load_wanted(&mut self, db: &DatabaseTransaction) -> Result<(), DbErr> {
+        for (_, table) in &mut self.tables {
+            table.load_wanted(db).await?;
+        }
+        Ok(())
+    }
+
+    pub(super) fn has_changes(&self) -> bool {
+        !self.journal.is_empty()
+    }
+
+    pub(super) async fn save(&mut self, db: &DatabaseTransaction) -> Result<(), DbErr> {
+        for (_, table) in &mut self.tables {
+            table.save(db).await?;
+        }
+        if self.head != self.stored_head {
+            self.head.save(db).await?;
+        }
+        Ok(())
+    }
+
+    fn table<R: Row>(&mut self) -> (usize, &mut Table<R>) {
+        let id = TypeId::of::<R>();
+        let index = self.tables.iter().position(|(other, _)| *other == id).unwrap_or_else(|| {
+            self.tables.push((id, Box::new(Table::<R>::default())));
+            self.tables.len() - 1
+        });
+        let table: &mut dyn Any = self.tables[index].1.as_mut();
+        (index, table.downcast_mut().expect("tables are filed under their row's type"))
+    }
+}

@@ -1,0 +1,104 @@
+//! Reads one page of a table, oldest first.
+
+use sea_orm::{
+    ColumnTrait, EntityTrait, ExprTrait, ModelTrait, QueryFilter, QueryOrder, QuerySelect, Value,
+    sea_query::Expr,
+};
+use serde::Serialize;
+
+use super::{
+    Store,
+    engine::{Books, Row, Step, bug, failure},
+};
+use crate::domain::{
+    error::Result,
+    id::ProgramId,
+    page::{Bookmarks, Page, PageRequest},
+    user::{Mentions, Named},
+};
+
+/// What to list of the table of `R`.
+pub struct Listing<R: Row> {
+    bookmarks: Bookmarks,
+    /// The column that orders the list.
+    position: <R::Entity as EntityTrait>::Column,
+    conditions: Vec<Expr>,
+    program_id: Option<ProgramId>,
+}
+
+impl<R: Row> Listing<R> {
+    /// Adds a condition, if there is one. The one that leaves the fewest rows must come first:
+    /// only that uses its index. SQLite has no statistics to choose by, and may else take the worst.
+    pub fn filter(mut self, condition: Option<Expr>) -> Self {
+        let is_first = self.conditions.is_empty();
+
+        self.conditions.extend(condition.map(|condition| match is_first {
+            true => condition,
+            false => condition.is(Expr::Constant(true.into())),
+        }));
+        self
+    }
+
+    pub fn equal(self, column: impl ColumnTrait, value: Option<impl Into<Value>>) -> Self {
+        self.filter(value.map(|value| ColumnTrait::eq(&column, value)))
+    }
+
+    /// Like `equal`, but the list is NOT_FOUND if the program does not exist.
+    pub fn in_program(self, column: impl ColumnTrait, program_id: Option<ProgramId>) -> Self {
+        Self { program_id: program_id.clone(), ..self }.equal(column, program_id)
+    }
+}
+
+impl Store {
+    pub(super) fn listing<R: Row>(
+        &self,
+        position: <R::Entity as EntityTrait>::Column,
+        filter: &impl Serialize,
+    ) -> Listing<R> {
+        let table = sea_orm::EntityName::table_name(&R::Entity::default());
+        let bookmarks = Bookmarks::new(&self.shared.secret, table, filter);
+        Listing { bookmarks, position, conditions: Vec::new(), program_id: None }
+    }
+
+    /// One page of rows as they are.
+    pub(super) async fn list<R: Row + Mentions>(
+        &self,
+        listing: Listing<R>,
+        page: PageRequest,
+    ) -> Result<Named<Page<R>>> {
+        self.list_as(listing, page, |_, row| Ok(row)).await
+    }
+
+    /// One page of rows, each as `view` shows it.
+    pub(super) async fn list_as<R: Row, T: Mentions + Send + 'static>(
+        &self,
+        listing: Listing<R>,
+        page: PageRequest,
+        view: fn(&mut Books, R) -> Step<T>,
+    ) -> Result<Named<Page<T>>> {
+        let Listing { bookmarks, position, conditions, program_id } = listing;
+        let after = bookmarks.read("page_token", &page.token)?;
+        let select = conditions.into_iter().fold(R::Entity::find(), QueryFilter::filter);
+        let select = select
+            .filter(ColumnTrait::gt(&position, after))
+            .order_by_asc(position)
+            .limit(page.size as u64 + 1);
+        let models = select.all(&self.shared.database.readers).await.map_err(failure)?;
+
+        let has_more = models.len() > page.size;
+        let place = |model: <R::Entity as EntityTrait>::Model| match model.get(position) {
+            Value::BigInt(Some(position)) => Ok((position, R::from_model(model))),
+            _ => Err(bug("a list is not ordered by an integer")),
+        };
+        let rows = models.into_iter().take(page.size).map(place).collect::<Result<Vec<_>>>()?;
+        self.read(move |books| {
+            if let Some(id) = &program_id {
+                books.program(id)?;
+            }
+            let items = books
+                .each(&rows, |books, (position, row)| Ok((*position, view(books, row.clone())?)))?;
+            Ok(Page { items, has_more, bookmarks: bookmarks.clone() })
+        })
+        .await
+    }
+}

@@ -1,0 +1,135 @@
+//! The repository: the only place with SQL.
+//!
+//! [`engine`] runs calls in batches and knows nothing of referrals. Each other file holds one
+//! concept's tables, its calls on [`Store`], and its steps on [`Books`].
+
+mod attribution;
+mod click;
+mod code;
+mod conversion;
+mod database;
+mod engine;
+mod ledger;
+mod link;
+mod list;
+mod program;
+mod referral;
+mod reward;
+mod user;
+
+use std::{collections::BTreeSet, sync::Arc, time::SystemTime};
+
+pub use database::{Database, DatabaseUrl, OpenError};
+use engine::{Access, Books, Lane, Step};
+
+use crate::domain::{
+    error::Result,
+    generator::CodeGenerator,
+    id::HandlerName,
+    secret::Secret,
+    site::Site,
+    time::Timestamp,
+    user::{Mentions, Named},
+};
+
+/// What the store needs to know of the configuration.
+pub struct Settings {
+    pub site: Site,
+    pub generator: Arc<dyn CodeGenerator>,
+    pub max_code_attempts: usize,
+    /// The names that a rule's `handler` may have.
+    pub handlers: BTreeSet<HandlerName>,
+    /// How many calls may wait for the writer, and how many for the readers.
+    pub queue_size: usize,
+}
+
+/// What every batch can see besides its rows.
+struct Shared {
+    database: Database,
+    settings: Settings,
+    secret: Secret,
+    revisions: program::RevisionCache,
+}
+
+#[derive(Clone)]
+pub struct Store {
+    shared: Arc<Shared>,
+    writer: Lane,
+    readers: Lane,
+}
+
+/// Whether a write is kept.
+#[derive(Clone, Copy, Debug)]
+pub enum Run {
+    Real,
+    /// Decided as the real one would be, on a snapshot, and thrown away.
+    Dry,
+}
+
+impl Store {
+    /// Takes a database that is migrated.
+    pub async fn open(database: Database, settings: Settings) -> Result<Self, OpenError> {
+        let secret = database.secret().await?;
+        let shared = Arc::new(Shared { database, settings, secret, revisions: Default::default() });
+        let writer = Lane::start(Access::Write, shared.clone());
+        let readers = Lane::start(Access::Read, shared.clone());
+        Ok(Self { shared, writer, readers })
+    }
+
+    /// Finishes the calls that were accepted, then closes the database.
+    pub async fn close(&self) {
+        self.writer.close().await;
+        self.readers.close().await;
+        self.shared.database.close().await;
+    }
+
+    pub fn site(&self) -> &Site {
+        &self.shared.settings.site
+    }
+
+    pub async fn is_reachable(&self) -> bool {
+        engine::Head::read(&self.shared.database.readers).await.is_ok()
+    }
+
+    /// Runs `call` on the writer, and returns once its effects are committed. See [`Books`] for
+    /// what a call may do.
+    async fn write<T>(
+        &self,
+        call: impl FnMut(&mut Books) -> Step<T> + Send + 'static,
+    ) -> Result<Named<T>>
+    where
+        T: Mentions + Send + 'static,
+    {
+        self.run(Run::Real, call).await
+    }
+
+    /// Runs `call` on a snapshot.
+    async fn read<T>(
+        &self,
+        call: impl FnMut(&mut Books) -> Step<T> + Send + 'static,
+    ) -> Result<Named<T>>
+    where
+        T: Mentions + Send + 'static,
+    {
+        self.run(Run::Dry, call).await
+    }
+
+    async fn run<T>(
+        &self,
+        run: Run,
+        mut call: impl FnMut(&mut Books) -> Step<T> + Send + 'static,
+    ) -> Result<Named<T>>
+    where
+        T: Mentions + Send + 'static,
+    {
+        let lane = match run {
+            Run::Real => &self.writer,
+            Run::Dry => &self.readers,
+        };
+        lane.call(1, move |books| call(books).and_then(|value| books.named(value))).await
+    }
+}
+
+pub fn now() -> Timestamp {
+    SystemTime::now().into()
+}

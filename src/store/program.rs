@@ -1,0 +1,180 @@
+//! Programs and their revisions.
+
+use std::{
+    collections::HashMap,
+    sync::{Arc, Mutex, MutexGuard, PoisonError},
+};
+
+use super::{
+    Store,
+    engine::{Books, Json, Step, table},
+};
+use crate::domain::{
+    error::{Error, Result, quoted},
+    id::{ProgramId, RowKey},
+    page::{Page, PageRequest},
+    program::{Program, ProgramEdit, Terms},
+    time::Timestamp,
+    user::{Named, Recorded},
+};
+
+/// Points at a program's current revision.
+type Current = programs::Model;
+
+table! {
+    mod programs = "programs" for Current {
+        Key(key: RowKey),
+        id: ProgramId,
+        revision: i64,
+        auto_enroll: bool,
+    }
+    enum CurrentBy { Id(id: ProgramId), AutoEnroll(auto_enroll: bool) }
+}
+
+type Revision = program_revisions::Model;
+
+table! {
+    mod program_revisions = "program_revisions" for Revision {
+        Key(key: RowKey),
+        program_id: ProgramId,
+        revision: i64,
+        terms: Json<Terms>,
+        created_at: Timestamp,
+        updated_at: Timestamp,
+    }
+    enum RevisionBy { Number(program_id: ProgramId, revision: i64) }
+}
+
+type Revisions = HashMap<(ProgramId, i64), Arc<Program>>;
+
+/// A committed revision never changes, so no other replica can make this wrong. Which revision is
+/// the current one is read anew in every batch.
+#[derive(Default)]
+pub struct RevisionCache(Mutex<Revisions>);
+
+impl RevisionCache {
+    const CAPACITY: usize = 1024;
+
+    fn lock(&self) -> MutexGuard<'_, Revisions> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn keep(&self, program: &Arc<Program>) {
+        let mut revisions = self.lock();
+        if revisions.len() >= Self::CAPACITY {
+            revisions.clear();
+        }
+        revisions.insert((program.id.clone(), program.revision), program.clone());
+    }
+}
+
+impl Store {
+    pub async fn create_program(
+        &self,
+        id: ProgramId,
+        terms: Terms,
+    ) -> Result<Named<Recorded<Arc<Program>>>> {
+        self.write(move |books| {
+            if books.find(CurrentBy::Id(id.clone()))?.is_some() {
+                if books.revision(&id, 1)?.terms != terms {
+                    let fix = "use UpdateProgram to change it";
+                    return Err(Error::IdReused { kind: "program", id: id.to_string(), fix }.into());
+                }
+                return Ok(Recorded::replayed(books.program(&id)?));
+            }
+            books.ensure_handlers_exist(&terms)?;
+            let key = books.next_key();
+            Ok(Recorded::new(
+                books.publish(key, Program::new(id.clone(), terms.clone(), books.now)),
+            ))
+        })
+        .await
+    }
+
+    pub async fn update_program(&self, edit: ProgramEdit) -> Result<Named<Arc<Program>>> {
+        self.write(move |books| {
+            let program = books.program(&edit.id)?.edited(&edit, books.now)?;
+            // A program can still be paused after one of its handlers has left the configuration.
+            if edit.fields.contains(&"rules") {
+                books.ensure_handlers_exist(&program.terms)?;
+            }
+            let key = books.get(CurrentBy::Id(edit.id.clone()))?.key;
+            Ok(books.publish(key, program))
+        })
+        .await
+    }
+
+    /// Without a `revision`, the current one.
+    pub async fn get_program(
+        &self,
+        id: ProgramId,
+        revision: Option<i64>,
+    ) -> Result<Named<Arc<Program>>> {
+        self.read(move |books| {
+            let current = books.program(&id)?;
+            revision.map_or(Ok(current), |revision| books.revision(&id, revision))
+        })
+        .await
+    }
+
+    pub async fn list_programs(&self, page: PageRequest) -> Result<Named<Page<Arc<Program>>>> {
+        let listing = self.listing::<Current>(programs::Column::Key, &());
+        self.list_as(listing, page, |books, current| books.revision(&current.id, current.revision))
+            .await
+    }
+}
+
+impl Books {
+    /// The current revision.
+    pub fn program(&mut self, id: &ProgramId) -> Step<Arc<Program>> {
+        let current = self.find(CurrentBy::Id(id.clone()))?;
+        self.revision(id, current.ok_or_else(|| Error::not_found("program", id))?.revision)
+    }
+
+    pub fn revision(&mut self, id: &ProgramId, number: i64) -> Step<Arc<Program>> {
+        if let Some(program) = self.shared.revisions.lock().get(&(id.clone(), number)) {
+            return Ok(program.clone());
+        }
+        let missing = || Error::not_found("program revision", format!("{id}@{number}"));
+        let Revision { key, program_id: id, revision, terms: Json(terms), created_at, updated_at } =
+            self.find(RevisionBy::Number(id.clone(), number))?.ok_or_else(missing)?;
+        let program = Arc::new(Program { id, revision, terms, created_at, updated_at });
+        if self.is_stored(key.0) {
+            self.shared.revisions.keep(&program);
+        }
+        Ok(program)
+    }
+
+    pub fn auto_enroll_programs(&mut self) -> Step<Vec<Arc<Program>>> {
+        let programs = self.find_all(CurrentBy::AutoEnroll(true))?;
+        self.each(programs, |books, current| books.revision(&current.id, current.revision))
+    }
+
+    /// Stores a revision and makes it the current one.
+    fn publish(&mut self, key: RowKey, program: Program) -> Arc<Program> {
+        let Program { id, revision, terms, created_at, updated_at } = program.clone();
+        self.put(Current { key, id: id.clone(), revision, auto_enroll: terms.auto_enroll });
+        let key = self.next_key();
+        self.put(Revision {
+            key,
+            program_id: id,
+            revision,
+            terms: Json(terms),
+            created_at,
+            updated_at,
+        });
+        Arc::new(program)
+    }
+
+    fn ensure_handlers_exist(&self, terms: &Terms) -> Result<()> {
+        let known = &self.shared.settings.handlers;
+        let Some(index) = terms.rules.iter().position(|rule| !known.contains(&rule.handler)) else {
+            return Ok(());
+        };
+        let names: Vec<_> = known.iter().map(|name| name.as_str()).collect();
+        let name = quoted(terms.rules[index].handler.as_str());
+        let fault =
+            format!("is {name}, which this server does not have; use one of: {}", names.join(", "));
+        Err(Error::invalid(format!("program.rules[{index}].handler"), fault))
+    }
+}

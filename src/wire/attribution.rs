@@ -1,0 +1,136 @@
+//! Clicks and sign-ups.
+
+use super::{Checked, ToWire, check, time};
+use crate::{
+    domain::{
+        attribution::{Attribution, Refusal, Refused, Signup},
+        bot::is_bot,
+        click::{Visit, Visited},
+        code::TypedCode,
+        error::Invalid,
+        id::UserId,
+        query::MAX_URL_BYTES,
+        referral::Source,
+        site::Site,
+        user::{Named, Names},
+    },
+    v1::{self, AttributionOutcome, record_click_request},
+};
+
+impl v1::RecordClickRequest {
+    /// The visit, and where to send the visitor if that is not the landing page.
+    pub(crate) fn parse(self, site: &Site) -> Checked<(Visit, Option<String>)> {
+        let (code, redirect_url) = match self.source {
+            Some(record_click_request::Source::Url(url)) if url.len() > MAX_URL_BYTES => {
+                let fault = format!("is {} bytes long; use at most {MAX_URL_BYTES}", url.len());
+                return Err(Invalid::new("url", fault));
+            }
+            Some(record_click_request::Source::Url(url)) => {
+                (TypedCode::in_url(&url, &site.parameter), Some(site.redirect_url(&url)))
+            }
+            Some(record_click_request::Source::Code(code)) => {
+                (TypedCode::read(&code, &site.parameter), None)
+            }
+            None => return Err(Invalid::new("source", "is required; set url or code")),
+        };
+        Ok((Visit { code, token: self.token, by_bot: is_bot(&self.user_agent) }, redirect_url))
+    }
+}
+
+impl v1::RecordClickResponse {
+    pub(crate) fn new(visited: Named<Visited>, redirect_url: Option<String>, site: &Site) -> Self {
+        let Visited { outcome, link, landing_url, token } = visited.value;
+        let (program_id, referrer_id) = link
+            .map(|(program_id, owner)| (program_id.to_string(), visited.names.of(owner)))
+            .unwrap_or_default();
+        let (set_cookie, token) = token
+            .map(|(token, lifetime)| (site.set_cookie(&token, lifetime), token))
+            .unwrap_or_default();
+        Self {
+            outcome: outcome
+                .as_ref()
+                .map_or_else(refusal_outcome, |()| AttributionOutcome::Accepted)
+                .into(),
+            token,
+            set_cookie,
+            redirect_url: redirect_url.unwrap_or(landing_url),
+            program_id,
+            referrer_id,
+        }
+    }
+}
+
+impl v1::RecordSignupRequest {
+    pub(crate) fn parse(self, site: &Site) -> Checked<Signup> {
+        check! {
+            user_id = UserId::parse(&self.user_id),
+            occurred_at as "occur_time" = time::occur_time(self.occur_time),
+        }
+        let code = (!self.code.is_empty()).then(|| TypedCode::read(&self.code, &site.parameter));
+        Ok(Signup {
+            user_id,
+            code,
+            token: Some(self.token).filter(|token| !token.is_empty()),
+            occurred_at,
+        })
+    }
+}
+
+impl ToWire for Attribution {
+    type Message = v1::Attribution;
+
+    fn to_wire(&self, names: &Names) -> v1::Attribution {
+        match self {
+            Self::Refused(refused) => refused.to_wire(names),
+            Self::Accepted { referral, replayed, decisions } => v1::Attribution {
+                outcome: AttributionOutcome::Accepted.into(),
+                detail: match referral.source {
+                    Source::Click => "referred by a click".into(),
+                    Source::Code => "referred by a code".into(),
+                },
+                program_id: referral.program_id.to_string(),
+                referral: Some(referral.to_wire(names)),
+                replayed: *replayed,
+                decisions: decisions.to_wire(names),
+            },
+        }
+    }
+}
+
+impl ToWire for Refused {
+    type Message = v1::Attribution;
+
+    fn to_wire(&self, names: &Names) -> v1::Attribution {
+        v1::Attribution {
+            outcome: refusal_outcome(&self.refusal).into(),
+            detail: self.refusal.to_string(),
+            program_id: self
+                .link
+                .as_ref()
+                .map(|(program_id, _)| program_id.to_string())
+                .unwrap_or_default(),
+            referral: self.standing.to_wire(names),
+            ..Default::default()
+        }
+    }
+}
+
+fn refusal_outcome(refusal: &Refusal) -> AttributionOutcome {
+    match refusal {
+        Refusal::AlreadyReferred => AttributionOutcome::AlreadyReferred,
+        Refusal::UnknownCode => AttributionOutcome::UnknownCode,
+        Refusal::InvalidToken => AttributionOutcome::InvalidToken,
+        Refusal::ClickExpired { .. } | Refusal::ClickAfterSignup { .. } => {
+            AttributionOutcome::ClickExpired
+        }
+        Refusal::ClickAlreadyUsed => AttributionOutcome::ClickAlreadyUsed,
+        Refusal::SelfReferral => AttributionOutcome::SelfReferral,
+        Refusal::Cycle => AttributionOutcome::Cycle,
+        Refusal::LinkDisabled => AttributionOutcome::LinkDisabled,
+        Refusal::LinkExpired { .. } => AttributionOutcome::LinkExpired,
+        Refusal::LinkUsedUp { .. } => AttributionOutcome::LinkUsedUp,
+        Refusal::ProgramPaused => AttributionOutcome::ProgramPaused,
+        Refusal::ExistingCustomer { .. } => AttributionOutcome::ExistingCustomer,
+        Refusal::Bot => AttributionOutcome::Bot,
+    }
+}

@@ -1,0 +1,87 @@
+//! Conversions.
+
+use super::{
+    At, Checked, ToWire, amount, check,
+    field::{optional, repeated, required},
+    payload, time,
+};
+use crate::{
+    domain::{
+        conversion::{Conversion, ConversionView, NewConversion},
+        error::{Invalid, Parsed},
+        id::{Action, ConversionId, ProgramId, UserId},
+        user::{Names, Recorded},
+    },
+    v1,
+};
+
+const MAX_PROGRAM_IDS: usize = 100;
+
+impl v1::RecordConversionRequest {
+    pub(crate) fn parse(self) -> Checked<NewConversion> {
+        required("conversion", self.conversion, NewConversion::try_from)
+    }
+}
+
+impl TryFrom<v1::Conversion> for NewConversion {
+    type Error = Invalid;
+
+    fn try_from(conversion: v1::Conversion) -> Checked<Self> {
+        check! {
+            id = ConversionId::parse(&conversion.id),
+            user_id = UserId::parse(&conversion.user_id),
+            event = optional(&conversion.event, action),
+            amount = conversion.amount.map(amount::not_negative).transpose(),
+            payload = payload::parse(conversion.payload),
+            program_ids as _ = program_ids(conversion.program_ids),
+            occurred_at as "occur_time" = time::occur_time(conversion.occur_time),
+        }
+        let action = event.unwrap_or_else(Action::purchase);
+        Ok(Self { id, user_id, action, amount, payload, program_ids, occurred_at })
+    }
+}
+
+fn action(event: &str) -> Parsed<Action> {
+    let action = Action::parse(event)?;
+    if action.is_signup() {
+        Err(r#"is "signup"; use RecordSignup for that"#.into())
+    } else {
+        Ok(action)
+    }
+}
+
+fn program_ids(ids: Vec<String>) -> Checked<Vec<ProgramId>> {
+    let mut ids =
+        repeated("program_ids", ids, MAX_PROGRAM_IDS, |id, field| ProgramId::parse(&id).at(field))?;
+    let mut seen = std::collections::HashSet::new();
+    ids.retain(|id| seen.insert(id.clone()));
+    Ok(ids)
+}
+
+impl ToWire for Conversion {
+    type Message = v1::Conversion;
+
+    fn to_wire(&self, names: &Names) -> v1::Conversion {
+        v1::Conversion {
+            id: self.id.to_string(),
+            user_id: names.of(self.user_key),
+            event: self.action.to_string(),
+            amount: self.amount().map(Into::into),
+            payload: payload::message(&self.payload),
+            program_ids: self.program_ids.iter().map(ToString::to_string).collect(),
+            occur_time: Some(self.occurred_at.into()),
+        }
+    }
+}
+
+impl ToWire for Recorded<ConversionView> {
+    type Message = v1::RecordConversionResponse;
+
+    fn to_wire(&self, names: &Names) -> Self::Message {
+        v1::RecordConversionResponse {
+            conversion: Some(self.value.conversion.to_wire(names)),
+            decisions: self.value.decisions.to_wire(names),
+            replayed: self.replayed,
+        }
+    }
+}

@@ -1,0 +1,95 @@
+//! Links.
+
+use super::{
+    At, Checked, ListRequest, ToWire, check,
+    field::{limit, mask, optional, required, uuid},
+    page, time,
+};
+use crate::{
+    domain::{
+        code::Code,
+        error::Invalid,
+        id::{ProgramId, UserId},
+        link::{LinkEdit, LinkFilter, LinkView, NewLink},
+        page::PageRequest,
+        user::Names,
+    },
+    v1,
+};
+
+impl TryFrom<v1::CreateLinkRequest> for NewLink {
+    type Error = Invalid;
+
+    fn try_from(request: v1::CreateLinkRequest) -> Checked<Self> {
+        check! {
+            program_id = ProgramId::parse(&request.program_id),
+            user_id = UserId::parse(&request.user_id),
+            code = optional(&request.code, Code::parse),
+            expires_at as "expire_time" = time::timestamp(request.expire_time),
+            max_referrals = limit(request.max_referrals),
+        }
+        Ok(Self { program_id, user_id, code, expires_at, max_referrals })
+    }
+}
+
+impl TryFrom<v1::UpdateLinkRequest> for LinkEdit {
+    type Error = Invalid;
+
+    fn try_from(request: v1::UpdateLinkRequest) -> Checked<Self> {
+        let editable = ["code", "disabled", "expire_time", "max_referrals"];
+        let fields = mask(request.update_mask, &editable).at("update_mask")?;
+        let named = |field| fields.contains(&field);
+        required("link", request.link, |link| {
+            check! {
+                id = uuid(&link.id),
+                code = named("code").then(|| Code::parse(&link.code)).transpose(),
+                expires_at as "expire_time" = named("expire_time").then(|| time::timestamp(link.expire_time)).transpose(),
+                max_referrals = named("max_referrals").then(|| limit(link.max_referrals)).transpose(),
+            }
+            Ok(Self {
+                id,
+                code,
+                disabled: named("disabled").then_some(link.disabled),
+                expires_at,
+                max_referrals,
+            })
+        })
+    }
+}
+
+impl ListRequest for v1::ListLinksRequest {
+    type Filter = LinkFilter;
+
+    fn parse(self) -> Checked<(LinkFilter, PageRequest)> {
+        check! {
+            program_id = optional(&self.program_id, ProgramId::parse),
+            user_id = optional(&self.user_id, UserId::parse),
+            page as _ = page::request(self.page_size, self.page_token),
+        }
+        Ok((LinkFilter { program_id, user_id }, page))
+    }
+}
+
+impl ToWire for LinkView {
+    type Message = v1::Link;
+
+    fn to_wire(&self, names: &Names) -> v1::Link {
+        let link = &self.link;
+        v1::Link {
+            id: link.id.to_string(),
+            program_id: link.program_id.to_string(),
+            user_id: names.of(link.user_key),
+            code: link.code.to_string(),
+            url: self.url.clone(),
+            uuid_url: self.uuid_url.clone(),
+            former_codes: self.former_codes.iter().map(ToString::to_string).collect(),
+            disabled: link.disabled,
+            expire_time: link.expires_at.map(Into::into),
+            max_referrals: link.max_referrals.unwrap_or(0),
+            click_count: link.click_count,
+            referral_count: link.referral_count,
+            usable: self.usable,
+            create_time: Some(link.created_at.into()),
+        }
+    }
+}

@@ -1,0 +1,109 @@
+//! Converts between the generated messages and the domain. Requests are validated here, once.
+
+mod amount;
+mod attribution;
+mod conversion;
+mod field;
+mod ledger;
+mod link;
+mod page;
+mod payload;
+mod program;
+mod referral;
+mod reward;
+mod rule;
+mod time;
+
+use std::sync::LazyLock;
+
+pub(crate) use field::{At, check, uuid};
+pub use page::{ListRequest, page};
+use prost_reflect::{DescriptorPool, ServiceDescriptor};
+
+use crate::domain::{
+    error::Invalid,
+    user::{Named, Names, Recorded},
+};
+
+/// The encoded `FileDescriptorSet` of `proto/`.
+pub const DESCRIPTORS: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/descriptors.bin"));
+
+static POOL: LazyLock<DescriptorPool> = LazyLock::new(|| {
+    DescriptorPool::decode(DESCRIPTORS).expect("the built-in descriptors are valid")
+});
+
+pub fn served_services() -> impl Iterator<Item = ServiceDescriptor> {
+    POOL.services()
+}
+
+/// A value read from a message, or the fields that are at fault.
+pub type Checked<T> = Result<T, Invalid>;
+
+/// A domain value that has a message.
+pub trait ToWire {
+    type Message;
+
+    fn to_wire(&self, names: &Names) -> Self::Message;
+}
+
+impl<T: ToWire> ToWire for Vec<T> {
+    type Message = Vec<T::Message>;
+
+    fn to_wire(&self, names: &Names) -> Self::Message {
+        self.iter().map(|item| item.to_wire(names)).collect()
+    }
+}
+
+impl<T: ToWire> ToWire for Option<T> {
+    type Message = Option<T::Message>;
+
+    fn to_wire(&self, names: &Names) -> Self::Message {
+        self.as_ref().map(|item| item.to_wire(names))
+    }
+}
+
+impl<T: ToWire> Named<T> {
+    pub fn message(&self) -> T::Message {
+        self.value.to_wire(&self.names)
+    }
+}
+
+impl<T: ToWire> Named<Recorded<T>> {
+    pub fn message_and_replayed(&self) -> (T::Message, bool) {
+        (self.value.value.to_wire(&self.names), self.value.replayed)
+    }
+}
+
+/// Pairs a domain enum with the generated one whose variants have the same names.
+macro_rules! same_variants {
+    ($domain:ident = $wire:ident { $($variant:ident),* $(,)? }) => {
+        impl From<$domain> for i32 {
+            fn from(value: $domain) -> Self {
+                match value {
+                    $($domain::$variant => v1::$wire::$variant.into(),)*
+                }
+            }
+        }
+
+        impl $crate::wire::field::Choice for $domain {
+            const ALL: &[Self] = &[$(Self::$variant),*];
+
+            fn wire_name(self) -> &'static str {
+                match self {
+                    $($domain::$variant => v1::$wire::$variant.as_str_name(),)*
+                }
+            }
+        }
+    };
+}
+use same_variants;
+
+/// An id that may be missing, as proto3 writes it.
+fn or_empty(id: &Option<impl ToString>) -> String {
+    id.as_ref().map(ToString::to_string).unwrap_or_default()
+}
+
+/// A count that is far below the range of int32 in practice.
+fn int32(count: i64) -> i32 {
+    count.try_into().unwrap_or(i32::MAX)
+}

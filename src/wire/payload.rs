@@ -1,0 +1,67 @@
+//! `google.protobuf.Struct`, to and from JSON.
+
+use std::sync::Arc;
+
+use prost::Message;
+use prost_types::{ListValue, Struct, value::Kind};
+use serde_json::{Map, Number, Value};
+
+use crate::domain::{error::Parsed, payload::Payload};
+
+pub fn parse(fields: Option<Struct>) -> Parsed<Payload> {
+    let fields = fields.unwrap_or_default();
+    let size = fields.encoded_len();
+    if size > Payload::MAX_BYTES {
+        return Err(format!("is {size} bytes long; use at most {}", Payload::MAX_BYTES));
+    }
+    Ok(Payload(Arc::new(to_object(fields, 1)?)))
+}
+
+/// `None` for an empty payload.
+pub fn message(payload: &Payload) -> Option<Struct> {
+    (!payload.0.is_empty()).then(|| to_struct(&payload.0))
+}
+
+fn to_object(fields: Struct, depth: usize) -> Parsed<Map<String, Value>> {
+    fields.fields.into_iter().map(|(name, value)| Ok((name, to_json(value, depth)?))).collect()
+}
+
+/// `depth` counts the objects and lists around `value`.
+fn to_json(value: prost_types::Value, depth: usize) -> Parsed<Value> {
+    Ok(match value.kind {
+        None | Some(Kind::NullValue(_)) => Value::Null,
+        Some(Kind::BoolValue(flag)) => flag.into(),
+        Some(Kind::StringValue(text)) => text.into(),
+        // Adding zero turns -0 into 0.
+        Some(Kind::NumberValue(number)) => Number::from_f64(number + 0.0)
+            .ok_or_else(|| {
+                format!("holds the number {number}, which JSON lacks; send it as a string")
+            })?
+            .into(),
+        Some(_) if depth == Payload::MAX_DEPTH => {
+            return Err(format!("is nested too deep; use at most {} levels", Payload::MAX_DEPTH));
+        }
+        Some(Kind::StructValue(fields)) => to_object(fields, depth + 1)?.into(),
+        Some(Kind::ListValue(list)) => {
+            list.values.into_iter().map(|item| to_json(item, depth + 1)).collect::<Parsed<_>>()?
+        }
+    })
+}
+
+fn to_struct(object: &Map<String, Value>) -> Struct {
+    Struct { fields: object.iter().map(|(name, value)| (name.clone(), to_value(value))).collect() }
+}
+
+fn to_value(value: &Value) -> prost_types::Value {
+    let kind = match value {
+        Value::Null => Kind::NullValue(0),
+        Value::Bool(flag) => Kind::BoolValue(*flag),
+        Value::Number(number) => Kind::NumberValue(number.as_f64().unwrap_or_default()),
+        Value::String(text) => Kind::StringValue(text.clone()),
+        Value::Array(items) => {
+            Kind::ListValue(ListValue { values: items.iter().map(to_value).collect() })
+        }
+        Value::Object(object) => Kind::StructValue(to_struct(object)),
+    };
+    kind.into()
+}

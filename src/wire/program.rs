@@ -1,0 +1,119 @@
+//! Programs.
+
+use std::sync::Arc;
+
+use super::{
+    At, Checked, ListRequest, ToWire, check,
+    field::{choice, distinct, limit, mask, prose, repeated, required},
+    page, same_variants, time,
+};
+use crate::{
+    domain::{
+        error::Invalid,
+        id::ProgramId,
+        page::PageRequest,
+        program::{AttributionModel, Program, ProgramEdit, Terms},
+        rule::Rule,
+        site::Landing,
+        user::Names,
+    },
+    v1,
+};
+
+same_variants!(AttributionModel = AttributionModel { LastClick, FirstClick });
+
+impl v1::CreateProgramRequest {
+    pub(crate) fn parse(self) -> Checked<(ProgramId, Terms)> {
+        required("program", self.program, |program| {
+            check! {
+                id = ProgramId::parse(&program.id),
+                terms as _ = terms(program),
+            }
+            Ok((id, terms))
+        })
+    }
+}
+
+impl v1::GetProgramRequest {
+    pub(crate) fn parse(self) -> Checked<(ProgramId, Option<i64>)> {
+        check! {
+            program_id = ProgramId::parse(&self.program_id),
+            revision = limit(i64::from(self.revision)),
+        }
+        Ok((program_id, revision))
+    }
+}
+
+impl ListRequest for v1::ListProgramsRequest {
+    type Filter = ();
+
+    fn parse(self) -> Checked<((), PageRequest)> {
+        Ok(((), page::request(self.page_size, self.page_token)?))
+    }
+}
+
+impl TryFrom<v1::UpdateProgramRequest> for ProgramEdit {
+    type Error = Invalid;
+
+    fn try_from(request: v1::UpdateProgramRequest) -> Checked<Self> {
+        let fields = mask(request.update_mask, Self::FIELDS).at("update_mask")?;
+        required("program", request.program, |program| {
+            check! {
+                id = ProgramId::parse(&program.id),
+                revision = limit(i64::from(program.revision)),
+                terms as _ = terms(program),
+            }
+            Ok(Self { id, revision, terms, fields })
+        })
+    }
+}
+
+fn terms(program: v1::Program) -> Checked<Terms> {
+    let rules = repeated("rules", program.rules, Terms::MAX_RULES, |rule, field| {
+        Rule::try_from(rule).at(field)
+    });
+    check! {
+        title = prose(&program.title, 1024),
+        description = prose(&program.description, 64 * 1024),
+        landing_url = Landing::parse(&program.landing_url),
+        attribution_window = time::span(program.attribution_window),
+        attribution_model = choice(program.attribution_model),
+        rules as _ = rules.and_then(|rules| distinct("rules", rules, "id", |rule| rule.id.clone())),
+    }
+    Ok(Terms {
+        title,
+        description,
+        landing_url,
+        attribution_window: attribution_window.unwrap_or(Terms::DEFAULT_WINDOW),
+        attribution_model: attribution_model.unwrap_or(AttributionModel::LastClick),
+        rules,
+        auto_enroll: program.auto_enroll,
+        allow_self_referral: program.allow_self_referral,
+        allow_existing_customers: program.allow_existing_customers,
+        paused: program.paused,
+    })
+}
+
+impl ToWire for Arc<Program> {
+    type Message = v1::Program;
+
+    fn to_wire(&self, _: &Names) -> v1::Program {
+        let terms = &self.terms;
+        v1::Program {
+            id: self.id.to_string(),
+            title: terms.title.clone(),
+            description: terms.description.clone(),
+            landing_url: terms.landing_url.as_str().into(),
+            attribution_window: terms.attribution_window.try_into().ok(),
+            attribution_model: terms.attribution_model.into(),
+            rules: terms.rules.iter().map(Into::into).collect(),
+            auto_enroll: terms.auto_enroll,
+            allow_self_referral: terms.allow_self_referral,
+            allow_existing_customers: terms.allow_existing_customers,
+            paused: terms.paused,
+            revision: super::int32(self.revision),
+            create_time: Some(self.created_at.into()),
+            update_time: Some(self.updated_at.into()),
+        }
+    }
+}

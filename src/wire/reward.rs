@@ -1,0 +1,79 @@
+//! Rewards and the decisions behind them.
+
+use super::{
+    Checked, ListRequest, ToWire, check,
+    field::{choice, optional},
+    int32, or_empty, page, same_variants,
+};
+use crate::{
+    domain::{
+        decision::{DecisionView, Outcome},
+        id::{ProgramId, UserId},
+        page::PageRequest,
+        reward::{Reward, RewardFilter, RewardState},
+        user::Names,
+    },
+    v1,
+};
+
+same_variants!(RewardState = RewardState { Granted });
+same_variants!(
+    Outcome = RewardOutcome {
+        Rewarded,
+        NotReferred,
+        NoMatchingRule,
+        ProgramPaused,
+        LimitReached,
+        ZeroAmount,
+    }
+);
+
+impl ListRequest for v1::ListRewardsRequest {
+    type Filter = RewardFilter;
+
+    fn parse(self) -> Checked<(RewardFilter, PageRequest)> {
+        check! {
+            program_id = optional(&self.program_id, ProgramId::parse),
+            recipient_id = optional(&self.recipient_id, UserId::parse),
+            referee_id = optional(&self.referee_id, UserId::parse),
+            state = choice(self.state),
+            page as _ = page::request(self.page_size, self.page_token),
+        }
+        Ok((RewardFilter { program_id, recipient_id, referee_id, state }, page))
+    }
+}
+
+impl ToWire for Reward {
+    type Message = v1::Reward;
+
+    fn to_wire(&self, names: &Names) -> v1::Reward {
+        v1::Reward {
+            id: self.id.to_string(),
+            program_id: self.program_id.to_string(),
+            program_revision: int32(self.program_revision),
+            rule_id: self.rule_id.to_string(),
+            recipient_id: names.of(self.recipient_key),
+            referee_id: names.of(self.referee_key),
+            conversion_id: or_empty(&self.conversion_id),
+            amount: self.amount().map(Into::into),
+            handler: self.handler.to_string(),
+            state: self.state.into(),
+            create_time: Some(self.created_at.into()),
+            grant_time: self.granted_at.map(Into::into),
+        }
+    }
+}
+
+impl ToWire for DecisionView {
+    type Message = v1::RewardDecision;
+
+    fn to_wire(&self, names: &Names) -> v1::RewardDecision {
+        v1::RewardDecision {
+            outcome: self.decision.reason.outcome.into(),
+            detail: self.decision.reason.detail.clone(),
+            program_id: or_empty(&self.decision.program_id),
+            rule_id: or_empty(&self.decision.rule_id),
+            reward: self.reward.to_wire(names),
+        }
+    }
+}
