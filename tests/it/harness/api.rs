@@ -1,0 +1,109 @@
+//! Every RPC as one method, over the generated clients.
+
+use std::{net::SocketAddr, sync::LazyLock};
+
+use prost_reflect::{DescriptorPool, DynamicMessage};
+use referrald::v1::*;
+use serde_json::Value;
+use tonic::{Code, Status, transport::Channel};
+use tonic_types::StatusExt;
+
+static POOL: LazyLock<DescriptorPool> = LazyLock::new(|| {
+    DescriptorPool::decode(&include_bytes!(concat!(env!("OUT_DIR"), "/descriptors.bin"))[..])
+        .unwrap()
+});
+
+/// The generated message that this JSON spells.
+pub fn message<M: prost::Message + Default>(json: Value) -> M {
+    let name = std::any::type_name::<M>().replace("::", ".");
+    DynamicMessage::deserialize(POOL.get_message_by_name(&name).unwrap(), json)
+        .unwrap()
+        .transcode_to()
+        .unwrap()
+}
+
+#[derive(Clone)]
+pub struct Api {
+    pub channel: Channel,
+}
+
+impl Api {
+    pub fn at(address: SocketAddr) -> Self {
+        Self { channel: Channel::from_shared(format!("http://{address}")).unwrap().connect_lazy() }
+    }
+}
+
+macro_rules! methods {
+    ($($module:ident::$client:ident { $($method:ident -> $response:ident,)* })*) => {
+        impl Api {$($(
+            pub async fn $method(&self, request: Value) -> Result<$response, Status> {
+                let mut client = $module::$client::new(self.channel.clone());
+                Ok(client.$method(tonic::Request::new(message(request))).await?.into_inner())
+            }
+        )*)*}
+    };
+}
+
+methods! {
+    attribution_service_client::AttributionServiceClient {
+        record_click -> RecordClickResponse,
+        record_signup -> RecordSignupResponse,
+        get_referral -> GetReferralResponse,
+        list_referrals -> ListReferralsResponse,
+    }
+    ledger_service_client::LedgerServiceClient {
+        get_balances -> GetBalancesResponse,
+        list_ledger_entries -> ListLedgerEntriesResponse,
+    }
+    link_service_client::LinkServiceClient {
+        create_link -> CreateLinkResponse,
+        get_link -> GetLinkResponse,
+        list_links -> ListLinksResponse,
+        update_link -> UpdateLinkResponse,
+    }
+    program_service_client::ProgramServiceClient {
+        create_program -> CreateProgramResponse,
+        get_program -> GetProgramResponse,
+        list_programs -> ListProgramsResponse,
+        update_program -> UpdateProgramResponse,
+    }
+    reward_service_client::RewardServiceClient {
+        record_conversion -> RecordConversionResponse,
+        get_conversion -> GetConversionResponse,
+        get_reward -> GetRewardResponse,
+        list_rewards -> ListRewardsResponse,
+    }
+}
+
+/// Reads the error of a call that must have failed.
+pub trait Refusal {
+    fn refusal(self) -> (Code, String);
+
+    /// The fields that an INVALID_ARGUMENT names, in its details and in its message.
+    fn bad_fields(self) -> Vec<String>;
+}
+
+impl<T: std::fmt::Debug> Refusal for Result<T, Status> {
+    #[track_caller]
+    fn refusal(self) -> (Code, String) {
+        let status = self.unwrap_err();
+        let info =
+            status.get_details_error_info().unwrap_or_else(|| panic!("no reason in {status:?}"));
+        assert_eq!(info.domain, "referrald");
+        (status.code(), info.reason)
+    }
+
+    #[track_caller]
+    fn bad_fields(self) -> Vec<String> {
+        let status = self.unwrap_err();
+        assert_eq!(
+            Err::<(), _>(status.clone()).refusal(),
+            (Code::InvalidArgument, "INVALID_FIELD".into()),
+            "{status}"
+        );
+        let violations = status.get_details_bad_request().unwrap().field_violations;
+        let fields: Vec<_> = violations.into_iter().map(|violation| violation.field).collect();
+        assert!(fields.iter().all(|field| status.message().contains(field)), "{status}");
+        fields
+    }
+}

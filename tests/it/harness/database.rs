@@ -1,0 +1,78 @@
+//! A fresh database for each test.
+
+use sea_orm::{ConnectionTrait, DatabaseConnection, Statement};
+use tempfile::TempDir;
+
+pub struct Database {
+    pub url: String,
+    /// For whatever files the test needs.
+    pub folder: TempDir,
+    /// The server's URL and the test's own schema.
+    postgres: Option<(String, String)>,
+}
+
+impl Database {
+    /// One of each kind. Each says what it is when its turn comes, for the output of a failure.
+    pub async fn each() -> impl Iterator<Item = Self> {
+        let databases = [Some(Self::sqlite()), Self::postgres().await];
+        databases.into_iter().flatten().inspect(|database| println!("on {}", database.url))
+    }
+
+    pub fn sqlite() -> Self {
+        let folder = TempDir::new().unwrap();
+        Self {
+            url: format!("sqlite://{}", folder.path().join("test.db").display()),
+            folder,
+            postgres: None,
+        }
+    }
+
+    pub async fn postgres() -> Option<Self> {
+        let server = std::env::var("TEST_POSTGRES_URL").ok().filter(|url| !url.is_empty())?;
+        let schema = format!("test_{}", uuid::Uuid::new_v4().simple());
+        execute(&server, &format!("CREATE SCHEMA {schema}")).await;
+        let mark = if server.contains('?') { '&' } else { '?' };
+        let url =
+            format!("{server}{mark}application_name={schema}&options=-c%20search_path%3D{schema}");
+        Some(Self { url, folder: TempDir::new().unwrap(), postgres: Some((server, schema)) })
+    }
+
+    pub async fn connect(&self) -> DatabaseConnection {
+        sea_orm::Database::connect(&self.url).await.unwrap()
+    }
+
+    pub async fn execute(&self, sql: &str) {
+        execute(&self.url, sql).await;
+    }
+
+    /// The one integer that `sql` selects.
+    pub async fn number(&self, sql: &str) -> i64 {
+        let connection = self.connect().await;
+        let row = connection
+            .query_one_raw(Statement::from_string(connection.get_database_backend(), sql))
+            .await;
+        connection.close().await.unwrap();
+        row.unwrap().unwrap().try_get_by_index(0).unwrap()
+    }
+}
+
+async fn execute(url: &str, sql: &str) {
+    let connection = sea_orm::Database::connect(url).await.unwrap();
+    connection.execute_unprepared(sql).await.unwrap();
+    connection.close().await.unwrap();
+}
+
+impl Drop for Database {
+    fn drop(&mut self) {
+        let Some((server, schema)) = self.postgres.take() else {
+            return;
+        };
+        let sql = format!(
+            "SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE application_name = '{schema}'; \
+             DROP SCHEMA {schema} CASCADE"
+        );
+        let runtime =
+            || tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap();
+        std::thread::spawn(move || runtime().block_on(execute(&server, &sql))).join().ok();
+    }
+}

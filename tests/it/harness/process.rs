@@ -1,0 +1,64 @@
+//! The real binary, as a child process.
+
+use std::{fs::File, path::Path, process::Stdio};
+
+use tokio::{
+    io::{AsyncBufReadExt, BufReader},
+    process::{Child, Command},
+};
+
+use super::{Api, Database};
+
+/// The binary, in `folder`, untouched by the environment of whoever runs the tests.
+pub fn referrald(folder: &Path) -> Command {
+    let mut command = Command::new(env!("CARGO_BIN_EXE_referrald"));
+    for (name, _) in std::env::vars().filter(|(name, _)| name.starts_with("REFERRALD_")) {
+        command.env_remove(name);
+    }
+    command.current_dir(folder).kill_on_drop(true);
+    command
+}
+
+pub struct Process {
+    pub api: Api,
+    pub child: Child,
+    log: tempfile::NamedTempFile,
+}
+
+impl Process {
+    pub async fn serve(database: &Database, config: &str) -> Self {
+        let file = tempfile::NamedTempFile::new().unwrap();
+        std::fs::write(&file, config).unwrap();
+        let mut command = referrald(database.folder.path());
+        Self::start(command.args(["--database-url", &database.url, "--config"]).arg(file.path()))
+            .await
+    }
+
+    pub async fn start(command: &mut Command) -> Self {
+        let log = tempfile::NamedTempFile::new().unwrap();
+        command
+            .args(["serve", "--listen", "127.0.0.1:0"])
+            .stdout(Stdio::piped())
+            .stderr(File::create(&log).unwrap());
+        let mut child = command.spawn().unwrap();
+        let line =
+            BufReader::new(child.stdout.as_mut().unwrap()).lines().next_line().await.unwrap();
+        let line = line.unwrap_or_else(|| {
+            panic!("it did not start: {}", std::fs::read_to_string(&log).unwrap())
+        });
+        Self {
+            api: Api::at(line.strip_prefix("listening on ").unwrap().parse().unwrap()),
+            child,
+            log,
+        }
+    }
+
+    pub fn log(&self) -> String {
+        std::fs::read_to_string(&self.log).unwrap()
+    }
+
+    pub async fn signal(&self, name: &str) {
+        let kill = format!("kill -{name} {}", self.child.id().unwrap());
+        assert!(Command::new("sh").args(["-c", &kill]).status().await.unwrap().success());
+    }
+}

@@ -1,0 +1,163 @@
+//! An application with a server of its own, and its everyday calls. They all go to the program "p".
+
+use std::{ops::Deref, sync::Arc};
+
+use referrald::{Config, Server, ServerBuilder};
+
+use super::*;
+
+type Plugins = Arc<dyn Fn(ServerBuilder) -> ServerBuilder + Send + Sync>;
+
+pub struct Shop {
+    api: Api,
+    server: Server,
+    pub database: Arc<Database>,
+    config: String,
+    plugins: Plugins,
+}
+
+impl Deref for Shop {
+    type Target = Api;
+
+    fn deref(&self) -> &Api {
+        &self.api
+    }
+}
+
+impl Shop {
+    /// One shop on each database, with a program "p" that has these fields.
+    pub async fn each(program: Value) -> impl Iterator<Item = Self> {
+        let mut shops = Vec::new();
+        for database in Database::each().await {
+            let shop = Self::open(database, "").await;
+            shop.program("p", program.clone()).await;
+            shops.push(shop);
+        }
+        shops.into_iter().inspect(|shop| println!("now on {}", shop.database.url))
+    }
+
+    /// Like `each`, where "ann" has referred "bob".
+    pub async fn referred(program: Value) -> impl Iterator<Item = Self> {
+        let shops: Vec<_> = Self::each(program).await.collect();
+        for shop in &shops {
+            shop.refer("ann", "bob").await;
+        }
+        shops.into_iter().inspect(|shop| println!("now on {}", shop.database.url))
+    }
+
+    pub async fn open(database: impl Into<Arc<Database>>, config: &str) -> Self {
+        Self::with_plugins(database, config, |builder| builder).await
+    }
+
+    pub async fn with_plugins(
+        database: impl Into<Arc<Database>>,
+        config: &str,
+        plugins: impl Fn(ServerBuilder) -> ServerBuilder + Send + Sync + 'static,
+    ) -> Self {
+        let database = database.into();
+        let toml = format!("listen = '127.0.0.1:0'\ndatabase.url = '{}'\n{config}", database.url);
+        let server =
+            plugins(Server::builder(Config::from_toml(&toml).unwrap())).start().await.unwrap();
+        Self {
+            api: Api::at(server.address()),
+            server,
+            database,
+            config: config.into(),
+            plugins: Arc::new(plugins),
+        }
+    }
+
+    pub async fn restart(self) -> Self {
+        let (config, plugins) = (self.config.clone(), self.plugins.clone());
+        Self::with_plugins(self.close().await, &config, move |builder| plugins(builder)).await
+    }
+
+    pub async fn close(self) -> Arc<Database> {
+        drop(self.api);
+        self.server.stop().await.unwrap();
+        self.database
+    }
+}
+
+impl Api {
+    pub async fn program(&self, id: &str, mut program: Value) -> Program {
+        program["id"] = id.into();
+        self.create_program(json!({"program": program})).await.unwrap().program.unwrap()
+    }
+
+    /// Changes the fields that `program` has.
+    pub async fn edit(&self, mut program: Value) -> Program {
+        let paths: Vec<_> = program.as_object().unwrap().keys().cloned().collect();
+        program["id"] = "p".into();
+        let request = json!({"program": program, "update_mask": mask(&paths)});
+        self.update_program(request).await.unwrap().program.unwrap()
+    }
+
+    pub async fn edit_link(&self, link: &Link, mut fields: Value) -> Result<Link, tonic::Status> {
+        let paths: Vec<_> = fields.as_object().unwrap().keys().cloned().collect();
+        fields["id"] = link.id.clone().into();
+        Ok(self
+            .update_link(json!({"link": fields, "update_mask": mask(&paths)}))
+            .await?
+            .link
+            .unwrap())
+    }
+
+    pub async fn link(&self, user: &str) -> Link {
+        self.link_in("p", user).await
+    }
+
+    pub async fn link_in(&self, program: &str, user: &str) -> Link {
+        self.create_link(json!({"program_id": program, "user_id": user}))
+            .await
+            .unwrap()
+            .link
+            .unwrap()
+    }
+
+    /// The visitor's token after they follow the link.
+    pub async fn click(&self, link: &Link, token: &str) -> String {
+        self.record_click(json!({"url": link.url, "token": token})).await.unwrap().token
+    }
+
+    pub async fn signup(&self, request: Value) -> Vec<Attribution> {
+        self.record_signup(request).await.unwrap().attributions
+    }
+
+    pub async fn outcomes(&self, signup: Value) -> Vec<AttributionOutcome> {
+        self.signup(signup).await.iter().map(Attribution::outcome).collect()
+    }
+
+    pub async fn refer(&self, referrer: &str, referee: &str) -> Attribution {
+        let code = self.link(referrer).await.code;
+        let attribution = self.signup(json!({"user_id": referee, "code": code})).await.remove(0);
+        assert_eq!(attribution.outcome(), AttributionOutcome::Accepted);
+        attribution
+    }
+
+    pub async fn convert(&self, conversion: Value) -> Vec<RewardDecision> {
+        self.record_conversion(json!({"conversion": conversion})).await.unwrap().decisions
+    }
+
+    pub async fn buy(&self, user: &str, id: &str, minor_units: i64) -> Vec<RewardDecision> {
+        self.convert(json!({"id": id, "user_id": user, "amount": usd(minor_units)})).await
+    }
+
+    pub async fn balance(&self, user: &str, unit: &str) -> Balance {
+        let balances = self.get_balances(json!({"user_id": user})).await.unwrap().balances;
+        balances.into_iter().find(|balance| balance.unit == unit).unwrap_or_default()
+    }
+
+    /// In USD.
+    pub async fn available(&self, user: &str) -> i64 {
+        self.balance(user, "USD").await.available
+    }
+}
+
+/// A field mask as JSON writes it: in camel case, joined by commas.
+fn mask(paths: &[String]) -> String {
+    let joined = paths.join(",");
+    let mut words = joined.split('_');
+    let first = words.next().unwrap().to_owned();
+    words.fold(first, |mask, word| mask + &word[..1].to_uppercase() + &word[1..])
+}

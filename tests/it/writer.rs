@@ -1,0 +1,66 @@
+//! Calls share a transaction, yet each stands or falls alone.
+
+use sea_orm::{ConnectionTrait, TransactionTrait};
+
+use crate::harness::*;
+
+#[tokio::test]
+async fn a_call_that_fails_halfway_leaves_nothing_and_spares_its_neighbours() {
+    let rules = json!([
+        {"id": "first", "recipient": "RECIPIENT_REFEREE", "fixed": usd(1)},
+        {"id": "all", "basis_points": 10000},
+    ]);
+    for shop in Shop::referred(json!({"rules": rules})).await {
+        shop.buy("bob", "start", 1).await;
+        let order = |n: i64| {
+            let amount = usd(if n % 2 == 0 { 10 } else { i64::MAX });
+            json!({"conversion": {"id": n.to_string(), "user_id": "bob", "amount": amount}})
+        };
+        let replies = join_all((0..40).map(|n| shop.record_conversion(order(n)))).await;
+        for (n, reply) in replies.into_iter().enumerate() {
+            match n % 2 {
+                0 => assert!(!reply.unwrap().replayed),
+                _ => assert_eq!(reply.refusal(), (Code::OutOfRange, "AMOUNT_OVERFLOW".into())),
+            }
+        }
+        assert_eq!((shop.available("ann").await, shop.available("bob").await), (201, 21));
+        // A call that failed is not remembered.
+        shop.buy("bob", "1", 5).await;
+        assert_eq!(shop.available("ann").await, 206);
+    }
+}
+
+#[tokio::test]
+async fn a_row_that_cannot_be_read_fails_only_the_calls_that_need_it() {
+    for shop in Shop::referred(json!({"rules": [{"id": "r", "fixed": usd(1)}]})).await {
+        shop.database.execute("UPDATE referrals SET progress = 'not json'").await;
+        shop.refer("ann", "cy").await;
+        let order = |n: usize| json!({"conversion": {"id": n.to_string(), "user_id": if n == 9 { "bob" } else { "cy" }}});
+        let mut replies = join_all((0..20).map(|n| shop.record_conversion(order(n)))).await;
+
+        let failure = replies.remove(9).unwrap_err();
+        assert_eq!(failure.code(), Code::Internal);
+        assert!(!failure.message().contains("progress"));
+        assert_eq!(shop.available("ann").await, 19);
+    }
+}
+
+#[tokio::test]
+async fn a_caller_who_hangs_up_cannot_leave_half_a_write() {
+    for shop in Shop::referred(json!({"rules": [{"id": "r", "fixed": usd(1)}]})).await {
+        let connection = shop.database.connect().await;
+        let blocker = connection.begin().await.unwrap();
+        blocker.execute_unprepared("UPDATE head SET last_key = last_key").await.unwrap();
+        let orders = || join_all((0..20).map(async |n| shop.buy("bob", &n.to_string(), 100).await));
+        assert!(
+            tokio::time::timeout(std::time::Duration::from_millis(200), orders()).await.is_err()
+        );
+        // Reads do not wait for the writer.
+        assert_eq!(shop.available("ann").await, 0);
+        blocker.rollback().await.unwrap();
+
+        orders().await;
+        assert_eq!(shop.available("ann").await, 20);
+        assert_eq!(shop.database.number("SELECT count(*) FROM ledger_entries").await, 20);
+    }
+}
