@@ -1,9 +1,10 @@
 -- One row. Every write transaction locks it first.
 CREATE TABLE head (
     id INTEGER PRIMARY KEY CHECK (id = 1),
-    last_key INTEGER NOT NULL
+    last_key INTEGER NOT NULL,
+    last_event INTEGER NOT NULL
 );
-INSERT INTO head (id, last_key) VALUES (1, 0);
+INSERT INTO head (id, last_key, last_event) VALUES (1, 0, 0);
 
 -- One row: the key that signs tokens. Whoever reads it can forge a click.
 CREATE TABLE secret (
@@ -113,7 +114,9 @@ CREATE TABLE rewards (
     handler TEXT NOT NULL,
     state TEXT NOT NULL,
     created_at INTEGER NOT NULL,
-    granted_at INTEGER
+    granted_at INTEGER,
+    handler_reference TEXT NOT NULL,
+    decline_reason TEXT NOT NULL
 );
 CREATE INDEX rewards_by_recipient ON rewards (recipient_key, key);
 CREATE INDEX rewards_by_referee ON rewards (referee_key, key);

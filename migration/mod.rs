@@ -10,8 +10,10 @@ use sea_orm::{ConnectionTrait, DbBackend, DbErr};
 use sea_orm_migration::{MigrationName, MigrationTrait, MigratorTrait, SchemaManager};
 
 /// In order. A released script never changes.
-const SCRIPTS: &[Script] =
-    &[Script { name: "0001_referrals", sql: include_str!("0001_referrals.sql") }];
+const SCRIPTS: &[Script] = &[
+    Script { name: "0001_referrals", sql: include_str!("0001_referrals.sql") },
+    Script { name: "0002_events", sql: include_str!("0002_events.sql") },
+];
 
 pub struct Migrator;
 

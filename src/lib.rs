@@ -27,6 +27,8 @@ pub mod cli;
 #[cfg(feature = "server")]
 mod config;
 #[cfg(feature = "server")]
+mod dispatch;
+#[cfg(feature = "server")]
 mod domain;
 #[cfg(feature = "server")]
 mod error;
@@ -44,7 +46,9 @@ mod wire;
 
 #[cfg(feature = "server")]
 pub use {
+    async_trait::async_trait,
     config::Config,
+    dispatch::{HandlerError, RewardHandler},
     domain::generator::{CodeGenerator, CodeRequest},
     error::Error,
     server::{Server, ServerBuilder},

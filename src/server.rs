@@ -7,9 +7,10 @@ use tokio_util::sync::{CancellationToken, DropGuard};
 use tonic::transport::server::TcpIncoming;
 
 use crate::{
-    CodeGenerator, Config, Error,
+    CodeGenerator, Config, Error, RewardHandler,
     config::Keys,
-    domain::{generator::RandomCodes, id::HandlerName},
+    dispatch::Dispatcher,
+    domain::generator::RandomCodes,
     grpc::{self, health::Health},
     store::{Database, Settings, Store},
 };
@@ -21,6 +22,7 @@ const GRACE: Duration = Duration::from_secs(5);
 pub struct ServerBuilder {
     config: Keys,
     generator: Arc<dyn CodeGenerator>,
+    handlers: Vec<(String, Arc<dyn RewardHandler>)>,
 }
 
 impl ServerBuilder {
@@ -30,9 +32,17 @@ impl ServerBuilder {
         self
     }
 
+    /// Adds a handler for the rules whose `handler` is `name`.
+    pub fn handler(mut self, name: impl Into<String>, handler: impl RewardHandler) -> Self {
+        self.handlers.push((name.into(), Arc::new(handler)));
+        self
+    }
+
     /// Migrates the database and starts to serve, on the current tokio runtime.
     pub async fn start(self) -> Result<Server, Error> {
-        let Self { config, generator } = self;
+        let Self { config, generator, handlers } = self;
+        choose_crypto_provider();
+        let dispatcher = config.dispatcher(handlers)?;
         if !config.listen.ip().is_loopback() {
             return Err(Error::new(format!(
                 "listen is {}, but callers are not authenticated, so only a loopback address is safe; \
@@ -45,13 +55,15 @@ impl ServerBuilder {
             site: config.site(),
             generator,
             max_code_attempts: config.codes.max_attempts,
-            handlers: [HandlerName::ledger()].into(),
+            handlers: dispatcher.handlers(),
+            webhooks: config.subscriptions(),
             queue_size: config.database.queue_size,
         };
         let store = Store::open(migrated_database(&config).await?.0, settings).await?;
 
         let stopping = CancellationToken::new();
-        let running = tokio::spawn(serve(listener, store, Health::new().await, stopping.clone()));
+        let running =
+            tokio::spawn(serve(listener, store, dispatcher, Health::new().await, stopping.clone()));
         Ok(Server { address, stop_on_drop: stopping.drop_guard(), running })
     }
 }
@@ -68,7 +80,7 @@ impl Server {
     pub fn builder(Config(config): Config) -> ServerBuilder {
         let codes =
             RandomCodes { alphabet: config.codes.alphabet.clone(), length: config.codes.length };
-        ServerBuilder { config, generator: Arc::new(codes) }
+        ServerBuilder { config, generator: Arc::new(codes), handlers: Vec::new() }
     }
 
     /// Where gRPC listens, with the real port where the configuration says 0.
@@ -98,12 +110,16 @@ impl Server {
 
 /// The database, and the names of the migrations that it lacked.
 pub(crate) async fn migrated_database(config: &Keys) -> Result<(Database, Vec<String>), Error> {
-    // The embedding program may have chosen a provider already, and then that one stands.
-    #[allow(deprecated, reason = "ring is the provider that sqlx and tonic are built with")]
-    rustls::crypto::ring::default_provider().install_default().ok();
+    choose_crypto_provider();
     let database = Database::connect(&config.database.url).await?;
     let applied = database.migrate().await?;
     Ok((database, applied))
+}
+
+/// The embedding program may have chosen one already, and then that one stands.
+fn choose_crypto_provider() {
+    #[allow(deprecated, reason = "ring is the provider that sqlx and tonic are built with")]
+    rustls::crypto::ring::default_provider().install_default().ok();
 }
 
 async fn bind(key: &str, address: SocketAddr) -> Result<(TcpListener, SocketAddr), Error> {
@@ -119,10 +135,11 @@ async fn bind(key: &str, address: SocketAddr) -> Result<(TcpListener, SocketAddr
 async fn serve(
     listener: TcpListener,
     store: Store,
+    dispatcher: Dispatcher,
     health: Health,
     stopping: CancellationToken,
 ) -> Result<(), Error> {
-    let routes = grpc::routes(store.clone(), &health);
+    let routes = grpc::routes(store.clone(), &health, stopping.clone());
     let following = tokio::spawn(health.follow(store.clone(), stopping.clone()));
     let incoming = TcpIncoming::from(listener).with_nodelay(Some(true));
     let serving = tonic::transport::Server::builder()
@@ -136,8 +153,17 @@ async fn serve(
         stopping.cancelled().await;
         tokio::time::sleep(GRACE).await;
     };
+    let serving = async {
+        // Should serving fail, all else stops too.
+        let _stop_when_done = stopping.clone().drop_guard();
+        serving.await
+    };
+    let working = async {
+        let dispatching = dispatcher.run(store.clone(), stopping.clone());
+        tokio::join!(serving, dispatching, stopping.run_until_cancelled(store.poll_feed())).0
+    };
     let served = tokio::select! {
-        served = serving => served.map_err(Error::new),
+        served = working => served.map_err(Error::new),
         () = out_of_time => Ok(()),
     };
     store.close().await;

@@ -107,6 +107,7 @@ impl Layer {
             let before = error.span().and_then(|span| toml.get(..span.start)).unwrap_or_default();
             let (line, fault) =
                 (before.matches('\n').count() + 1, error.message().replace('\n', "; "));
+            let fault = if fault.is_empty() { "check its quotes and its line end" } else { &fault };
             Error::new(format!("in {source}: line {line} is not valid TOML: {fault}"))
         })?;
         Ok(Self { source: source.to_owned(), values })

@@ -1,9 +1,10 @@
 //! The configuration. `defaults.toml` is both its first layer and its reference.
 
+mod dispatch;
 mod layers;
 mod value;
 
-use std::{fmt, net::SocketAddr, path::Path};
+use std::{collections::BTreeMap, fmt, net::SocketAddr, path::Path};
 
 pub(crate) use layers::{DEFAULT_FILE, DEFAULTS, Flag};
 use serde::Deserialize;
@@ -52,6 +53,11 @@ pub(crate) struct Keys {
     links: Links,
     cookie: Cookie,
     pub codes: Codes,
+    dispatch: dispatch::Dispatch,
+    #[serde(default)]
+    handlers: BTreeMap<String, dispatch::Endpoint>,
+    #[serde(default)]
+    webhooks: BTreeMap<String, dispatch::Endpoint>,
     pub log: Log,
 }
 

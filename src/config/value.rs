@@ -1,15 +1,19 @@
 //! Reads single values. A message says how to fix the value, and never repeats one that may be secret.
 
-use std::net::SocketAddr;
+use std::{collections::BTreeMap, net::SocketAddr, time::Duration};
 
 use serde::{Deserialize, Deserializer, de::Error};
+use tonic::codegen::http::{HeaderMap, HeaderName, HeaderValue};
 use tracing_subscriber::filter::{LevelFilter, Targets};
 use url::Url;
 
 use crate::{
+    dispatch::SigningKey,
     domain::{
         error::{Parsed, quoted},
+        event::{EventKind, Kinds},
         generator::Alphabet,
+        time::DAY,
     },
     store::DatabaseUrl,
 };
@@ -65,7 +69,7 @@ pub fn name<'de, D: Deserializer<'de>>(source: D) -> Result<String, D::Error> {
     text(source, parse_name)
 }
 
-fn parse_name(text: &str) -> Parsed<String> {
+pub fn parse_name(text: &str) -> Parsed<String> {
     let fits = |c: char| c.is_ascii_alphanumeric() || matches!(c, '-' | '_' | '.');
     if (1..=64).contains(&text.len()) && text.chars().all(fits) {
         Ok(text.to_owned())
@@ -92,4 +96,76 @@ pub fn log_level<'de, D: Deserializer<'de>>(source: D) -> Result<Targets, D::Err
         let targets = text.parse().ok().filter(|_| text.split(',').all(is_sound));
         targets.ok_or_else(|| format!("is {}; use error, warn, info, debug or trace", quoted(text)))
     })
+}
+
+/// A list of texts. A single text stands for a list of one.
+fn texts<'de, D: Deserializer<'de>, T, C: FromIterator<T>>(
+    source: D,
+    parse: fn(&str) -> Parsed<T>,
+) -> Result<C, D::Error> {
+    #[derive(Deserialize)]
+    #[serde(untagged, expecting = "has the wrong type; use text in quotes, or a list of such")]
+    enum Texts {
+        One(String),
+        Many(Vec<String>),
+    }
+    let texts = match Texts::deserialize(source)? {
+        Texts::One(text) => vec![text],
+        Texts::Many(texts) => texts,
+    };
+    texts.iter().map(|text| parse(text)).collect::<Parsed<_>>().map_err(D::Error::custom)
+}
+
+fn parse_span(text: &str) -> Parsed<Duration> {
+    let span =
+        humantime::parse_duration(text).ok().filter(|span| !span.is_zero() && *span <= DAY * 365);
+    span.ok_or_else(|| {
+        format!(r#"has {}; use a span such as "100ms", "15s" or "2h", up to a year"#, quoted(text))
+    })
+}
+
+pub fn span<'de, D: Deserializer<'de>>(source: D) -> Result<Duration, D::Error> {
+    text(source, parse_span)
+}
+
+pub fn spans<'de, D: Deserializer<'de>>(source: D) -> Result<Vec<Duration>, D::Error> {
+    texts(source, parse_span)
+}
+
+pub fn url<'de, D: Deserializer<'de>>(source: D) -> Result<Url, D::Error> {
+    text(source, web_url)
+}
+
+pub fn secrets<'de, D: Deserializer<'de>>(source: D) -> Result<Vec<SigningKey>, D::Error> {
+    texts(source, SigningKey::parse)
+}
+
+pub fn kinds<'de, D: Deserializer<'de>>(source: D) -> Result<Option<Kinds>, D::Error> {
+    match Kinds(texts(source, EventKind::parse)?) {
+        kinds if kinds.0.is_empty() => {
+            Err(D::Error::custom("is empty; name some types, or remove it to get all"))
+        }
+        kinds => Ok(Some(kinds)),
+    }
+}
+
+pub fn concurrency<'de, D: Deserializer<'de>>(source: D) -> Result<Option<usize>, D::Error> {
+    between::<_, 1, 1000>(source).map(Some)
+}
+
+pub fn headers<'de, D: Deserializer<'de>>(source: D) -> Result<HeaderMap, D::Error> {
+    let header = |(name, value): (String, String)| match (
+        HeaderName::try_from(&name),
+        HeaderValue::try_from(value),
+    ) {
+        (Ok(name), Ok(mut value)) => {
+            value.set_sensitive(true);
+            Ok((name, value))
+        }
+        _ => Err(D::Error::custom(format!(
+            "has {}, which is no valid header; use printable ASCII",
+            quoted(&name)
+        ))),
+    };
+    BTreeMap::deserialize(source)?.into_iter().map(header).collect()
 }

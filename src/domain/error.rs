@@ -27,6 +27,8 @@ pub enum Error {
     AmountOverflow(&'static str),
     #[error("too many calls are waiting; retry after a pause")]
     Overloaded,
+    #[error("the server is stopping; retry, on another replica if there is one")]
+    Stopping,
     #[error("the database did not answer; it is safe to retry")]
     DatabaseUnavailable,
     #[error("internal error; look for {0} in the server's log")]

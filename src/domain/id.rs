@@ -66,7 +66,8 @@ ids! {
     ConversionId,
     /// What a user did: "signup", "purchase", or the application's own word.
     Action,
-    HandlerName,
+    /// The name of a reward handler or of an event webhook.
+    Target,
 }
 
 impl Action {
@@ -83,7 +84,7 @@ impl Action {
     }
 }
 
-impl HandlerName {
+impl Target {
     pub fn ledger() -> Self {
         Self::trusted("ledger")
     }
@@ -114,6 +115,7 @@ keys! {
     LinkKey,
     ReferralKey,
     RewardKey,
+    DeliveryKey,
     /// For rows that no other row refers to.
     RowKey,
 }

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{
     error::{Error, Result},
-    id::{ProgramId, UserKey},
+    id::{ProgramId, RuleId, UserKey},
     rule::Rule,
     site::Landing,
     time::{DAY, Timestamp},
@@ -90,6 +90,10 @@ pub struct ProgramEdit {
 impl Program {
     pub fn new(id: ProgramId, terms: Terms, now: Timestamp) -> Self {
         Self { id, revision: 1, terms, created_at: now, updated_at: now }
+    }
+
+    pub fn rule(&self, id: &RuleId) -> Option<&Rule> {
+        self.terms.rules.iter().find(|rule| rule.id == *id)
     }
 
     /// The next revision.

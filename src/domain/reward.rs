@@ -6,7 +6,7 @@ use uuid::Uuid;
 
 use super::{
     amount::{Amount, Unit},
-    id::{ConversionId, HandlerName, ProgramId, RewardKey, RuleId, UserId, UserKey},
+    id::{ConversionId, ProgramId, RewardKey, RuleId, Target, UserId, UserKey},
     time::Timestamp,
     user::Mentions,
 };
@@ -21,22 +21,31 @@ pub struct Reward {
     pub recipient_key: UserKey,
     pub referee_key: UserKey,
     pub conversion_id: Option<ConversionId>,
+    /// `None` while there is no amount: where the rule names none, and the handler has not either.
     pub unit: Option<Unit>,
     pub amount_minor: i64,
-    pub handler: HandlerName,
+    pub handler: Target,
     pub state: RewardState,
     pub created_at: Timestamp,
     pub granted_at: Option<Timestamp>,
+    pub handler_reference: String,
+    pub decline_reason: String,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, EnumString, IntoStaticStr)]
 #[serde(rename_all = "snake_case")]
 #[strum(serialize_all = "snake_case")]
 pub enum RewardState {
+    Pending,
     Granted,
+    Declined,
 }
 
 impl Reward {
+    pub fn set_amount(&mut self, amount: Amount) {
+        (self.amount_minor, self.unit) = (amount.minor, Some(amount.unit));
+    }
+
     pub fn amount(&self) -> Option<Amount> {
         self.unit.as_ref().map(|unit| Amount::new(self.amount_minor, unit))
     }

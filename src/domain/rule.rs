@@ -7,7 +7,8 @@ use super::{
     conversion::Conversion,
     decision::{Outcome, Reason},
     error::Invalid,
-    id::{Action, ConversionId, HandlerName, RuleId},
+    id::{Action, ConversionId, RuleId, Target},
+    payload::Payload,
     referral::Referral,
 };
 
@@ -17,7 +18,8 @@ pub struct Rule {
     pub action: Action,
     pub recipient: Recipient,
     pub pay: Pay,
-    pub handler: HandlerName,
+    pub handler: Target,
+    pub handler_params: Payload,
     pub max_per_referral: Option<i32>,
 }
 
@@ -33,6 +35,8 @@ pub enum Recipient {
 pub enum Pay {
     Fixed(Amount),
     Share(BasisPoints),
+    /// The handler grants something that has no amount, or answers with one to credit.
+    ByHandler,
 }
 
 /// The sign-up or conversion that rules are applied to.
@@ -46,13 +50,19 @@ pub struct Occasion {
 /// What a rule would pay, and the arithmetic in words.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Offer {
-    pub amount: Amount,
+    pub amount: Option<Amount>,
     pub detail: String,
 }
 
 impl Rule {
     /// Refuses fields that are each fine, but together could never pay.
     pub fn ensure_coherent(&self) -> Result<(), Invalid> {
+        if self.handler.is_ledger() && self.pay == Pay::ByHandler {
+            return Err(Invalid::new(
+                "amount",
+                "is required for the ledger; set fixed or basis_points",
+            ));
+        }
         if self.action.is_signup() && matches!(self.pay, Pay::Share(_)) {
             return Err(Invalid::new(
                 "basis_points",
@@ -82,7 +92,10 @@ impl Rule {
     fn price(&self, occasion: &Occasion) -> Result<Offer, Reason> {
         match (&self.pay, &occasion.amount) {
             (Pay::Fixed(amount), _) => {
-                Ok(Offer { amount: amount.clone(), detail: format!("a fixed {amount}") })
+                Ok(Offer { amount: Some(amount.clone()), detail: format!("a fixed {amount}") })
+            }
+            (Pay::ByHandler, _) => {
+                Ok(Offer { amount: None, detail: "the handler decides what to grant".into() })
             }
             (Pay::Share(share), None) => {
                 Err(Outcome::ZeroAmount.because(format!("there is no amount to take {share} of")))
@@ -92,7 +105,7 @@ impl Rule {
                 let detail = format!("{share} of {total} is {}", amount.minor);
                 match amount.minor {
                     0 => Err(Outcome::ZeroAmount.because(detail)),
-                    _ => Ok(Offer { amount, detail }),
+                    _ => Ok(Offer { amount: Some(amount), detail }),
                 }
             }
         }

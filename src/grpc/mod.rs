@@ -1,6 +1,8 @@
 //! The gRPC services. Each method parses, calls the store, and replies.
 
 mod attribution;
+mod delivery;
+mod event;
 pub mod health;
 mod ledger;
 mod link;
@@ -8,12 +10,16 @@ mod program;
 mod reward;
 mod status;
 
+use tokio_util::sync::CancellationToken;
 use tonic::{Response, Status, service::Routes};
+
+use tonic_reflection::server::Builder as Reflection;
 
 use crate::{
     store::{Run, Store},
     v1::{
         attribution_service_server::AttributionServiceServer,
+        delivery_service_server::DeliveryServiceServer, event_service_server::EventServiceServer,
         ledger_service_server::LedgerServiceServer, link_service_server::LinkServiceServer,
         program_service_server::ProgramServiceServer, reward_service_server::RewardServiceServer,
     },
@@ -26,12 +32,17 @@ type Reply<T> = Result<Response<T>, Status>;
 #[derive(Clone)]
 struct Api {
     store: Store,
+    /// Ends the streams.
+    stopping: CancellationToken,
 }
 
-pub fn routes(store: Store, health: &health::Health) -> Routes {
-    let api = Api { store };
+pub fn routes(store: Store, health: &health::Health, stopping: CancellationToken) -> Routes {
+    let api = Api { store, stopping };
     let reflection = || {
-        tonic_reflection::server::Builder::configure()
+        let served = wire::served_services().map(|service| service.full_name().to_owned());
+        served
+            .chain([tonic_health::pb::health_server::SERVICE_NAME.into()])
+            .fold(Reflection::configure(), Reflection::with_service_name)
             .register_encoded_file_descriptor_set(wire::DESCRIPTORS)
             .register_encoded_file_descriptor_set(tonic_health::pb::FILE_DESCRIPTOR_SET)
             // So that grpcurl can print the details of an error.
@@ -43,6 +54,8 @@ pub fn routes(store: Store, health: &health::Health) -> Routes {
         // Older grpcurl and Python know only this one.
         .add_service(reflection().build_v1alpha().expect(BUILT_IN))
         .add_service(AttributionServiceServer::new(api.clone()))
+        .add_service(DeliveryServiceServer::new(api.clone()))
+        .add_service(EventServiceServer::new(api.clone()))
         .add_service(LedgerServiceServer::new(api.clone()))
         .add_service(LinkServiceServer::new(api.clone()))
         .add_service(ProgramServiceServer::new(api.clone()))

@@ -25,6 +25,7 @@ pub fn classify(error: &Error) -> (Code, &'static str) {
         Error::AmountOverflow(_) => (Code::OutOfRange, ErrorReason::AmountOverflow),
         Error::Overloaded => (Code::Unavailable, ErrorReason::Overloaded),
         Error::DatabaseUnavailable => (Code::Unavailable, ErrorReason::DatabaseUnavailable),
+        Error::Stopping => (Code::Unavailable, ErrorReason::Stopping),
         Error::Internal(_) => (Code::Internal, ErrorReason::Internal),
     };
     (code, reason.as_str_name().trim_start_matches("ERROR_REASON_"))

@@ -11,6 +11,7 @@ use super::{
 use crate::domain::{
     attribution::{Attribution, Claim, Refusal, SignedUp, Signup},
     error::Result,
+    event::{EventKind, Subject},
     id::{Action, ProgramId},
     link::{Link, LinkView, NewLink},
     referral::{MAX_LEVEL, Referral, ReferralState, Source},
@@ -33,6 +34,12 @@ impl Store {
             let newcomer = Newcomer { user, at: signup.occurred_at.unwrap_or(books.now) };
             let links = books.enroll(&newcomer.user, &mut proposals)?;
             let attributions = books.attribute_all(&signup, &newcomer)?;
+            books.each(&attributions, |books, attribution| match attribution {
+                Attribution::Refused(refused) => {
+                    books.emit_refusal(newcomer.user.key, refused, signup.code.as_ref())
+                }
+                Attribution::Accepted { .. } => Ok(()),
+            })?;
             Ok(SignedUp { attributions, links })
         })
         .await
@@ -141,8 +148,15 @@ impl Books {
         };
         self.put(Link { referral_count: claim.link.referral_count + 1, ..claim.link.clone() });
 
+        let place = self.next_place();
         let occasion = Occasion { action: Action::signup(), conversion_id: None, amount: None };
         referral.decisions = self.apply_rules(&mut referral, &occasion)?;
+        self.emit_at(
+            place,
+            EventKind::ReferralCreated,
+            Subject::Referral(referral.clone()),
+            Vec::new(),
+        );
         self.put(referral.clone());
         self.accepted(referral, false)
     }

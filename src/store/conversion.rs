@@ -10,6 +10,7 @@ use crate::domain::{
     conversion::{Conversion, ConversionView, NewConversion},
     decision::{Decision, Outcome},
     error::{Error, Result},
+    event::{EventKind, Subject},
     id::{Action, ConversionId, ProgramId, RowKey, UserKey},
     payload::Payload,
     referral::Referral,
@@ -97,17 +98,31 @@ impl Books {
         {
             self.put(User { first_paid_at: Some(conversion.occurred_at), ..user });
         }
-        conversion.decisions = self.decide(&conversion)?;
+        let mut referrals = self.find_all(ReferralBy::Referee(conversion.user_key))?;
+        referrals.retain(|referral| {
+            new.program_ids.is_empty() || new.program_ids.contains(&referral.program_id)
+        });
+
+        let place = self.next_place();
+        conversion.decisions = self.decide(&conversion, &referrals)?;
         self.put(conversion.clone());
-        Ok(Recorded::new(self.conversion_view(conversion)?))
+        let view = self.conversion_view(conversion)?;
+        // A referrer who earned nothing must find the reason too.
+        let referrers = referrals.iter().map(|referral| referral.referrer_key).collect();
+        self.emit_at(
+            place,
+            EventKind::ConversionRecorded,
+            Subject::Conversion(view.clone()),
+            referrers,
+        );
+        Ok(Recorded::new(view))
     }
 
-    fn decide(&mut self, conversion: &Conversion) -> Step<Vec<Decision>> {
-        let referrals = self.find_all(ReferralBy::Referee(conversion.user_key))?;
+    fn decide(&mut self, conversion: &Conversion, referrals: &[Referral]) -> Step<Vec<Decision>> {
         let not_referred = |program_id| {
             Outcome::NotReferred.because("nobody referred this user").in_program(program_id)
         };
-        let program_ids: Vec<_> = match (&conversion.program_ids[..], &referrals[..]) {
+        let program_ids: Vec<_> = match (&conversion.program_ids[..], referrals) {
             ([only], []) => return Ok(vec![not_referred(Some(only))]),
             (_, []) => return Ok(vec![not_referred(None)]),
             ([], _) => referrals.iter().map(|referral| &referral.program_id).collect(),

@@ -11,6 +11,7 @@ use super::{
 use crate::domain::{
     code::{Code, TypedCode},
     error::{Error, Result},
+    event::{EventKind, Subject},
     id::{LinkKey, ProgramId, UserKey},
     link::{Link, LinkEdit, LinkFilter, LinkView, NewLink},
     page::{Page, PageRequest},
@@ -115,7 +116,9 @@ impl Books {
         };
         self.claim_code(&link)?;
         self.put(link.clone());
-        Ok(Recorded::new(self.link_view(link)?))
+        let view = self.link_view(link)?;
+        self.emit(EventKind::LinkCreated, Subject::Link(view.clone()));
+        Ok(Recorded::new(view))
     }
 
     pub fn link_view(&mut self, link: Link) -> Step<LinkView> {

@@ -26,16 +26,29 @@ pub struct Listing<R: Row> {
     program_id: Option<ProgramId>,
 }
 
+/// The same condition, in a form for which neither database picks an index.
+pub fn unindexed(condition: Expr) -> Expr {
+    condition.is(Expr::Constant(true.into()))
+}
+
 impl<R: Row> Listing<R> {
+    pub fn new(position: <R::Entity as EntityTrait>::Column, bookmarks: Bookmarks) -> Self {
+        Self { bookmarks, position, conditions: Vec::new(), program_id: None }
+    }
+
+    /// The position after which the page begins.
+    pub fn start(&self, page: &PageRequest) -> Result<i64> {
+        self.bookmarks.read("page_token", &page.token)
+    }
+
     /// Adds a condition, if there is one. The one that leaves the fewest rows must come first:
     /// only that uses its index. SQLite has no statistics to choose by, and may else take the worst.
     pub fn filter(mut self, condition: Option<Expr>) -> Self {
         let is_first = self.conditions.is_empty();
 
-        self.conditions.extend(condition.map(|condition| match is_first {
-            true => condition,
-            false => condition.is(Expr::Constant(true.into())),
-        }));
+        self.conditions.extend(
+            condition.map(|condition| if is_first { condition } else { unindexed(condition) }),
+        );
         self
     }
 
@@ -56,8 +69,7 @@ impl Store {
         filter: &impl Serialize,
     ) -> Listing<R> {
         let table = sea_orm::EntityName::table_name(&R::Entity::default());
-        let bookmarks = Bookmarks::new(&self.shared.secret, table, filter);
-        Listing { bookmarks, position, conditions: Vec::new(), program_id: None }
+        Listing::new(position, Bookmarks::new(&self.shared.secret, table, filter))
     }
 
     /// One page of rows as they are.
@@ -76,8 +88,8 @@ impl Store {
         page: PageRequest,
         view: fn(&mut Books, R) -> Step<T>,
     ) -> Result<Named<Page<T>>> {
+        let after = listing.start(&page)?;
         let Listing { bookmarks, position, conditions, program_id } = listing;
-        let after = bookmarks.read("page_token", &page.token)?;
         let select = conditions.into_iter().fold(R::Entity::find(), QueryFilter::filter);
         let select = select
             .filter(ColumnTrait::gt(&position, after))

@@ -8,24 +8,34 @@ mod click;
 mod code;
 mod conversion;
 mod database;
+mod delivery;
 mod engine;
+mod event;
+mod feed;
+mod grant;
 mod ledger;
 mod link;
 mod list;
 mod program;
 mod referral;
 mod reward;
+mod signals;
 mod user;
 
-use std::{collections::BTreeSet, sync::Arc, time::SystemTime};
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    sync::Arc,
+    time::SystemTime,
+};
 
 pub use database::{Database, DatabaseUrl, OpenError};
 use engine::{Access, Books, Lane, Step};
 
 use crate::domain::{
     error::Result,
+    event::Kinds,
     generator::CodeGenerator,
-    id::HandlerName,
+    id::Target,
     secret::Secret,
     site::Site,
     time::Timestamp,
@@ -38,7 +48,9 @@ pub struct Settings {
     pub generator: Arc<dyn CodeGenerator>,
     pub max_code_attempts: usize,
     /// The names that a rule's `handler` may have.
-    pub handlers: BTreeSet<HandlerName>,
+    pub handlers: BTreeSet<Target>,
+    /// The events that each webhook gets.
+    pub webhooks: BTreeMap<Target, Kinds>,
     /// How many calls may wait for the writer, and how many for the readers.
     pub queue_size: usize,
 }
@@ -49,6 +61,7 @@ struct Shared {
     settings: Settings,
     secret: Secret,
     revisions: program::RevisionCache,
+    signals: signals::Signals,
 }
 
 #[derive(Clone)]
@@ -70,7 +83,9 @@ impl Store {
     /// Takes a database that is migrated.
     pub async fn open(database: Database, settings: Settings) -> Result<Self, OpenError> {
         let secret = database.secret().await?;
-        let shared = Arc::new(Shared { database, settings, secret, revisions: Default::default() });
+        let signals = signals::Signals::new(&settings);
+        let shared =
+            Arc::new(Shared { database, settings, secret, revisions: Default::default(), signals });
         let writer = Lane::start(Access::Write, shared.clone());
         let readers = Lane::start(Access::Read, shared.clone());
         Ok(Self { shared, writer, readers })
@@ -101,6 +116,17 @@ impl Store {
         T: Mentions + Send + 'static,
     {
         self.run(Run::Real, call).await
+    }
+
+    /// Like `write`, for the server's own background work, which a full queue must not starve.
+    async fn write_own<T>(
+        &self,
+        call: impl FnMut(&mut Books) -> Step<T> + Send + 'static,
+    ) -> Result<T>
+    where
+        T: Send + 'static,
+    {
+        self.writer.call(0, call).await
     }
 
     /// Runs `call` on a snapshot.

@@ -11,8 +11,7 @@ use crate::domain::{
     amount::Unit,
     decision::{Decision, DecisionView, Outcome},
     error::{Error, Result},
-    id::{ConversionId, HandlerName, ProgramId, RewardKey, RuleId, UserKey},
-    ledger::EntryKind,
+    id::{ConversionId, ProgramId, RewardKey, RuleId, Target, UserKey},
     page::{Page, PageRequest},
     program::Program,
     referral::Referral,
@@ -34,10 +33,12 @@ table! {
         conversion_id: Option<ConversionId>,
         unit: Option<Unit>,
         amount_minor: i64,
-        handler: HandlerName,
+        handler: Target,
         state: RewardState,
         created_at: Timestamp,
         granted_at: Option<Timestamp>,
+        handler_reference: String,
+        decline_reason: String,
     }
     enum RewardBy { Id(id: Uuid) }
 }
@@ -124,17 +125,18 @@ impl Books {
             },
             referee_key: referral.referee_key,
             conversion_id: occasion.conversion_id.clone(),
-            unit: Some(offer.amount.unit.clone()),
-            amount_minor: offer.amount.minor,
+            unit: offer.amount.as_ref().map(|amount| amount.unit.clone()),
+            amount_minor: offer.amount.map_or(0, |amount| amount.minor),
             handler: rule.handler.clone(),
-            state: RewardState::Granted,
+            state: RewardState::Pending,
             created_at: self.now,
-            granted_at: Some(self.now),
+            granted_at: None,
+            handler_reference: String::new(),
+            decline_reason: String::new(),
         };
-        self.post(reward.recipient_key, EntryKind::Reward, &offer.amount, reward.id.to_string())?;
-        referral.count_reward(&rule.id, self.now);
         let key = reward.key;
-        self.put(reward);
+        self.hand_over(reward)?;
+        referral.count_reward(&rule.id, self.now);
         Ok(decision(Outcome::Rewarded.because(offer.detail), Some(key)))
     }
 }

@@ -3,7 +3,11 @@
 mod amount;
 mod attribution;
 mod conversion;
+mod delivery;
+mod event;
 mod field;
+mod handler;
+pub mod json;
 mod ledger;
 mod link;
 mod page;
@@ -17,6 +21,7 @@ mod time;
 use std::sync::LazyLock;
 
 pub(crate) use field::{At, check, uuid};
+pub use handler::Call;
 pub use page::{ListRequest, page};
 use prost_reflect::{DescriptorPool, ServiceDescriptor};
 
@@ -32,8 +37,11 @@ static POOL: LazyLock<DescriptorPool> = LazyLock::new(|| {
     DescriptorPool::decode(DESCRIPTORS).expect("the built-in descriptors are valid")
 });
 
+/// All but the one that handlers implement.
 pub fn served_services() -> impl Iterator<Item = ServiceDescriptor> {
-    POOL.services()
+    POOL.services().filter(|service| {
+        service.full_name() != crate::v1::reward_handler_service_server::SERVICE_NAME
+    })
 }
 
 /// A value read from a message, or the fields that are at fault.

@@ -16,7 +16,7 @@ use crate::{
     v1,
 };
 
-same_variants!(RewardState = RewardState { Granted });
+same_variants!(RewardState = RewardState { Pending, Granted, Declined });
 same_variants!(
     Outcome = RewardOutcome {
         Rewarded,
@@ -59,6 +59,8 @@ impl ToWire for Reward {
             handler: self.handler.to_string(),
             state: self.state.into(),
             create_time: Some(self.created_at.into()),
+            handler_reference: self.handler_reference.clone(),
+            decline_reason: self.decline_reason.clone(),
             grant_time: self.granted_at.map(Into::into),
         }
     }

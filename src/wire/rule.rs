@@ -3,13 +3,13 @@
 use super::{
     At, Checked, amount, check,
     field::{choice, limit, optional},
-    same_variants,
+    payload, same_variants,
 };
 use crate::{
     domain::{
         amount::BasisPoints,
         error::Invalid,
-        id::{Action, HandlerName, RuleId},
+        id::{Action, RuleId, Target},
         rule::{Pay, Recipient, Rule},
     },
     v1::{self, reward_rule},
@@ -26,7 +26,8 @@ impl TryFrom<v1::RewardRule> for Rule {
             event = optional(&rule.event, Action::parse),
             recipient = choice(rule.recipient),
             pay as _ = pay(rule.amount),
-            handler = optional(&rule.handler, HandlerName::parse),
+            handler = optional(&rule.handler, Target::parse),
+            handler_params = payload::parse(rule.handler_params),
             max_per_referral = limit(rule.max_per_referral),
         }
         let rule = Self {
@@ -34,7 +35,8 @@ impl TryFrom<v1::RewardRule> for Rule {
             action: event.unwrap_or_else(Action::purchase),
             recipient: recipient.unwrap_or(Recipient::Referrer),
             pay,
-            handler: handler.unwrap_or_else(HandlerName::ledger),
+            handler: handler.unwrap_or_else(Target::ledger),
+            handler_params,
             max_per_referral,
         };
         rule.ensure_coherent()?;
@@ -50,7 +52,7 @@ fn pay(amount: Option<reward_rule::Amount>) -> Checked<Pay> {
         Some(reward_rule::Amount::BasisPoints(points)) => {
             BasisPoints::parse(points).at("basis_points").map(Pay::Share)
         }
-        None => Err(Invalid::new("amount", "is required; set fixed or basis_points")),
+        None => Ok(Pay::ByHandler),
     }
 }
 
@@ -63,8 +65,10 @@ impl From<&Rule> for v1::RewardRule {
             amount: match &rule.pay {
                 Pay::Fixed(fixed) => Some(reward_rule::Amount::Fixed(fixed.clone().into())),
                 Pay::Share(share) => Some(reward_rule::Amount::BasisPoints(share.get())),
+                Pay::ByHandler => None,
             },
             handler: rule.handler.to_string(),
+            handler_params: payload::message(&rule.handler_params),
             max_per_referral: rule.max_per_referral.unwrap_or(0),
         }
     }

@@ -2,6 +2,7 @@
 
 use std::{
     any::{Any, TypeId},
+    collections::HashSet,
     sync::Arc,
 };
 
@@ -12,7 +13,7 @@ use super::{
     table::{AnyTable, Table},
 };
 use crate::{
-    domain::{error::Error, time::Timestamp},
+    domain::{error::Error, id::Target, time::Timestamp},
     store::{Shared, now},
 };
 
@@ -43,6 +44,8 @@ pub struct Books {
     /// When the running call began.
     pub now: Timestamp,
     pub head: Head,
+    /// The targets whose workers to wake after the commit. One too many does no harm.
+    pub woken: HashSet<Target>,
     stored_head: Head,
     tables: Vec<(TypeId, Box<dyn AnyTable>)>,
     /// For each change in order, which of `tables` it went to.
@@ -130,6 +133,7 @@ impl Books {
             shared,
             now: now(),
             head,
+            woken: HashSet::new(),
             stored_head: head,
             tables: Vec::new(),
             journal: Vec::new(),

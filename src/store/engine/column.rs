@@ -10,6 +10,8 @@ use uuid::Uuid;
 use crate::domain::{
     amount::Unit,
     code::{Code, FoldedCode},
+    delivery::{DeliveryState, Errand},
+    event::EventKind,
     id::*,
     ledger::EntryKind,
     referral::{ReferralState, Source},
@@ -29,6 +31,7 @@ pub trait Part: Clone + Into<Value> {
 impl Part for bool {}
 impl Part for i64 {}
 impl Part for Uuid {}
+impl Part for Fingerprint {}
 
 /// Gives a type the traits of a SeaORM column, by way of a type that has them.
 macro_rules! column {
@@ -107,9 +110,9 @@ macro_rules! enum_columns {
     )*};
 }
 
-key_columns!(LinkKey, ReferralKey, RewardKey, RowKey, UserKey);
-text_columns!(Action, Code, ConversionId, FoldedCode, HandlerName, ProgramId, RuleId, Unit, UserId);
-enum_columns!(EntryKind, ReferralState, RewardState, Source);
+key_columns!(DeliveryKey, LinkKey, ReferralKey, RewardKey, RowKey, UserKey);
+text_columns!(Action, Code, ConversionId, FoldedCode, Target, ProgramId, RuleId, Unit, UserId);
+enum_columns!(DeliveryState, EntryKind, Errand, EventKind, ReferralState, RewardState, Source);
 
 column!([] Timestamp as i64, |time| time.0, |micros| Some(Timestamp(micros)));
 column!([] Fingerprint as Vec<u8>, |hash| hash.0.into(), |bytes| bytes.try_into().ok().map(Fingerprint));

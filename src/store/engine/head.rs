@@ -5,11 +5,12 @@ use sea_orm::{ConnectionTrait, DbBackend, DbErr, FromQueryResult, Statement};
 #[derive(Clone, Copy, Debug, PartialEq, FromQueryResult)]
 pub struct Head {
     pub last_key: i64,
+    pub last_event: i64,
 }
 
 impl Head {
     /// For a batch that saves nothing: the keys that it gives out are above every stored one.
-    pub const DRY: Self = Self { last_key: i64::MAX / 2 };
+    pub const DRY: Self = Self { last_key: i64::MAX / 2, last_event: i64::MAX / 2 };
 
     pub async fn read(db: &impl ConnectionTrait) -> Result<Self, DbErr> {
         Self::select(db, "SELECT * FROM head").await
@@ -25,8 +26,8 @@ impl Head {
     }
 
     pub async fn save(self, db: &impl ConnectionTrait) -> Result<(), DbErr> {
-        let sql = "UPDATE head SET last_key = $1";
-        let values = [self.last_key.into()];
+        let sql = "UPDATE head SET last_key = $1, last_event = $2";
+        let values = [self.last_key.into(), self.last_event.into()];
         db.execute_raw(Statement::from_sql_and_values(db.get_database_backend(), sql, values))
             .await?;
         Ok(())

@@ -51,7 +51,8 @@ impl Lane {
         lane
     }
 
-    /// Once accepted, the call runs to its end, even if this future is dropped.
+    /// Once accepted, the call runs to its end, even if this future is dropped. A call of no
+    /// weight is never refused: that is for the server's own, whose number is bounded already.
     pub async fn call<T, F>(&self, weight: u32, decide: F) -> Result<T>
     where
         T: Send + 'static,
@@ -61,7 +62,7 @@ impl Lane {
             self.room.clone().try_acquire_many_owned(weight).map_err(|_| Error::Overloaded)?;
         let (caller, reply) = oneshot::channel();
         let job = Box::new(Call { decide, value: None, caller, _room: room });
-        self.queue.send(Queued { job, weight }).map_err(|_| Error::DatabaseUnavailable)?;
+        self.queue.send(Queued { job, weight: weight.max(1) }).map_err(|_| Error::Stopping)?;
         reply.await.unwrap_or_else(|_| Err(bug("a batch ended without a reply")))
     }
 

@@ -68,7 +68,7 @@ macro_rules! table {
         }
 
         const _: () = {
-            use $crate::store::engine::{Convert, Lookup, Part, Row};
+            use $crate::store::engine::{Lookup, Part, Row};
 
             impl Row for $row {
                 type Entity = $module::Entity;
@@ -83,11 +83,11 @@ macro_rules! table {
                 }
 
                 fn from_model(model: $module::Model) -> Self {
-                    Self { $($id: model.$id,)+ $($field: model.$field.convert(),)* }
+                    Self { $($id: model.$id,)+ $($field: $crate::store::engine::Convert::convert(model.$field),)* }
                 }
 
                 fn into_model(self) -> $module::Model {
-                    $module::Model { $($id: self.$id,)+ $($field: Convert::convert(self.$field),)* }
+                    $module::Model { $($id: self.$id,)+ $($field: $crate::store::engine::Convert::convert(self.$field),)* }
                 }
             }
 

@@ -1,0 +1,69 @@
+//! A handler that is a gRPC service.
+
+use std::time::Duration;
+
+use async_trait::async_trait;
+use tonic::{
+    Request, Status,
+    metadata::MetadataMap,
+    transport::{Certificate, Channel, ClientTlsConfig},
+};
+
+use super::{HandlerError, MAX_REPLY_BYTES, Remote, RewardHandler, worker::describe};
+use crate::v1::{
+    GrantRewardRequest, GrantRewardResponse,
+    reward_handler_service_client::RewardHandlerServiceClient,
+};
+
+pub struct GrpcHandler {
+    client: RewardHandlerServiceClient<Channel>,
+    metadata: MetadataMap,
+    timeout: Duration,
+}
+
+impl GrpcHandler {
+    /// Connects on first use, and again whenever the connection is lost.
+    pub fn new(remote: Remote, timeout: Duration) -> Result<Self, HandlerError> {
+        let mut endpoint = Channel::from_shared(remote.url.to_string())?
+            .connect_timeout(timeout)
+            .tcp_keepalive(Some(Duration::from_secs(30)));
+        if remote.url.scheme() == "https" {
+            endpoint = endpoint.tls_config(match remote.ca {
+                Some(ca) => ClientTlsConfig::new().ca_certificate(Certificate::from_pem(ca)),
+                None => ClientTlsConfig::new().with_native_roots(),
+            })?;
+        }
+        let client = RewardHandlerServiceClient::new(endpoint.connect_lazy())
+            .max_decoding_message_size(MAX_REPLY_BYTES);
+        Ok(Self { client, metadata: MetadataMap::from_headers(remote.headers), timeout })
+    }
+
+    fn request<M>(&self, message: M) -> Request<M> {
+        let mut request = Request::from_parts(self.metadata.clone(), Default::default(), message);
+        request.set_timeout(self.timeout);
+        request
+    }
+}
+
+#[async_trait]
+impl RewardHandler for GrpcHandler {
+    async fn grant(
+        &self,
+        request: GrantRewardRequest,
+    ) -> Result<GrantRewardResponse, HandlerError> {
+        Ok(self
+            .client
+            .clone()
+            .grant_reward(self.request(request))
+            .await
+            .map_err(explain)?
+            .into_inner())
+    }
+}
+
+/// Leaves out the reply's metadata, which a status would print.
+fn explain(status: Status) -> String {
+    let cause =
+        std::error::Error::source(&status).map_or_else(|| status.message().to_owned(), describe);
+    format!("{:?}: {cause}", status.code())
+}

@@ -1,0 +1,83 @@
+//! Calls handlers and webhooks, after the commit that made the server owe them a call.
+
+mod grpc;
+mod handler;
+mod log;
+mod strays;
+mod webhook;
+mod worker;
+
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    sync::Arc,
+    time::Duration,
+};
+
+pub use grpc::GrpcHandler;
+pub use handler::{HandlerError, RewardHandler};
+pub use log::LogHandler;
+use tokio::task::JoinSet;
+use tokio_util::sync::CancellationToken;
+use tonic::codegen::http::HeaderMap;
+use url::Url;
+pub use webhook::{SigningKey, Webhook};
+pub use worker::describe;
+
+use crate::{domain::id::Target, store::Store};
+
+/// A reply that is any longer is not read.
+const MAX_REPLY_BYTES: usize = 64 * 1024;
+
+/// Where an outside receiver is, and how to reach it.
+pub struct Remote {
+    pub url: Url,
+    pub headers: HeaderMap,
+    /// The certificates to trust instead of the system's, as PEM.
+    pub ca: Option<Vec<u8>>,
+}
+
+/// Who takes the deliveries of one target.
+#[derive(Clone)]
+pub enum Receiver {
+    Handler(Arc<dyn RewardHandler>),
+    Events(Arc<Webhook>),
+}
+
+pub struct Dispatcher {
+    /// Each with the number of its attempts that may run at once.
+    pub receivers: BTreeMap<Target, (Receiver, usize)>,
+    pub timeout: Duration,
+    /// The waits between attempts.
+    pub retry_schedule: Vec<Duration>,
+}
+
+impl Dispatcher {
+    /// The names that a rule's `handler` may have.
+    pub fn handlers(&self) -> BTreeSet<Target> {
+        let outside = self
+            .receivers
+            .iter()
+            .filter(|(_, (receiver, _))| matches!(receiver, Receiver::Handler(_)));
+        outside.map(|(name, _)| name.clone()).chain([Target::ledger()]).collect()
+    }
+
+    /// Runs until `stopping`, and then until the running attempts have ended. Dropping it cuts them
+    /// short, and they are made again once their leases end.
+    pub async fn run(self, store: Store, stopping: CancellationToken) {
+        let mut tasks = JoinSet::new();
+        for (target, (receiver, concurrency)) in self.receivers {
+            let (store, retry_schedule) = (store.clone(), self.retry_schedule.clone());
+            let worker = worker::Worker {
+                store,
+                target,
+                receiver,
+                concurrency,
+                timeout: self.timeout,
+                retry_schedule,
+            };
+            tasks.spawn(Arc::new(worker).run(stopping.clone()));
+        }
+        stopping.run_until_cancelled(strays::report(&store)).await;
+        tasks.join_all().await;
+    }
+}

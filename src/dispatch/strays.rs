@@ -1,0 +1,29 @@
+//! Warns of deliveries whose handler or webhook has left the configuration. They wait for it.
+
+use std::time::Duration;
+
+use tokio::time::{sleep, timeout};
+
+use crate::store::Store;
+
+const MIN_PAUSE: Duration = Duration::from_secs(60);
+const MAX_PAUSE: Duration = Duration::from_secs(600);
+
+/// Never returns.
+pub async fn report(store: &Store) {
+    loop {
+        let strays = store.stray_deliveries().await.unwrap_or_default();
+        for (target, count) in &strays {
+            tracing::warn!(
+                name = target.as_str(),
+                count,
+                "deliveries wait for a handler or webhook that this server does not have; \
+                 add it to the configuration"
+            );
+        }
+        if !strays.is_empty() {
+            sleep(MIN_PAUSE).await;
+        }
+        timeout(MAX_PAUSE, store.delivery_committed(None)).await.ok();
+    }
+}

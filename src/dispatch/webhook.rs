@@ -1,0 +1,156 @@
+//! Webhooks, for rewards and for events, as Standard Webhooks 1.0 describes them.
+
+use std::{
+    sync::Arc,
+    time::{Duration, SystemTime},
+};
+
+use async_trait::async_trait;
+use reqwest::{Certificate, Client, Response, StatusCode, header, redirect};
+use serde_json::{Value, json};
+use standardwebhooks::{HEADER_WEBHOOK_ID, HEADER_WEBHOOK_SIGNATURE, HEADER_WEBHOOK_TIMESTAMP};
+use url::Url;
+
+use super::{HandlerError, MAX_REPLY_BYTES, Remote, RewardHandler};
+use crate::{
+    domain::error::Parsed,
+    store::now,
+    v1::{Event, GrantRewardRequest, GrantRewardResponse},
+    wire::json::Json,
+};
+
+#[derive(Clone)]
+pub struct SigningKey(Arc<standardwebhooks::Webhook>);
+
+impl SigningKey {
+    pub fn parse(secret: &str) -> Parsed<Self> {
+        let is_filled = !secret.trim_start_matches("whsec_").is_empty();
+        let key = standardwebhooks::Webhook::new(secret).ok().filter(|_| is_filled);
+        let fault = "is not whsec_ followed by base64; make one with: echo whsec_$(openssl rand -base64 32)";
+        key.map(|key| Self(Arc::new(key))).ok_or_else(|| fault.into())
+    }
+}
+
+/// A reply whose status is not 2xx.
+#[derive(Debug, thiserror::Error)]
+#[error("HTTP {status}")]
+pub struct Rejection {
+    status: StatusCode,
+    pub retry_after: Option<Duration>,
+}
+
+impl Rejection {
+    pub fn is_final(&self) -> bool {
+        self.status == StatusCode::GONE
+    }
+}
+
+pub struct Webhook {
+    client: Client,
+    url: Url,
+    /// Each signs every call, so that the receiver can change its secret at its own pace.
+    keys: Vec<SigningKey>,
+}
+
+impl Webhook {
+    pub fn new(remote: Remote, keys: Vec<SigningKey>) -> Result<Self, HandlerError> {
+        let client = Client::builder()
+            .user_agent(concat!("referrald/", env!("CARGO_PKG_VERSION")))
+            .default_headers(remote.headers)
+            // Calls go where the configuration says, and nowhere else.
+            .redirect(redirect::Policy::none())
+            .no_proxy();
+        let client = match remote.ca {
+            Some(ca) => client.tls_certs_only(Certificate::from_pem_bundle(&ca)?),
+            // Plain HTTP must work on a machine that has no certificates.
+            None if remote.url.scheme() == "http" => client.tls_certs_only([]),
+            None => client,
+        };
+        Ok(Self { client: client.build()?, url: remote.url, keys })
+    }
+
+    pub async fn notify(&self, delivery_id: &str, event: &Event) -> Result<(), HandlerError> {
+        self.post(delivery_id, &event.r#type, event.create_time, event).await.map(drop)
+    }
+
+    async fn post(
+        &self,
+        id: &str,
+        kind: &str,
+        occurred: Option<prost_types::Timestamp>,
+        data: &impl Json,
+    ) -> Result<Response, HandlerError> {
+        let timestamp = occurred.unwrap_or_else(|| now().into()).to_string();
+        let body =
+            json!({"type": kind, "timestamp": timestamp, "data": data.to_json()?}).to_string();
+        let sent = prost_types::Timestamp::from(now()).seconds;
+        let signatures = self.keys.iter().map(|key| key.0.sign(id, sent, body.as_bytes()));
+        let request = self
+            .client
+            .post(self.url.clone())
+            .header(header::CONTENT_TYPE, "application/json")
+            .header(HEADER_WEBHOOK_ID, id)
+            .header(HEADER_WEBHOOK_TIMESTAMP, sent)
+            .header(HEADER_WEBHOOK_SIGNATURE, signatures.collect::<Result<Vec<_>, _>>()?.join(" "));
+        // The URL may hold a secret.
+        let response = request.body(body).send().await.map_err(reqwest::Error::without_url)?;
+        match response.status() {
+            status if status.is_success() => Ok(response),
+            status => Err(Rejection { status, retry_after: retry_after(&response) }.into()),
+        }
+    }
+}
+
+#[async_trait]
+impl RewardHandler for Webhook {
+    async fn grant(
+        &self,
+        request: GrantRewardRequest,
+    ) -> Result<GrantRewardResponse, HandlerError> {
+        let earned = request.reward.as_ref().and_then(|reward| reward.create_time);
+        let response = self.post(&request.delivery_id, "reward.grant", earned, &request).await?;
+        let Some(mut reply) = json_object(response).await? else {
+            return Ok(GrantRewardResponse::default());
+        };
+        // An id that is a number is no reason to hold up a reward.
+        if let Some(reference) =
+            reply.get_mut("reference").filter(|id| !id.is_string() && !id.is_null())
+        {
+            *reference = reference.to_string().into();
+        }
+        Ok(GrantRewardResponse::from_json(reply)
+            .map_err(|error| format!("the reply is no GrantRewardResponse: {error}"))?)
+    }
+}
+
+/// `None` for a body that is anything else, such as "OK".
+async fn json_object(mut response: Response) -> Result<Option<Value>, HandlerError> {
+    let mut body = Vec::new();
+    while body.len() <= MAX_REPLY_BYTES
+        && let Some(chunk) = response.chunk().await.map_err(reqwest::Error::without_url)?
+    {
+        body.extend(chunk);
+    }
+    let text = body.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&body).trim_ascii_start();
+    if !text.starts_with(b"{") {
+        Ok(None)
+    } else if body.len() > MAX_REPLY_BYTES {
+        Err(format!("the reply is longer than {MAX_REPLY_BYTES} bytes").into())
+    } else {
+        // It may have been meant to decline, or to credit, so it is not taken for a plain grant.
+        Ok(Some(
+            serde_json::from_slice(text)
+                .map_err(|error| format!("the reply is broken JSON: {error}"))?,
+        ))
+    }
+}
+
+fn retry_after(response: &Response) -> Option<Duration> {
+    let value = response.headers().get(header::RETRY_AFTER)?.to_str().ok()?.trim();
+    let until = |date: SystemTime| date.duration_since(SystemTime::now()).ok();
+    value
+        .parse()
+        .map(Duration::from_secs)
+        .ok()
+        .or_else(|| until(httpdate::parse_http_date(value).ok()?))
+}

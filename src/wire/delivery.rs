@@ -1,0 +1,64 @@
+//! Deliveries, as operators see them.
+
+use super::{
+    At, Checked, ListRequest, ToWire, check,
+    field::{choice, optional, uuid},
+    int32, page, same_variants,
+};
+use crate::{
+    domain::{
+        delivery::{Delivery, DeliveryFilter, DeliveryState, Errand, Retry},
+        error::Invalid,
+        id::Target,
+        page::PageRequest,
+        user::Names,
+    },
+    v1::{self, delivery::Subject, retry_deliveries_request::Selection},
+};
+
+same_variants!(DeliveryState = DeliveryState { Pending, Done, Failed });
+
+impl ListRequest for v1::ListDeliveriesRequest {
+    type Filter = DeliveryFilter;
+
+    fn parse(self) -> Checked<(DeliveryFilter, PageRequest)> {
+        check! {
+            target = optional(&self.target, Target::parse),
+            reward_id = optional(&self.reward_id, uuid),
+            state = choice(self.state),
+            page as _ = page::request(self.page_size, self.page_token),
+        }
+        Ok((DeliveryFilter { target, reward_id, state }, page))
+    }
+}
+
+impl TryFrom<v1::RetryDeliveriesRequest> for Retry {
+    type Error = Invalid;
+
+    fn try_from(request: v1::RetryDeliveriesRequest) -> Checked<Self> {
+        match request.selection {
+            Some(Selection::DeliveryId(id)) => uuid(&id).at("delivery_id").map(Self::One),
+            Some(Selection::Target(target)) => Target::parse(&target).at("target").map(Self::AllOf),
+            None => Err(Invalid::new("selection", "is required; set delivery_id or target")),
+        }
+    }
+}
+
+impl ToWire for Delivery {
+    type Message = v1::Delivery;
+
+    fn to_wire(&self, _: &Names) -> v1::Delivery {
+        let subject =
+            if self.errand == Errand::Notify { Subject::EventId } else { Subject::RewardId };
+        v1::Delivery {
+            id: self.id.to_string(),
+            target: self.target.to_string(),
+            subject: Some(subject(self.subject_id.to_string())),
+            state: self.state.into(),
+            attempts: int32(self.attempts),
+            last_error: self.last_error.clone(),
+            create_time: Some(self.created_at.into()),
+            next_attempt_time: self.due_at.map(Into::into),
+        }
+    }
+}

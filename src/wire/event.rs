@@ -1,0 +1,80 @@
+//! Events.
+
+use super::{
+    At, Checked, ListRequest, ToWire, check,
+    field::{optional, repeated},
+    page,
+};
+use crate::{
+    domain::{
+        error::Invalid,
+        event::{Event, EventFilter, EventKind, Kinds, Subject, Watch},
+        id::UserId,
+        page::PageRequest,
+        user::Names,
+    },
+    v1::{self, event},
+};
+
+impl ListRequest for v1::ListEventsRequest {
+    type Filter = EventFilter;
+
+    fn parse(self) -> Checked<(EventFilter, PageRequest)> {
+        check! {
+            user_id = optional(&self.user_id, UserId::parse),
+            kinds as _ = kinds(self.types),
+            page as _ = page::request(self.page_size, self.page_token),
+        }
+        Ok((EventFilter { user_id, kinds }, page))
+    }
+}
+
+impl TryFrom<v1::WatchEventsRequest> for Watch {
+    type Error = Invalid;
+
+    fn try_from(request: v1::WatchEventsRequest) -> Checked<Self> {
+        Ok(Self {
+            cursor: request.cursor,
+            from_now: request.from_now,
+            kinds: kinds(request.types)?,
+        })
+    }
+}
+
+fn kinds(types: Vec<String>) -> Checked<Kinds> {
+    let kinds = repeated("types", types, 100, |name, field| EventKind::parse(&name).at(field))?;
+    Ok(Kinds(kinds.into_iter().collect()))
+}
+
+impl ToWire for Event {
+    type Message = v1::Event;
+
+    fn to_wire(&self, names: &Names) -> v1::Event {
+        let subject = match &self.subject {
+            Subject::Link(link) => event::Subject::Link(link.to_wire(names)),
+            Subject::Referral(referral) => event::Subject::Referral(referral.to_wire(names)),
+            Subject::Refusal { user_key, refused } => {
+                event::Subject::RefusedReferral(v1::RefusedReferral {
+                    user_id: names.of(*user_key),
+                    referrer_id: refused
+                        .link
+                        .as_ref()
+                        .map(|(_, owner)| names.of(*owner))
+                        .unwrap_or_default(),
+                    attribution: Some(refused.to_wire(names)),
+                })
+            }
+            Subject::Conversion(view) => event::Subject::Conversion(v1::DecidedConversion {
+                conversion: Some(view.conversion.to_wire(names)),
+                decisions: view.decisions.to_wire(names),
+            }),
+            Subject::Reward(reward) => event::Subject::Reward(reward.to_wire(names)),
+        };
+        v1::Event {
+            id: self.id.to_string(),
+            r#type: <&str>::from(self.kind).into(),
+            create_time: Some(self.created_at.into()),
+            subject: Some(subject),
+        }
+    }
+}

@@ -1,0 +1,64 @@
+//! What handlers and webhooks are sent, and what they answer.
+
+use super::{At, Checked, ToWire, amount, int32, payload};
+use crate::{
+    domain::{
+        amount::Amount,
+        delivery::{Answer, Attempt, Cargo},
+        error::excerpt,
+        program::Program,
+        reward::Reward,
+        user::Names,
+    },
+    v1,
+};
+
+const MAX_TEXT_BYTES: usize = 4096;
+
+/// The message of one attempt.
+pub enum Call {
+    Grant(Box<v1::GrantRewardRequest>),
+    Notify { delivery_id: String, event: Box<v1::Event> },
+}
+
+impl ToWire for Attempt {
+    type Message = Call;
+
+    fn to_wire(&self, names: &Names) -> Call {
+        let (delivery_id, attempt) = (self.delivery.id.to_string(), int32(self.delivery.attempts));
+        let amount = |reward: &Reward| {
+            Some(Amount::new(self.delivery.amount_minor?, reward.unit.as_ref()?).into())
+        };
+        let params = |program: &Program, reward: &Reward| {
+            payload::message(&program.rule(&reward.rule_id)?.handler_params)
+        };
+        match &self.cargo {
+            Cargo::Grant { reward, program, referral, conversion } => {
+                Call::Grant(Box::new(v1::GrantRewardRequest {
+                    delivery_id,
+                    attempt,
+                    amount_to_grant: amount(reward),
+                    reward: Some(reward.to_wire(names)),
+                    program: Some(program.to_wire(names)),
+                    referral: Some(referral.to_wire(names)),
+                    conversion: conversion.to_wire(names),
+                    params: params(program, reward),
+                }))
+            }
+            Cargo::Notify(event) => {
+                Call::Notify { delivery_id, event: Box::new(event.to_wire(names)) }
+            }
+        }
+    }
+}
+
+impl v1::GrantRewardResponse {
+    /// The handler has done its work by now, so text that does not fit is cut and not refused.
+    pub(crate) fn parse(self, rule_names_amount: bool) -> Checked<Answer> {
+        let decline_reason =
+            Some(excerpt(&self.decline_reason, MAX_TEXT_BYTES)).filter(|reason| !reason.is_empty());
+        let credit = self.credit.filter(|_| !rule_names_amount && decline_reason.is_none());
+        let credit = credit.map(amount::positive).transpose().at("credit")?;
+        Ok(Answer { reference: excerpt(&self.reference, MAX_TEXT_BYTES), credit, decline_reason })
+    }
+}
