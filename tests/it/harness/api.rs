@@ -34,7 +34,7 @@ impl Api {
 }
 
 macro_rules! methods {
-    ($($module:ident::$client:ident { $($method:ident -> $response:ident,)* })*) => {
+    ($($module:ident::$client:ident { $($method:ident -> $response:ty,)* })*) => {
         impl Api {$($(
             pub async fn $method(&self, request: Value) -> Result<$response, Status> {
                 let mut client = $module::$client::new(self.channel.clone());
@@ -50,6 +50,14 @@ methods! {
         record_signup -> RecordSignupResponse,
         get_referral -> GetReferralResponse,
         list_referrals -> ListReferralsResponse,
+    }
+    delivery_service_client::DeliveryServiceClient {
+        list_deliveries -> ListDeliveriesResponse,
+        retry_deliveries -> RetryDeliveriesResponse,
+    }
+    event_service_client::EventServiceClient {
+        list_events -> ListEventsResponse,
+        watch_events -> tonic::Streaming<WatchEventsResponse>,
     }
     ledger_service_client::LedgerServiceClient {
         get_balances -> GetBalancesResponse,

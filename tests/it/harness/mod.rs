@@ -2,12 +2,14 @@
 
 mod api;
 mod database;
+mod mock;
 mod process;
 mod shop;
 
 pub use api::{Api, Refusal, message};
 pub use database::Database;
 pub use futures_util::future::join_all;
+pub use mock::{Certificates, Handler, Hook, SECRET};
 pub use process::{Process, referrald};
 pub use referrald::v1::*;
 pub use serde_json::{Value, json};
@@ -23,4 +25,20 @@ pub fn in_seconds(seconds: i64) -> String {
     let mut time = prost_types::Timestamp::from(std::time::SystemTime::now());
     time.seconds += seconds;
     time.to_string()
+}
+
+/// Waits for something that no signal announces. The limit only ends a test that has failed.
+pub async fn eventually<T>(what: &str, mut probe: impl AsyncFnMut() -> Option<T>) -> T {
+    for _ in 0..3000 {
+        if let Some(value) = probe().await {
+            return value;
+        }
+        tokio::time::sleep(std::time::Duration::from_millis(20)).await;
+    }
+    panic!("gave up waiting until {what}");
+}
+
+/// Waits for a signal, with the same kind of limit.
+pub async fn soon<T>(signal: impl Future<Output = T>) -> T {
+    tokio::time::timeout(std::time::Duration::from_secs(60), signal).await.expect("gave up waiting")
 }

@@ -67,6 +67,10 @@ impl Shop {
         }
     }
 
+    pub fn address(&self) -> std::net::SocketAddr {
+        self.server.address()
+    }
+
     pub async fn restart(self) -> Self {
         let (config, plugins) = (self.config.clone(), self.plugins.clone());
         Self::with_plugins(self.close().await, &config, move |builder| plugins(builder)).await
@@ -146,6 +150,34 @@ impl Api {
     pub async fn balance(&self, user: &str, unit: &str) -> Balance {
         let balances = self.get_balances(json!({"user_id": user})).await.unwrap().balances;
         balances.into_iter().find(|balance| balance.unit == unit).unwrap_or_default()
+    }
+
+    /// The newest reward, once it is in that state.
+    pub async fn reward_in(&self, state: RewardState) -> Reward {
+        eventually(&format!("the reward is {state:?}"), async || {
+            let newest = self.list_rewards(json!({})).await.unwrap().rewards.pop();
+            newest.filter(|reward| reward.state() == state)
+        })
+        .await
+    }
+
+    /// The newest delivery, once it is in that state.
+    pub async fn delivery_in(&self, state: DeliveryState) -> Delivery {
+        eventually(&format!("the delivery is {state:?}"), async || {
+            let newest = self.list_deliveries(json!({})).await.unwrap().deliveries.pop();
+            newest.filter(|delivery| delivery.state() == state)
+        })
+        .await
+    }
+
+    pub async fn event_types(&self, filter: Value) -> Vec<String> {
+        self.list_events(filter)
+            .await
+            .unwrap()
+            .events
+            .into_iter()
+            .map(|event| event.r#type)
+            .collect()
     }
 
     /// In USD.
