@@ -6,7 +6,7 @@
 
 use referrald::{
     CodeGenerator, CodeRequest, Config, Error, HandlerError, RewardHandler, Server, async_trait,
-    v1::{Amount, GrantRewardRequest, GrantRewardResponse},
+    v1::{Amount, GrantRewardRequest, GrantRewardResponse, ReverseRewardRequest},
 };
 
 /// Credits 100 points for each seat that was bought, which only the conversion's payload knows.
@@ -34,6 +34,11 @@ impl RewardHandler for PointsPerSeat {
                 ..Default::default()
             },
         })
+    }
+
+    /// Never called here: after a refund, the server takes a credit back itself.
+    async fn reverse(&self, _: ReverseRewardRequest) -> Result<(), HandlerError> {
+        Ok(())
     }
 }
 

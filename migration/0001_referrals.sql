@@ -47,6 +47,7 @@ CREATE TABLE links (
     max_referrals INTEGER,
     click_count INTEGER NOT NULL,
     referral_count INTEGER NOT NULL,
+    active_count INTEGER NOT NULL,
     created_at INTEGER NOT NULL,
     UNIQUE (user_key, program_id)
 );
@@ -77,6 +78,7 @@ CREATE TABLE referrals (
     program_revision INTEGER NOT NULL,
     signed_up_at INTEGER NOT NULL,
     first_reward_at INTEGER,
+    review_note TEXT NOT NULL,
     progress TEXT NOT NULL,
     decisions TEXT NOT NULL,
     UNIQUE (referee_key, program_id)
@@ -93,12 +95,15 @@ CREATE TABLE conversions (
     action TEXT NOT NULL,
     unit TEXT,
     amount_minor INTEGER NOT NULL,
+    refunded_minor INTEGER NOT NULL,
+    is_void BOOLEAN NOT NULL,
     payload TEXT NOT NULL,
     program_ids TEXT NOT NULL,
     occurred_at INTEGER NOT NULL,
     fingerprint BLOB NOT NULL,
     decisions TEXT NOT NULL
 );
+CREATE INDEX conversions_by_user ON conversions (user_key, key);
 
 CREATE TABLE rewards (
     key INTEGER PRIMARY KEY,
@@ -111,9 +116,14 @@ CREATE TABLE rewards (
     conversion_id TEXT,
     unit TEXT,
     amount_minor INTEGER NOT NULL,
+    reversed_minor INTEGER NOT NULL,
     handler TEXT NOT NULL,
+    in_ledger BOOLEAN NOT NULL,
     state TEXT NOT NULL,
     created_at INTEGER NOT NULL,
+    occurred_at INTEGER NOT NULL,
+    release_at INTEGER,
+    due_at INTEGER,
     granted_at INTEGER,
     handler_reference TEXT NOT NULL,
     decline_reason TEXT NOT NULL
@@ -122,14 +132,18 @@ CREATE INDEX rewards_by_recipient ON rewards (recipient_key, key);
 CREATE INDEX rewards_by_referee ON rewards (referee_key, key);
 CREATE INDEX rewards_by_program ON rewards (program_id, key);
 CREATE INDEX rewards_by_state ON rewards (state, key);
+CREATE INDEX rewards_due ON rewards (due_at) WHERE due_at IS NOT NULL;
 
 CREATE TABLE balances (
     key INTEGER PRIMARY KEY,
     user_key INTEGER NOT NULL,
     unit TEXT NOT NULL,
     available_minor INTEGER NOT NULL,
+    held_minor INTEGER NOT NULL,
+    paid_out_minor INTEGER NOT NULL,
     UNIQUE (user_key, unit)
 );
+CREATE INDEX balances_by_unit ON balances (unit, key);
 
 CREATE TABLE ledger_entries (
     key INTEGER PRIMARY KEY,
@@ -140,6 +154,7 @@ CREATE TABLE ledger_entries (
     amount_minor INTEGER NOT NULL,
     available_after_minor INTEGER NOT NULL,
     source_id TEXT NOT NULL,
+    note TEXT NOT NULL,
     created_at INTEGER NOT NULL
 );
 CREATE INDEX ledger_entries_by_user ON ledger_entries (user_key, key);

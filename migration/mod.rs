@@ -13,13 +13,14 @@ use sea_orm_migration::{MigrationName, MigrationTrait, MigratorTrait, SchemaMana
 const SCRIPTS: &[Script] = &[
     Script { name: "0001_referrals", sql: include_str!("0001_referrals.sql") },
     Script { name: "0002_events", sql: include_str!("0002_events.sql") },
+    Script { name: "0003_money", sql: include_str!("0003_money.sql") },
 ];
 
 pub struct Migrator;
 
 impl Migrator {
-    pub fn knows(name: &str) -> bool {
-        SCRIPTS.iter().any(|script| script.name == name)
+    pub fn names() -> impl Iterator<Item = &'static str> {
+        SCRIPTS.iter().map(|script| script.name)
     }
 }
 

@@ -42,6 +42,8 @@ mod server;
 #[cfg(feature = "server")]
 mod store;
 #[cfg(feature = "server")]
+mod tls;
+#[cfg(feature = "server")]
 mod wire;
 
 #[cfg(feature = "server")]

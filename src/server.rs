@@ -41,7 +41,7 @@ impl ServerBuilder {
     /// Migrates the database and starts to serve, on the current tokio runtime.
     pub async fn start(self) -> Result<Server, Error> {
         let Self { config, generator, handlers } = self;
-        choose_crypto_provider();
+        crate::tls::choose_provider();
         let dispatcher = config.dispatcher(handlers)?;
         if !config.listen.ip().is_loopback() {
             return Err(Error::new(format!(
@@ -110,16 +110,9 @@ impl Server {
 
 /// The database, and the names of the migrations that it lacked.
 pub(crate) async fn migrated_database(config: &Keys) -> Result<(Database, Vec<String>), Error> {
-    choose_crypto_provider();
     let database = Database::connect(&config.database.url).await?;
     let applied = database.migrate().await?;
     Ok((database, applied))
-}
-
-/// The embedding program may have chosen one already, and then that one stands.
-fn choose_crypto_provider() {
-    #[allow(deprecated, reason = "ring is the provider that sqlx and tonic are built with")]
-    rustls::crypto::ring::default_provider().install_default().ok();
 }
 
 async fn bind(key: &str, address: SocketAddr) -> Result<(TcpListener, SocketAddr), Error> {

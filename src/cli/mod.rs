@@ -12,7 +12,7 @@ use std::{
 
 use clap::{Parser, Subcommand};
 
-use crate::{Config, Error, Server, config::Flag, server::migrated_database};
+use crate::{Config, Error, Server, config::Flag, server::migrated_database, store::Database};
 
 /// A self-hosted gRPC referral service: who referred whom, and who earns what, exactly once.
 #[derive(Parser)]
@@ -40,6 +40,8 @@ enum Command {
     Init,
     /// Create the database's tables, or bring them up to date
     Migrate,
+    /// Recompute every balance, budget, cap and counter, and list those that differ
+    Verify,
 }
 
 /// Runs the command that the process's arguments name.
@@ -70,6 +72,7 @@ async fn run(arguments: Arguments) -> Result<(), Error> {
         Command::Serve { listen } => serve(configure(listen)?).await,
         Command::Init => init::run(file.as_deref(), database_url.as_deref()),
         Command::Migrate => migrate(configure(None)?).await,
+        Command::Verify => verify(configure(None)?).await,
     }
 }
 
@@ -88,6 +91,16 @@ async fn migrate(config: Config) -> Result<(), Error> {
     database.close().await;
     applied.iter().try_for_each(|name| say(format_args!("applied {name}")))?;
     say(format_args!("{} is up to date", config.0.database.url))
+}
+
+async fn verify(config: Config) -> Result<(), Error> {
+    let database = Database::connect_to_read(&config.0.database.url).await?;
+    // The exit status tells the result even if a line cannot be printed.
+    let verified = database.verify(&mut |mismatch| say(mismatch).unwrap_or_default()).await?;
+    match verified.mismatches {
+        0 => say(format_args!("the books add up; rows read: {}", verified.rows)),
+        count => Err(Error::new(format!("the books do not add up; mismatches: {count}"))),
+    }
 }
 
 /// Prints a line. A reader that has left, as `head` does, is no failure.

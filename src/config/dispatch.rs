@@ -2,7 +2,6 @@
 
 use std::{collections::BTreeMap, path::PathBuf, sync::Arc, time::Duration};
 
-use rustls::pki_types::{CertificateDer, pem::PemObject};
 use serde::Deserialize;
 use tonic::codegen::http::HeaderMap;
 use url::Url;
@@ -12,6 +11,7 @@ use crate::{
     Error, HandlerError, RewardHandler,
     dispatch::{Dispatcher, GrpcHandler, LogHandler, Receiver, Remote, SigningKey, Webhook},
     domain::{error::Parsed, event::Kinds, id::Target},
+    tls::certificates,
 };
 
 /// Names that the server's own handlers have, or may come to have.
@@ -146,18 +146,6 @@ impl Endpoint {
             .as_deref()
             .map(|path| certificates(path).map_err(|fault| format!("ca_file {fault}")));
         Ok(Remote { url: self.url.clone(), headers: self.headers.clone(), ca: ca.transpose()? })
-    }
-}
-
-/// The content of a PEM file that holds at least one certificate.
-pub fn certificates(path: &std::path::Path) -> Parsed<Vec<u8>> {
-    let pem = std::fs::read(path)
-        .map_err(|error| format!("names {}, which cannot be read: {error}", path.display()))?;
-    match CertificateDer::from_pem_slice(&pem) {
-        Ok(_) => Ok(pem),
-        Err(_) => {
-            Err(format!("names {}, which holds no certificate; use a PEM file", path.display()))
-        }
     }
 }
 

@@ -11,7 +11,7 @@ use tonic::{
 
 use super::{HandlerError, MAX_REPLY_BYTES, Remote, RewardHandler, worker::describe};
 use crate::v1::{
-    GrantRewardRequest, GrantRewardResponse,
+    GrantRewardRequest, GrantRewardResponse, ReverseRewardRequest,
     reward_handler_service_client::RewardHandlerServiceClient,
 };
 
@@ -58,6 +58,11 @@ impl RewardHandler for GrpcHandler {
             .await
             .map_err(explain)?
             .into_inner())
+    }
+
+    async fn reverse(&self, request: ReverseRewardRequest) -> Result<(), HandlerError> {
+        self.client.clone().reverse_reward(self.request(request)).await.map_err(explain)?;
+        Ok(())
     }
 }
 

@@ -2,7 +2,7 @@
 
 use async_trait::async_trait;
 
-use crate::v1::{GrantRewardRequest, GrantRewardResponse};
+use crate::v1::{GrantRewardRequest, GrantRewardResponse, ReverseRewardRequest};
 
 /// Why an attempt failed. Its text becomes the delivery's `last_error`.
 pub type HandlerError = Box<dyn std::error::Error + Send + Sync>;
@@ -21,4 +21,8 @@ pub trait RewardHandler: Send + Sync + 'static {
     /// The default response means that the reward is granted.
     async fn grant(&self, request: GrantRewardRequest)
     -> Result<GrantRewardResponse, HandlerError>;
+
+    /// Takes back all or part of a reward that `grant` granted, after a refund or a rejection. It
+    /// is never called before that grant has succeeded, nor for a `credit`.
+    async fn reverse(&self, request: ReverseRewardRequest) -> Result<(), HandlerError>;
 }

@@ -3,7 +3,7 @@
 use async_trait::async_trait;
 
 use super::{HandlerError, RewardHandler};
-use crate::v1::{Amount, GrantRewardRequest, GrantRewardResponse, Reward};
+use crate::v1::{Amount, GrantRewardRequest, GrantRewardResponse, ReverseRewardRequest, Reward};
 
 pub struct LogHandler;
 
@@ -15,6 +15,11 @@ impl RewardHandler for LogHandler {
     ) -> Result<GrantRewardResponse, HandlerError> {
         write("reward granted", &request.delivery_id, request.reward, request.amount_to_grant);
         Ok(GrantRewardResponse::default())
+    }
+
+    async fn reverse(&self, request: ReverseRewardRequest) -> Result<(), HandlerError> {
+        write("reward reversed", &request.delivery_id, request.reward, request.amount_to_reverse);
+        Ok(())
     }
 }
 

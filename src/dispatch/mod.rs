@@ -1,7 +1,8 @@
-//! Calls handlers and webhooks, after the commit that made the server owe them a call.
+//! The work that follows a commit: calls to handlers and webhooks, and timers.
 
 mod grpc;
 mod handler;
+mod holds;
 mod log;
 mod strays;
 mod webhook;
@@ -24,6 +25,9 @@ pub use webhook::{SigningKey, Webhook};
 pub use worker::describe;
 
 use crate::{domain::id::Target, store::Store};
+
+/// How soon a task notices what another replica committed or left behind.
+const POLL_INTERVAL: Duration = Duration::from_secs(1);
 
 /// A reply that is any longer is not read.
 const MAX_REPLY_BYTES: usize = 64 * 1024;
@@ -77,7 +81,9 @@ impl Dispatcher {
             };
             tasks.spawn(Arc::new(worker).run(stopping.clone()));
         }
-        stopping.run_until_cancelled(strays::report(&store)).await;
+        stopping
+            .run_until_cancelled(async { tokio::join!(holds::run(&store), strays::report(&store)) })
+            .await;
         tasks.join_all().await;
     }
 }

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use tokio::time::{sleep, timeout};
 
-use crate::store::Store;
+use crate::store::{Sleeper, Store};
 
 const MIN_PAUSE: Duration = Duration::from_secs(60);
 const MAX_PAUSE: Duration = Duration::from_secs(600);
@@ -24,6 +24,6 @@ pub async fn report(store: &Store) {
         if !strays.is_empty() {
             sleep(MIN_PAUSE).await;
         }
-        timeout(MAX_PAUSE, store.delivery_committed(None)).await.ok();
+        timeout(MAX_PAUSE, store.work_for(Sleeper::Strays)).await.ok();
     }
 }

@@ -10,12 +10,13 @@ use reqwest::{Certificate, Client, Response, StatusCode, header, redirect};
 use serde_json::{Value, json};
 use standardwebhooks::{HEADER_WEBHOOK_ID, HEADER_WEBHOOK_SIGNATURE, HEADER_WEBHOOK_TIMESTAMP};
 use url::Url;
+use uuid::Uuid;
 
 use super::{HandlerError, MAX_REPLY_BYTES, Remote, RewardHandler};
 use crate::{
-    domain::error::Parsed,
+    domain::{error::Parsed, time::Timestamp},
     store::now,
-    v1::{Event, GrantRewardRequest, GrantRewardResponse},
+    v1::{Event, GrantRewardRequest, GrantRewardResponse, ReverseRewardRequest},
     wire::json::Json,
 };
 
@@ -73,14 +74,15 @@ impl Webhook {
         self.post(delivery_id, &event.r#type, event.create_time, event).await.map(drop)
     }
 
+    /// Without a `time`, the body has that of the delivery.
     async fn post(
         &self,
         id: &str,
         kind: &str,
-        occurred: Option<prost_types::Timestamp>,
+        time: Option<prost_types::Timestamp>,
         data: &impl Json,
     ) -> Result<Response, HandlerError> {
-        let timestamp = occurred.unwrap_or_else(|| now().into()).to_string();
+        let timestamp = time.unwrap_or_else(|| created_at(id).into()).to_string();
         let body =
             json!({"type": kind, "timestamp": timestamp, "data": data.to_json()?}).to_string();
         let sent = prost_types::Timestamp::from(now()).seconds;
@@ -107,8 +109,7 @@ impl RewardHandler for Webhook {
         &self,
         request: GrantRewardRequest,
     ) -> Result<GrantRewardResponse, HandlerError> {
-        let earned = request.reward.as_ref().and_then(|reward| reward.create_time);
-        let response = self.post(&request.delivery_id, "reward.grant", earned, &request).await?;
+        let response = self.post(&request.delivery_id, "reward.grant", None, &request).await?;
         let Some(mut reply) = json_object(response).await? else {
             return Ok(GrantRewardResponse::default());
         };
@@ -120,6 +121,10 @@ impl RewardHandler for Webhook {
         }
         Ok(GrantRewardResponse::from_json(reply)
             .map_err(|error| format!("the reply is no GrantRewardResponse: {error}"))?)
+    }
+
+    async fn reverse(&self, request: ReverseRewardRequest) -> Result<(), HandlerError> {
+        self.post(&request.delivery_id, "reward.reverse", None, &request).await.map(drop)
     }
 }
 
@@ -143,6 +148,13 @@ async fn json_object(mut response: Response) -> Result<Option<Value>, HandlerErr
                 .map_err(|error| format!("the reply is broken JSON: {error}"))?,
         ))
     }
+}
+
+/// A delivery's id is a version 7 UUID, made with whatever it reports. So every attempt names the
+/// same time.
+fn created_at(delivery_id: &str) -> Timestamp {
+    let time = Uuid::parse_str(delivery_id).ok().and_then(|id| id.get_timestamp());
+    time.map_or_else(now, |time| SystemTime::from(time).into())
 }
 
 fn retry_after(response: &Response) -> Option<Duration> {

@@ -9,7 +9,7 @@ use tokio::{
 };
 use tokio_util::sync::CancellationToken;
 
-use super::{HandlerError, Receiver, webhook::Rejection};
+use super::{HandlerError, POLL_INTERVAL, Receiver, webhook::Rejection};
 use crate::{
     domain::{
         delivery::{Answer, Delivery, DeliveryState},
@@ -17,12 +17,9 @@ use crate::{
         id::{DeliveryKey, Target},
         time::DAY,
     },
-    store::{Store, now},
+    store::{Sleeper, Store, now},
     wire::Call,
 };
-
-/// How soon a worker notices what another replica committed or left behind.
-const POLL_INTERVAL: Duration = Duration::from_secs(1);
 
 /// A lease outlasts its attempt's timeout by as much again, up to this, so that the result can be
 /// recorded.
@@ -67,7 +64,7 @@ impl Worker {
             tokio::select! {
                 () = stopping.cancelled() => {}
                 () = running.reap() => {}
-                () = self.store.delivery_committed(Some(&self.target)) => {}
+                () = self.store.work_for(Sleeper::Worker(self.target.clone())) => {}
                 () = sleep(pause) => {}
             }
         }
@@ -151,6 +148,9 @@ impl Worker {
                     );
                 }
                 Ok(response.parse(rule_names_amount)?)
+            }
+            (Receiver::Handler(handler), Call::Reverse(request)) => {
+                handler.reverse(*request).await.map(|()| Answer::default())
             }
             (Receiver::Events(webhook), Call::Notify { delivery_id, event }) => {
                 webhook.notify(&delivery_id, &event).await.map(|()| Answer::default())

@@ -24,6 +24,8 @@ pub struct Signup {
     pub user_id: UserId,
     pub code: Option<TypedCode>,
     pub token: Option<String>,
+    /// Names and values, as sent. The store keeps only their keyed hashes.
+    pub signals: Vec<(String, String)>,
     pub occurred_at: Option<Timestamp>,
 }
 

@@ -47,6 +47,9 @@ pub struct Conversion {
     /// `None` for a conversion without an amount.
     pub unit: Option<Unit>,
     pub amount_minor: i64,
+    pub refunded_minor: i64,
+    /// Refunded in full, which one without an amount can be too.
+    pub is_void: bool,
     pub payload: Payload,
     pub program_ids: Vec<ProgramId>,
     pub occurred_at: Timestamp,
@@ -57,6 +60,10 @@ pub struct Conversion {
 }
 
 impl Conversion {
+    pub fn unrefunded_minor(&self) -> i64 {
+        self.amount_minor - self.refunded_minor
+    }
+
     pub fn amount(&self) -> Option<Amount> {
         self.unit.as_ref().map(|unit| Amount::new(self.amount_minor, unit))
     }
@@ -67,6 +74,13 @@ impl Conversion {
 pub struct ConversionView {
     pub conversion: Conversion,
     pub decisions: Vec<DecisionView>,
+}
+
+impl ConversionView {
+    /// Who earned, or would have.
+    pub fn recipients(&self) -> Vec<UserKey> {
+        self.decisions.iter().filter_map(|view| view.decision.recipient_key).collect()
+    }
 }
 
 impl Mentions for ConversionView {

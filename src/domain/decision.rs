@@ -15,7 +15,15 @@ pub enum Outcome {
     NotReferred,
     NoMatchingRule,
     ProgramPaused,
+    ReferralRejected,
+    NoRecipient,
     LimitReached,
+    TooLate,
+    BelowMinimum,
+    MilestoneNotReached,
+    ConditionNotMet,
+    CapReached,
+    BudgetSpent,
     ZeroAmount,
 }
 
@@ -35,7 +43,14 @@ pub struct Reason {
 impl Reason {
     /// A decision that no single rule made.
     pub fn in_program(self, program_id: Option<&ProgramId>) -> Decision {
-        Decision { reason: self, program_id: program_id.cloned(), rule_id: None, reward_key: None }
+        Decision {
+            reason: self,
+            program_id: program_id.cloned(),
+            rule_id: None,
+            recipient_key: None,
+            counted_under: None,
+            reward_key: None,
+        }
     }
 }
 
@@ -44,7 +59,21 @@ pub struct Decision {
     pub reason: Reason,
     pub program_id: Option<ProgramId>,
     pub rule_id: Option<RuleId>,
+    /// Who earned, or would have.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub recipient_key: Option<UserKey>,
+    /// Where the event counted toward a milestone: the revision whose rule it met.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub counted_under: Option<i64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub reward_key: Option<RewardKey>,
+}
+
+impl Decision {
+    /// The program, revision and rule of the milestone that the event counted toward, if it did.
+    pub fn counted(&self) -> Option<(&ProgramId, i64, &RuleId)> {
+        Some((self.program_id.as_ref()?, self.counted_under?, self.rule_id.as_ref()?))
+    }
 }
 
 /// A decision with its reward.

@@ -39,7 +39,8 @@ pub struct Delivery {
     pub last_error: String,
     /// The token of the attempt that is running.
     pub lease: Option<Uuid>,
-    /// When a worker may take it. During an attempt, that is when the lease ends.
+    /// When a worker may take it. During an attempt, that is when the lease ends. A reversal that
+    /// waits for its grant has no such time yet.
     pub due_at: Option<Timestamp>,
     pub created_at: Timestamp,
 }
@@ -48,6 +49,7 @@ pub struct Delivery {
 #[strum(serialize_all = "snake_case")]
 pub enum Errand {
     Grant,
+    Reverse,
     Notify,
 }
 
@@ -57,6 +59,7 @@ pub enum DeliveryState {
     Pending,
     Done,
     Failed,
+    Cancelled,
 }
 
 impl Delivery {
@@ -144,6 +147,10 @@ pub enum Cargo {
         referral: Referral,
         conversion: Option<Conversion>,
     },
+    Reverse {
+        reward: Reward,
+        program: Arc<Program>,
+    },
     Notify(Event),
 }
 
@@ -154,6 +161,7 @@ impl Mentions for Attempt {
                 reward.mentions(users);
                 referral.mentions(users);
             }
+            Cargo::Reverse { reward, .. } => reward.mentions(users),
             Cargo::Notify(event) => event.mentions(users),
         }
     }

@@ -4,6 +4,8 @@ use std::fmt;
 
 use uuid::Uuid;
 
+use super::amount::Amount;
+
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
 /// A value read from outside, or what is wrong with it, worded to follow the field's name.
@@ -23,6 +25,16 @@ pub enum Error {
     CodeSpaceExhausted(usize),
     #[error("the program is at revision {current}, not {sent}; read it again and redo the change")]
     StaleRevision { sent: i64, current: i64 },
+    #[error(
+        "the payout is {wanted}, but the available balance is {available}; pay out no more than that"
+    )]
+    InsufficientBalance { wanted: Amount, available: i64 },
+    #[error(
+        "the refund is {wanted}, but only {left} of the conversion is left; send each refund alone, not a running total"
+    )]
+    RefundTooLarge { wanted: Amount, left: i64 },
+    #[error("{0}")]
+    WrongState(&'static str),
     #[error("{0} would pass the range of int64; check the amount")]
     AmountOverflow(&'static str),
     #[error("too many calls are waiting; retry after a pause")]

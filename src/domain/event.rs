@@ -9,6 +9,7 @@ use super::{
     conversion::ConversionView,
     error::{Parsed, quoted},
     id::{UserId, UserKey},
+    ledger::Entry,
     link::LinkView,
     referral::Referral,
     reward::Reward,
@@ -46,12 +47,26 @@ pub enum EventKind {
     ReferralCreated,
     #[strum(serialize = "referral.refused")]
     ReferralRefused,
+    #[strum(serialize = "referral.approved")]
+    ReferralApproved,
+    #[strum(serialize = "referral.rejected")]
+    ReferralRejected,
     #[strum(serialize = "conversion.recorded")]
     ConversionRecorded,
+    #[strum(serialize = "conversion.refunded")]
+    ConversionRefunded,
+    #[strum(serialize = "reward.held")]
+    RewardHeld,
     #[strum(serialize = "reward.granted")]
     RewardGranted,
     #[strum(serialize = "reward.declined")]
     RewardDeclined,
+    #[strum(serialize = "reward.reversed")]
+    RewardReversed,
+    #[strum(serialize = "balance.paid_out")]
+    BalancePaidOut,
+    #[strum(serialize = "balance.adjusted")]
+    BalanceAdjusted,
 }
 
 impl EventKind {
@@ -79,6 +94,7 @@ pub enum Subject {
     Refusal { user_key: UserKey, refused: Refused },
     Conversion(ConversionView),
     Reward(Reward),
+    Entry(Entry),
 }
 
 impl Mentions for Event {
@@ -93,6 +109,7 @@ impl Mentions for Event {
             }
             Subject::Conversion(conversion) => conversion.mentions(users),
             Subject::Reward(reward) => reward.mentions(users),
+            Subject::Entry(entry) => entry.mentions(users),
         }
     }
 }

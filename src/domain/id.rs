@@ -64,6 +64,9 @@ ids! {
     ProgramId,
     RuleId,
     ConversionId,
+    RefundId,
+    /// The id of a payout or of an adjustment.
+    TransferId,
     /// What a user did: "signup", "purchase", or the application's own word.
     Action,
     /// The name of a reward handler or of an event webhook.

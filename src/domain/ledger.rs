@@ -5,9 +5,10 @@ use strum::{EnumString, IntoStaticStr};
 use uuid::Uuid;
 
 use super::{
-    amount::Unit,
+    amount::{Amount, Unit},
     error::{Error, Result},
-    id::{RowKey, UserId, UserKey},
+    id::{RowKey, TransferId, UserId, UserKey},
+    secret::{Fingerprint, Secret},
     time::Timestamp,
     user::Mentions,
 };
@@ -18,17 +19,57 @@ pub struct Balance {
     pub unit: Unit,
     pub key: RowKey,
     pub available_minor: i64,
+    pub held_minor: i64,
+    pub paid_out_minor: i64,
 }
 
 impl Balance {
     pub fn empty(key: RowKey, user_key: UserKey, unit: Unit) -> Self {
-        Self { user_key, unit, key, available_minor: 0 }
+        Self { user_key, unit, key, available_minor: 0, held_minor: 0, paid_out_minor: 0 }
     }
 
-    pub fn add(&mut self, minor: i64) -> Result<()> {
-        let sum = self.available_minor.checked_add(minor);
-        self.available_minor = sum.ok_or(Error::AmountOverflow("the balance"))?;
-        Ok(())
+    /// Moves it by the amount of an entry.
+    pub fn post(&mut self, kind: EntryKind, minor: i64) -> Result<()> {
+        if kind == EntryKind::Payout {
+            if self.available_minor < -minor {
+                let wanted = Amount::new(-minor, &self.unit);
+                return Err(Error::InsufficientBalance { wanted, available: self.available_minor });
+            }
+            self.paid_out_minor = sum(self.paid_out_minor, -minor)?;
+        }
+        self.available_minor = sum(self.available_minor, minor)?;
+        self.ensure_room_for_held()
+    }
+
+    pub fn hold(&mut self, minor: i64) -> Result<()> {
+        self.held_minor = sum(self.held_minor, minor)?;
+        self.ensure_room_for_held()
+    }
+
+    /// A hold ends with no caller to refuse, so the room for it is kept free.
+    fn ensure_room_for_held(&self) -> Result<()> {
+        sum(self.available_minor, self.held_minor).map(drop)
+    }
+}
+
+fn sum(one: i64, other: i64) -> Result<i64> {
+    one.checked_add(other).ok_or(Error::AmountOverflow("the balance"))
+}
+
+/// A payout or an adjustment, as the caller sent it.
+#[derive(Clone, Debug)]
+pub struct Transfer {
+    pub kind: EntryKind,
+    pub id: TransferId,
+    pub user_id: UserId,
+    /// Negative for what leaves the balance.
+    pub amount: Amount,
+    pub note: String,
+}
+
+impl Transfer {
+    pub fn fingerprint(&self, secret: &Secret) -> Fingerprint {
+        secret.fingerprint("transfer", &(&self.id, &self.user_id, &self.amount, &self.note))
     }
 }
 
@@ -42,14 +83,31 @@ pub struct Entry {
     pub amount_minor: i64,
     pub available_after_minor: i64,
     pub source_id: String,
+    pub note: String,
     pub created_at: Timestamp,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, EnumString, IntoStaticStr)]
+#[derive(
+    Clone,
+    Copy,
+    Debug,
+    PartialEq,
+    Eq,
+    Hash,
+    PartialOrd,
+    Ord,
+    Serialize,
+    Deserialize,
+    EnumString,
+    IntoStaticStr,
+)]
 #[serde(rename_all = "snake_case")]
 #[strum(serialize_all = "snake_case")]
 pub enum EntryKind {
     Reward,
+    Reversal,
+    Payout,
+    Adjustment,
 }
 
 impl Mentions for Balance {
@@ -68,4 +126,9 @@ impl Mentions for Entry {
 pub struct EntryFilter {
     pub user_id: Option<UserId>,
     pub unit: Option<Unit>,
+}
+
+#[derive(Clone, Debug, Serialize)]
+pub struct BalanceFilter {
+    pub min_available: Option<Amount>,
 }

@@ -8,6 +8,7 @@ use super::{
     code::Code,
     id::{LinkKey, ProgramId, UserId, UserKey},
     program::Program,
+    referral::ReferralState,
     site::Site,
     time::Timestamp,
     user::Mentions,
@@ -24,11 +25,20 @@ pub struct Link {
     pub expires_at: Option<Timestamp>,
     pub max_referrals: Option<i64>,
     pub click_count: i64,
+    /// Those that are not rejected.
     pub referral_count: i64,
+    /// Those that are not in review either.
+    pub active_count: i64,
     pub created_at: Timestamp,
 }
 
 impl Link {
+    /// Counts a referral in that state in, with 1, or out, with -1.
+    pub fn count(&mut self, state: ReferralState, change: i64) {
+        self.referral_count += change * i64::from(state != ReferralState::Rejected);
+        self.active_count += change * i64::from(state == ReferralState::Active);
+    }
+
     /// Whether the link could win a sign-up at that time.
     pub fn ensure_usable(&self, program: &Program, at: Timestamp) -> Result<(), Refusal> {
         if self.disabled {

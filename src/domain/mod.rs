@@ -3,11 +3,13 @@
 //! Types that derive `Serialize` are stored as JSON: their field names are part of the database
 //! format.
 
+pub mod allowance;
 pub mod amount;
 pub mod attribution;
 pub mod bot;
 pub mod click;
 pub mod code;
+pub mod condition;
 pub mod conversion;
 pub mod decision;
 pub mod delivery;
@@ -17,15 +19,20 @@ pub mod generator;
 pub mod id;
 pub mod ledger;
 pub mod link;
+pub mod milestone;
+pub mod occasion;
 pub mod page;
 pub mod payload;
 pub mod program;
 pub mod query;
 pub mod referral;
+pub mod refund;
+pub mod review;
 pub mod reward;
 pub mod rule;
 pub mod secret;
 pub mod site;
+pub mod tally;
 pub mod time;
 pub mod user;
 

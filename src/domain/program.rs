@@ -5,8 +5,11 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 
 use super::{
+    amount::Amount,
+    decision::{Outcome, Reason},
     error::{Error, Result},
     id::{ProgramId, RuleId, UserKey},
+    review::ReviewPolicy,
     rule::Rule,
     site::Landing,
     time::{DAY, Timestamp},
@@ -36,6 +39,9 @@ pub struct Terms {
     pub allow_self_referral: bool,
     pub allow_existing_customers: bool,
     pub paused: bool,
+    pub keep_signup_terms: bool,
+    pub budgets: Vec<Amount>,
+    pub review: ReviewPolicy,
 }
 
 impl Terms {
@@ -75,6 +81,9 @@ editable! {
     allow_self_referral,
     allow_existing_customers,
     paused,
+    keep_signup_terms,
+    budgets,
+    review,
 }
 
 #[derive(Clone, Debug)]
@@ -92,6 +101,14 @@ impl Program {
         Self { id, revision: 1, terms, created_at: now, updated_at: now }
     }
 
+    pub fn ensure_running(&self) -> Result<(), Reason> {
+        if self.terms.paused {
+            Err(Outcome::ProgramPaused.because("the program is paused"))
+        } else {
+            Ok(())
+        }
+    }
+
     pub fn rule(&self, id: &RuleId) -> Option<&Rule> {
         self.terms.rules.iter().find(|rule| rule.id == *id)
     }
@@ -101,8 +118,15 @@ impl Program {
         if let Some(sent) = edit.revision.filter(|sent| *sent != self.revision) {
             return Err(Error::StaleRevision { sent, current: self.revision });
         }
-        let terms = edit.merged_into(&self.terms);
-        Ok(Self { revision: self.revision + 1, terms, updated_at: now, ..self.clone() })
+        let (revision, mut terms) = (self.revision + 1, edit.merged_into(&self.terms));
+        for Rule { id, caps, .. } in &mut terms.rules {
+            let earlier_caps = self.rule(id).map_or(&[][..], |earlier| &earlier.caps);
+            for cap in caps {
+                let earlier = earlier_caps.iter().find(|earlier| earlier.scope() == cap.scope());
+                cap.since_revision = earlier.map_or(revision, |earlier| earlier.since_revision);
+            }
+        }
+        Ok(Self { revision, terms, updated_at: now, ..self.clone() })
     }
 }
 
@@ -124,6 +148,9 @@ impl Program {
             allow_self_referral: false,
             allow_existing_customers: false,
             paused: false,
+            keep_signup_terms: false,
+            budgets: Vec::new(),
+            review: ReviewPolicy::default(),
         };
         Self::new(ProgramId::trusted(id), terms, Timestamp(0))
     }

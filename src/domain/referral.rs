@@ -7,7 +7,7 @@ use strum::{EnumString, IntoStaticStr};
 use uuid::Uuid;
 
 use super::{
-    decision::Decision,
+    decision::{Decision, Outcome, Reason},
     id::{ProgramId, ReferralKey, RuleId, UserId, UserKey},
     time::Timestamp,
     user::Mentions,
@@ -28,6 +28,7 @@ pub struct Referral {
     pub program_revision: i64,
     pub signed_up_at: Timestamp,
     pub first_reward_at: Option<Timestamp>,
+    pub review_note: String,
     /// What the referee's events have done under each rule. Events need no copy of it.
     #[serde(skip)]
     pub progress: BTreeMap<RuleId, Progress>,
@@ -40,6 +41,8 @@ pub struct Referral {
 pub struct Progress {
     /// Rewards decided, whatever became of them.
     pub earned: i64,
+    /// Events that met a milestone's rule and still stand.
+    pub standing: i64,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, EnumString, IntoStaticStr)]
@@ -55,11 +58,43 @@ pub enum Source {
 #[strum(serialize_all = "snake_case")]
 pub enum ReferralState {
     Active,
+    InReview,
+    Rejected,
 }
 
 impl Referral {
     pub fn progress(&self, rule: &RuleId) -> Progress {
         self.progress.get(rule).copied().unwrap_or_default()
+    }
+
+    pub fn ensure_not_rejected(&self) -> Result<(), Reason> {
+        match self.state {
+            ReferralState::Rejected => {
+                Err(Outcome::ReferralRejected.because("the referral was rejected"))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// The rules whose milestones it counts toward while it is active.
+    pub fn milestone_rules(&self) -> Vec<RuleId> {
+        self.progress
+            .iter()
+            .filter(|(_, progress)| progress.standing > 0)
+            .map(|(rule, _)| rule.clone())
+            .collect()
+    }
+
+    /// Counts an event in, with 1, or out, with -1. Returns the change to the milestone's count.
+    pub fn count_standing(&mut self, rule: &RuleId, change: i64) -> i64 {
+        let standing = &mut self.progress.entry(rule.clone()).or_default().standing;
+        let stood = *standing > 0;
+        *standing += change;
+        if self.state == ReferralState::Active {
+            i64::from(*standing > 0) - i64::from(stood)
+        } else {
+            0
+        }
     }
 
     pub fn count_reward(&mut self, rule: &RuleId, now: Timestamp) {
@@ -71,7 +106,7 @@ impl Referral {
     pub fn extends(&self, upline: &[Referral]) -> bool {
         let met =
             |step: &Referral| [step.referee_key, step.referrer_key].contains(&self.referrer_key);
-        !upline.iter().any(met)
+        self.state != ReferralState::Rejected && !upline.iter().any(met)
     }
 }
 
@@ -88,4 +123,6 @@ pub struct ReferralFilter {
     pub link_id: Option<Uuid>,
     pub referee_id: Option<UserId>,
     pub state: Option<ReferralState>,
+    /// 2 or more, and then the program and the referrer are set.
+    pub level: Option<usize>,
 }

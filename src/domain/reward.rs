@@ -7,6 +7,7 @@ use uuid::Uuid;
 use super::{
     amount::{Amount, Unit},
     id::{ConversionId, ProgramId, RewardKey, RuleId, Target, UserId, UserKey},
+    refund::Kept,
     time::Timestamp,
     user::Mentions,
 };
@@ -23,10 +24,20 @@ pub struct Reward {
     pub conversion_id: Option<ConversionId>,
     /// `None` while there is no amount: where the rule names none, and the handler has not either.
     pub unit: Option<Unit>,
+    /// As earned.
     pub amount_minor: i64,
+    pub reversed_minor: i64,
     pub handler: Target,
+    /// It goes to the balance: through the "ledger" handler, or as another handler's credit.
+    pub in_ledger: bool,
     pub state: RewardState,
     pub created_at: Timestamp,
+    /// When its sign-up or conversion occurred, which decides the periods of its caps.
+    pub occurred_at: Timestamp,
+    pub release_at: Option<Timestamp>,
+    /// `release_at`, until that time has been acted on.
+    #[serde(skip)]
+    pub due_at: Option<Timestamp>,
     pub granted_at: Option<Timestamp>,
     pub handler_reference: String,
     pub decline_reason: String,
@@ -36,12 +47,36 @@ pub struct Reward {
 #[serde(rename_all = "snake_case")]
 #[strum(serialize_all = "snake_case")]
 pub enum RewardState {
+    Held,
     Pending,
     Granted,
     Declined,
+    Reversed,
 }
 
 impl Reward {
+    /// What has not been taken back.
+    pub fn left_minor(&self) -> i64 {
+        self.amount_minor - self.reversed_minor
+    }
+
+    /// The reward once it keeps no more than that, or `None` if nothing changes.
+    pub fn shrunk(&self, kept: Kept) -> Option<Self> {
+        match kept {
+            _ if matches!(self.state, RewardState::Declined | RewardState::Reversed) => None,
+            Kept::Minor(minor) if minor < self.left_minor() => {
+                Some(Self { reversed_minor: self.amount_minor - minor, ..self.clone() })
+            }
+            Kept::Nothing => Some(Self {
+                reversed_minor: self.amount_minor,
+                state: RewardState::Reversed,
+                due_at: None,
+                ..self.clone()
+            }),
+            Kept::All | Kept::Minor(_) => None,
+        }
+    }
+
     pub fn set_amount(&mut self, amount: Amount) {
         (self.amount_minor, self.unit) = (amount.minor, Some(amount.unit));
     }

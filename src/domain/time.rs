@@ -5,7 +5,7 @@ use std::{
     time::{Duration, SystemTime, UNIX_EPOCH},
 };
 
-use chrono::{DateTime, SecondsFormat, Utc};
+use chrono::{DateTime, Months, SecondsFormat, Utc};
 use serde::{Deserialize, Serialize};
 
 pub const DAY: Duration = Duration::from_secs(24 * 60 * 60);
@@ -17,6 +17,17 @@ pub struct Timestamp(pub i64);
 impl Timestamp {
     pub fn plus(self, span: Duration) -> Self {
         Self(self.0.saturating_add(micros(span)))
+    }
+
+    /// The same day and time that many months on, or the month's last day if it is shorter.
+    pub fn plus_months(self, months: u32) -> Self {
+        let later = self.utc().checked_add_months(Months::new(months));
+        Self(later.map_or(i64::MAX, |later| later.timestamp_micros()))
+    }
+
+    /// The UTC day, such as "2026-03-31".
+    pub fn date(self) -> String {
+        self.utc().date_naive().to_string()
     }
 
     /// Zero if `later` has passed.

@@ -47,6 +47,23 @@ impl AttributionService for Api {
         Ok(Response::new(GetReferralResponse { referral: Some(referral.message()) }))
     }
 
+    async fn get_upline(&self, request: Request<GetUplineRequest>) -> Reply<GetUplineResponse> {
+        check! {
+            program_id = ProgramId::parse(&request.get_ref().program_id),
+            user_id = UserId::parse(&request.get_ref().user_id),
+        }
+        let upline = self.store.get_upline(program_id, user_id).await?;
+        Ok(Response::new(GetUplineResponse { referrals: upline.message() }))
+    }
+
+    async fn review_referral(
+        &self,
+        request: Request<ReviewReferralRequest>,
+    ) -> Reply<ReviewReferralResponse> {
+        let referral = self.store.review_referral(request.into_inner().try_into()?).await?;
+        Ok(Response::new(ReviewReferralResponse { referral: Some(referral.message()) }))
+    }
+
     async fn list_referrals(
         &self,
         request: Request<ListReferralsRequest>,

@@ -20,6 +20,33 @@ impl LedgerService for Api {
         Ok(Response::new(GetBalancesResponse { balances: balances.message() }))
     }
 
+    async fn list_balances(
+        &self,
+        request: Request<ListBalancesRequest>,
+    ) -> Reply<ListBalancesResponse> {
+        let (filter, page) = request.into_inner().parse()?;
+        let (balances, next_page_token) = wire::page(self.store.list_balances(filter, page).await?);
+        Ok(Response::new(ListBalancesResponse { balances, next_page_token }))
+    }
+
+    async fn record_payout(
+        &self,
+        request: Request<RecordPayoutRequest>,
+    ) -> Reply<RecordPayoutResponse> {
+        let recorded = self.store.record_transfer(request.into_inner().try_into()?).await?;
+        let (entry, replayed) = recorded.message_and_replayed();
+        Ok(Response::new(RecordPayoutResponse { entry: Some(entry), replayed }))
+    }
+
+    async fn adjust_balance(
+        &self,
+        request: Request<AdjustBalanceRequest>,
+    ) -> Reply<AdjustBalanceResponse> {
+        let recorded = self.store.record_transfer(request.into_inner().try_into()?).await?;
+        let (entry, replayed) = recorded.message_and_replayed();
+        Ok(Response::new(AdjustBalanceResponse { entry: Some(entry), replayed }))
+    }
+
     async fn list_ledger_entries(
         &self,
         request: Request<ListLedgerEntriesRequest>,

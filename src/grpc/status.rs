@@ -22,6 +22,11 @@ pub fn classify(error: &Error) -> (Code, &'static str) {
         Error::CodeTaken(_) => (Code::AlreadyExists, ErrorReason::CodeTaken),
         Error::CodeSpaceExhausted(_) => (Code::ResourceExhausted, ErrorReason::CodeSpaceExhausted),
         Error::StaleRevision { .. } => (Code::Aborted, ErrorReason::StaleRevision),
+        Error::InsufficientBalance { .. } => {
+            (Code::FailedPrecondition, ErrorReason::InsufficientBalance)
+        }
+        Error::RefundTooLarge { .. } => (Code::FailedPrecondition, ErrorReason::RefundTooLarge),
+        Error::WrongState(_) => (Code::FailedPrecondition, ErrorReason::WrongState),
         Error::AmountOverflow(_) => (Code::OutOfRange, ErrorReason::AmountOverflow),
         Error::Overloaded => (Code::Unavailable, ErrorReason::Overloaded),
         Error::DatabaseUnavailable => (Code::Unavailable, ErrorReason::DatabaseUnavailable),

@@ -14,8 +14,8 @@ use crate::domain::{
     event::{EventKind, Subject},
     id::{Action, ProgramId},
     link::{Link, LinkView, NewLink},
+    occasion::Occasion,
     referral::{MAX_LEVEL, Referral, ReferralState, Source},
-    rule::Occasion,
     time::Timestamp,
     user::{Named, User},
 };
@@ -32,6 +32,7 @@ impl Store {
         self.run(run, move |books| {
             let user = books.ensure_user(&signup.user_id)?;
             let newcomer = Newcomer { user, at: signup.occurred_at.unwrap_or(books.now) };
+            books.keep_signals(newcomer.user.key, &signup.signals)?;
             let links = books.enroll(&newcomer.user, &mut proposals)?;
             let attributions = books.attribute_all(&signup, &newcomer)?;
             books.each(&attributions, |books, attribution| match attribution {
@@ -143,14 +144,19 @@ impl Books {
             program_revision: claim.program.revision,
             signed_up_at: claim.at,
             first_reward_at: None,
+            review_note: String::new(),
             progress: Default::default(),
             decisions: Vec::new(),
         };
-        self.put(Link { referral_count: claim.link.referral_count + 1, ..claim.link.clone() });
+        self.screen(&mut referral, &claim.program.terms.review)?;
+        let mut link = claim.link.clone();
+        link.count(referral.state, 1);
+        self.put(link);
+        self.put(referral.clone());
 
         let place = self.next_place();
-        let occasion = Occasion { action: Action::signup(), conversion_id: None, amount: None };
-        referral.decisions = self.apply_rules(&mut referral, &occasion)?;
+        referral.decisions =
+            self.apply_rules(&mut referral, &Occasion::bare(Action::signup(), claim.at))?;
         self.emit_at(
             place,
             EventKind::ReferralCreated,

@@ -12,9 +12,9 @@ use crate::domain::{
     error::{Error, Result},
     event::{EventKind, Subject},
     id::{Action, ConversionId, ProgramId, RowKey, UserKey},
+    occasion::Occasion,
     payload::Payload,
     referral::Referral,
-    rule::Occasion,
     secret::Fingerprint,
     time::Timestamp,
     user::{Named, Recorded, User},
@@ -28,6 +28,8 @@ table! {
         action: Action,
         unit: Option<Unit>,
         amount_minor: i64,
+        refunded_minor: i64,
+        is_void: bool,
         payload: Json<Payload>,
         program_ids: Json<Vec<ProgramId>>,
         occurred_at: Timestamp,
@@ -45,6 +47,23 @@ impl Store {
     ) -> Result<Named<Recorded<ConversionView>>> {
         let fingerprint = new.fingerprint(&self.shared.secret);
         self.run(run, move |books| books.record_conversion(&new, fingerprint)).await
+    }
+
+    /// Queues them all, in order, or none. Each is a call of its own from then on.
+    pub async fn record_conversions(
+        &self,
+        batch: Vec<NewConversion>,
+    ) -> Result<Vec<Result<Named<Recorded<ConversionView>>>>> {
+        let prepare = |new: NewConversion| {
+            Ok((self.writer.ticket()?, new.fingerprint(&self.shared.secret), new))
+        };
+        let prepared = batch.into_iter().map(prepare).collect::<Result<Vec<_>>>()?;
+        let replies = prepared.into_iter().map(|(ticket, fingerprint, new)| {
+            self.writer.call(ticket, move |books| {
+                books.record_conversion(&new, fingerprint).and_then(|view| books.named(view))
+            })
+        });
+        Ok(futures_util::future::join_all(replies).await)
     }
 
     pub async fn get_conversion(&self, id: ConversionId) -> Result<Named<ConversionView>> {
@@ -87,6 +106,8 @@ impl Books {
             action: new.action.clone(),
             unit: new.amount.as_ref().map(|amount| amount.unit.clone()),
             amount_minor: new.amount.as_ref().map_or(0, |amount| amount.minor),
+            refunded_minor: 0,
+            is_void: false,
             payload: new.payload.clone(),
             program_ids: new.program_ids.clone(),
             occurred_at: new.occurred_at.unwrap_or(self.now),
@@ -108,7 +129,11 @@ impl Books {
         self.put(conversion.clone());
         let view = self.conversion_view(conversion)?;
         // A referrer who earned nothing must find the reason too.
-        let referrers = referrals.iter().map(|referral| referral.referrer_key).collect();
+        let referrers = referrals
+            .iter()
+            .map(|referral| referral.referrer_key)
+            .chain(view.recipients())
+            .collect();
         self.emit_at(
             place,
             EventKind::ConversionRecorded,

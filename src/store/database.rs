@@ -4,13 +4,13 @@ use std::{fmt, time::Duration};
 
 use sea_orm::{
     ConnectOptions, ConnectionTrait, DatabaseConnection, DatabaseTransaction, DbBackend, DbErr,
-    SqliteTransactionMode, Statement, TransactionOptions, TransactionTrait,
+    EntityTrait, SqliteTransactionMode, Statement, TransactionOptions, TransactionTrait,
     sqlx::{
         postgres::PgConnectOptions,
         sqlite::{SqliteConnectOptions, SqliteJournalMode, SqliteSynchronous},
     },
 };
-use sea_orm_migration::MigratorTrait;
+use sea_orm_migration::{MigratorTrait, seaql_migrations};
 use url::Url;
 
 use super::engine::{self, Access};
@@ -80,6 +80,8 @@ pub enum OpenError {
         "the database has the migration {0:?} of a newer referrald; run that version or a later one"
     )]
     Newer(String),
+    #[error("{0} lacks some of referrald's tables; check database.url, or run `referrald migrate`")]
+    Older(String),
     #[error("the database failed: {0}")]
     Failed(#[from] DbErr),
 }
@@ -93,11 +95,21 @@ pub struct Database {
 impl Database {
     /// Creates a SQLite file that is missing.
     pub async fn connect(url: &DatabaseUrl) -> Result<Self, OpenError> {
-        let connect = async |access| {
-            let connected = sea_orm::Database::connect(options(url, access)).await;
-            connected.map_err(|cause| OpenError::Connect { url: url.to_string(), cause })
-        };
-        Ok(Self { writer: connect(Access::Write).await?, readers: connect(Access::Read).await? })
+        Ok(Self {
+            writer: pool(url, Access::Write).await?,
+            readers: pool(url, Access::Read).await?,
+        })
+    }
+
+    /// For commands that only look. It neither creates nor migrates, and cannot write.
+    pub async fn connect_to_read(url: &DatabaseUrl) -> Result<Self, OpenError> {
+        let readers = pool(url, Access::Read).await?;
+        if !sea_orm_migration::SchemaManager::new(&readers).has_table("seaql_migrations").await?
+            || !pending_migrations(&readers).await?.is_empty()
+        {
+            return Err(OpenError::Older(url.to_string()));
+        }
+        Ok(Self { writer: readers.clone(), readers })
     }
 
     /// Applies the missing migrations, all or none, and returns their names. Replicas that start
@@ -109,13 +121,8 @@ impl Database {
                              SELECT pg_advisory_xact_lock(hashtext('referrald ' || current_schema()))";
             transaction.execute_unprepared(take_turn).await?;
         }
-        let applied = Migrator::get_migration_models(&transaction).await?;
-        if let Some(unknown) =
-            applied.into_iter().find(|applied| !Migrator::knows(&applied.version))
-        {
-            return Err(OpenError::Newer(unknown.version));
-        }
-        let pending = Migrator::get_pending_migrations(&transaction).await?;
+        Migrator::install(&transaction).await?;
+        let pending = pending_migrations(&transaction).await?;
         Migrator::up(&transaction, None).await?;
 
         let make_secret = Statement::from_sql_and_values(
@@ -125,7 +132,7 @@ impl Database {
         );
         transaction.execute_raw(make_secret).await?;
         transaction.commit().await?;
-        Ok(pending.iter().map(|migration| migration.name().to_owned()).collect())
+        Ok(pending)
     }
 
     pub async fn close(&self) {
@@ -156,6 +163,22 @@ impl Database {
             }
         }
     }
+}
+
+async fn pending_migrations(db: &impl ConnectionTrait) -> Result<Vec<String>, OpenError> {
+    let applied = seaql_migrations::Entity::find().all(db).await?;
+    if let Some(unknown) =
+        applied.iter().find(|applied| !Migrator::names().any(|name| name == applied.version))
+    {
+        return Err(OpenError::Newer(unknown.version.clone()));
+    }
+    let is_pending = |name: &&str| !applied.iter().any(|applied| applied.version == *name);
+    Ok(Migrator::names().filter(is_pending).map(Into::into).collect())
+}
+
+async fn pool(url: &DatabaseUrl, access: Access) -> Result<DatabaseConnection, OpenError> {
+    let connected = sea_orm::Database::connect(options(url, access)).await;
+    connected.map_err(|cause| OpenError::Connect { url: url.to_string(), cause })
 }
 
 fn options(url: &DatabaseUrl, access: Access) -> ConnectOptions {

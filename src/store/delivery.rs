@@ -6,7 +6,7 @@ use sea_orm::{ColumnTrait, EntityTrait, QueryFilter, QueryOrder, QuerySelect, Qu
 use uuid::Uuid;
 
 use super::{
-    Store,
+    Sleeper, Store,
     engine::{Books, Halt, Step, bug, failure, table},
     event::EventBy,
     list::unindexed,
@@ -41,7 +41,7 @@ table! {
         due_at: Option<Timestamp>,
         created_at: Timestamp,
     }
-    enum DeliveryBy { Id(id: Uuid) }
+    enum DeliveryBy { Id(id: Uuid), Reward(reward_key: Option<RewardKey>) }
 }
 
 /// How many failed deliveries one transaction restarts.
@@ -72,7 +72,7 @@ impl Store {
             Retry::AllOf(target) => self.retry_all_of(&target).await,
             Retry::One(id) => {
                 self.writer
-                    .call(1, move |books| {
+                    .call(self.writer.ticket()?, move |books| {
                         let delivery = books.find(DeliveryBy::Id(id))?;
                         Ok(books.restart(delivery.ok_or_else(|| Error::not_found("delivery", id))?))
                     })
@@ -103,7 +103,7 @@ impl Store {
             };
             retried += self
                 .writer
-                .call(1, move |books| books.each(&keys, restart))
+                .call(self.writer.ticket()?, move |books| books.each(&keys, restart))
                 .await?
                 .iter()
                 .sum::<usize>();
@@ -145,11 +145,6 @@ impl Store {
             .all(&self.shared.database.readers)
             .await
             .map_err(failure)
-    }
-
-    /// Ends once this server has committed a delivery for `target`; with `None`, for a stray one.
-    pub async fn delivery_committed(&self, target: Option<&Target>) {
-        self.shared.signals.deliveries_for(target).notified().await;
     }
 
     /// `None` where another worker was quicker.
@@ -207,7 +202,7 @@ impl Store {
 impl Books {
     /// Puts a delivery that is due, and has its worker woken.
     pub fn schedule(&mut self, delivery: Delivery) {
-        self.woken.insert(delivery.target.clone());
+        self.woken.insert(Sleeper::Worker(delivery.target.clone()));
         self.put(delivery);
     }
 
@@ -221,6 +216,13 @@ impl Books {
             Errand::Notify => {
                 let number = delivery.event_number.ok_or_else(|| bug("a delivery has no event"))?;
                 Ok(Cargo::Notify(self.get(EventBy::Number(number))?))
+            }
+            Errand::Reverse => {
+                let reward = self.reward_of(delivery)?;
+                Ok(Cargo::Reverse {
+                    program: self.revision(&reward.program_id, reward.program_revision)?,
+                    reward,
+                })
             }
             Errand::Grant => {
                 let reward = self.reward_of(delivery)?;
@@ -246,7 +248,7 @@ impl Books {
             Errand::Grant => {
                 self.reward_of(delivery).and_then(|reward| self.settle(reward, answer))
             }
-            Errand::Notify => Ok(()),
+            Errand::Reverse | Errand::Notify => Ok(()),
         }
     }
 

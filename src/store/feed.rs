@@ -69,7 +69,7 @@ impl Store {
     pub async fn poll_feed(&self) {
         loop {
             tokio::time::sleep(POLL_INTERVAL).await;
-            if self.shared.signals.last_event.receiver_count() > 0 {
+            if self.shared.wakeups.last_event.receiver_count() > 0 {
                 // A failure is logged, and the next round makes up for it.
                 self.refresh_last_event().await.ok();
             }
@@ -78,7 +78,7 @@ impl Store {
 
     async fn refresh_last_event(&self) -> Result<i64> {
         let head = Head::read(&self.shared.database.readers).await.map_err(failure)?;
-        self.shared.signals.saw_event(head.last_event);
+        self.shared.wakeups.saw_event(head.last_event);
         Ok(head.last_event)
     }
 
@@ -91,7 +91,7 @@ impl Store {
 impl Watcher {
     /// Waits for events, and returns the next few. The page's bookmarks make their cursors.
     pub async fn next(&mut self) -> Result<Named<Page<Event>>> {
-        let mut last_event = self.store.shared.signals.last_event.subscribe();
+        let mut last_event = self.store.shared.wakeups.last_event.subscribe();
         loop {
             let waited = last_event.wait_for(|last| *last > self.after).await.map(|last| *last);
             let last = waited.map_err(|_| Error::Stopping)?;

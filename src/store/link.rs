@@ -31,6 +31,7 @@ table! {
         max_referrals: Option<i64>,
         click_count: i64,
         referral_count: i64,
+        active_count: i64,
         created_at: Timestamp,
     }
     enum LinkBy { Id(id: Uuid), Member(user_key: UserKey, program_id: ProgramId) }
@@ -112,6 +113,7 @@ impl Books {
             max_referrals: new.max_referrals,
             click_count: 0,
             referral_count: 0,
+            active_count: 0,
             created_at: self.now,
         };
         self.claim_code(&link)?;

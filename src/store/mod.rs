@@ -3,6 +3,7 @@
 //! [`engine`] runs calls in batches and knows nothing of referrals. Each other file holds one
 //! concept's tables, its calls on [`Store`], and its steps on [`Books`].
 
+mod allowance;
 mod attribution;
 mod click;
 mod code;
@@ -13,14 +14,22 @@ mod engine;
 mod event;
 mod feed;
 mod grant;
+mod hold;
 mod ledger;
 mod link;
 mod list;
+mod milestone;
 mod program;
 mod referral;
+mod refund;
+mod reversal;
+mod review;
 mod reward;
-mod signals;
+mod rule;
+mod signal;
 mod user;
+mod verify;
+mod wakeups;
 
 use std::{
     collections::{BTreeMap, BTreeSet},
@@ -29,7 +38,8 @@ use std::{
 };
 
 pub use database::{Database, DatabaseUrl, OpenError};
-use engine::{Access, Books, Lane, Step};
+use engine::{Access, Books, Lane, Step, Ticket};
+pub use wakeups::Sleeper;
 
 use crate::domain::{
     error::Result,
@@ -61,7 +71,7 @@ struct Shared {
     settings: Settings,
     secret: Secret,
     revisions: program::RevisionCache,
-    signals: signals::Signals,
+    wakeups: wakeups::Wakeups,
 }
 
 #[derive(Clone)]
@@ -83,9 +93,9 @@ impl Store {
     /// Takes a database that is migrated.
     pub async fn open(database: Database, settings: Settings) -> Result<Self, OpenError> {
         let secret = database.secret().await?;
-        let signals = signals::Signals::new(&settings);
+        let wakeups = wakeups::Wakeups::new(&settings);
         let shared =
-            Arc::new(Shared { database, settings, secret, revisions: Default::default(), signals });
+            Arc::new(Shared { database, settings, secret, revisions: Default::default(), wakeups });
         let writer = Lane::start(Access::Write, shared.clone());
         let readers = Lane::start(Access::Read, shared.clone());
         Ok(Self { shared, writer, readers })
@@ -118,7 +128,7 @@ impl Store {
         self.run(Run::Real, call).await
     }
 
-    /// Like `write`, for the server's own background work, which a full queue must not starve.
+    /// Like `write`, for the server's own background work.
     async fn write_own<T>(
         &self,
         call: impl FnMut(&mut Books) -> Step<T> + Send + 'static,
@@ -126,7 +136,7 @@ impl Store {
     where
         T: Send + 'static,
     {
-        self.writer.call(0, call).await
+        self.writer.call(Ticket::OWN, call).await
     }
 
     /// Runs `call` on a snapshot.
@@ -152,7 +162,8 @@ impl Store {
             Run::Real => &self.writer,
             Run::Dry => &self.readers,
         };
-        lane.call(1, move |books| call(books).and_then(|value| books.named(value))).await
+        lane.call(lane.ticket()?, move |books| call(books).and_then(|value| books.named(value)))
+            .await
     }
 }
 

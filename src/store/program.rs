@@ -7,13 +7,15 @@ use std::{
 
 use super::{
     Store,
-    engine::{Books, Json, Step, table},
+    engine::{Books, Json, Step, bug, table},
 };
 use crate::domain::{
     error::{Error, Result, quoted},
-    id::{ProgramId, RowKey},
+    id::{ProgramId, RowKey, RuleId},
     page::{Page, PageRequest},
     program::{Program, ProgramEdit, Terms},
+    reward::Reward,
+    rule::Rule,
     time::Timestamp,
     user::{Named, Recorded},
 };
@@ -31,7 +33,7 @@ table! {
     enum CurrentBy { Id(id: ProgramId), AutoEnroll(auto_enroll: bool) }
 }
 
-type Revision = program_revisions::Model;
+pub type Revision = program_revisions::Model;
 
 table! {
     mod program_revisions = "program_revisions" for Revision {
@@ -43,6 +45,20 @@ table! {
         updated_at: Timestamp,
     }
     enum RevisionBy { Number(program_id: ProgramId, revision: i64) }
+}
+
+/// One rule of a shared revision.
+pub struct RuleRef {
+    program: Arc<Program>,
+    index: usize,
+}
+
+impl std::ops::Deref for RuleRef {
+    type Target = Rule;
+
+    fn deref(&self) -> &Rule {
+        &self.program.terms.rules[self.index]
+    }
 }
 
 type Revisions = HashMap<(ProgramId, i64), Arc<Program>>;
@@ -143,6 +159,21 @@ impl Books {
             self.shared.revisions.keep(&program);
         }
         Ok(program)
+    }
+
+    /// A rule that a stored decision or reward names.
+    pub fn rule(&mut self, program_id: &ProgramId, revision: i64, id: &RuleId) -> Step<RuleRef> {
+        let program = self.revision(program_id, revision)?;
+        let index = program.terms.rules.iter().position(|rule| rule.id == *id);
+        Ok(RuleRef {
+            index: index.ok_or_else(|| bug(format!("revision {revision} has no rule {id:?}")))?,
+            program,
+        })
+    }
+
+    /// The rule as it was when the reward was earned.
+    pub fn rule_of(&mut self, reward: &Reward) -> Step<RuleRef> {
+        self.rule(&reward.program_id, reward.program_revision, &reward.rule_id)
     }
 
     pub fn auto_enroll_programs(&mut self) -> Step<Vec<Arc<Program>>> {

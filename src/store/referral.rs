@@ -9,6 +9,7 @@ use super::{
     Store,
     engine::{Books, Json, Step, table},
     link::links,
+    list::unindexed,
     user::is_user,
 };
 use crate::domain::{
@@ -16,7 +17,7 @@ use crate::domain::{
     error::{Error, Result},
     id::{ProgramId, ReferralKey, RuleId, UserId, UserKey},
     page::{Page, PageRequest},
-    referral::{Progress, Referral, ReferralFilter, ReferralState, Source},
+    referral::{MAX_LEVEL, Progress, Referral, ReferralFilter, ReferralState, Source},
     time::Timestamp,
     user::Named,
 };
@@ -33,6 +34,7 @@ table! {
         program_revision: i64,
         signed_up_at: Timestamp,
         first_reward_at: Option<Timestamp>,
+        review_note: String,
         progress: Json<BTreeMap<RuleId, Progress>>,
         decisions: Json<Vec<Decision>>,
     }
@@ -51,6 +53,20 @@ impl Store {
         self.read(move |books| books.referral(&program_id, &referee_id)).await
     }
 
+    pub async fn get_upline(
+        &self,
+        program_id: ProgramId,
+        user_id: UserId,
+    ) -> Result<Named<Vec<Referral>>> {
+        self.read(move |books| {
+            books.program(&program_id)?;
+            books
+                .find_user(&user_id)?
+                .map_or(Ok(Vec::new()), |user| books.upline(&program_id, user.key, MAX_LEVEL))
+        })
+        .await
+    }
+
     pub async fn list_referrals(
         &self,
         filter: ReferralFilter,
@@ -59,14 +75,39 @@ impl Store {
         use referrals::Column;
         let listing = self
             .listing::<Referral>(Column::Key, &filter)
-            .filter(is_user(Column::RefereeKey, filter.referee_id))
-            .filter(is_user(Column::ReferrerKey, filter.referrer_id))
+            .filter(is_user(Column::RefereeKey, filter.referee_id.clone()))
+            .filter(is_below(&filter))
             .filter(filter.link_id.map(referrer_owns))
             .equal(Column::LinkId, filter.link_id)
             .equal(Column::State, filter.state)
             .in_program(Column::ProgramId, filter.program_id);
         self.list(listing, page).await
     }
+}
+
+/// The condition that a referral stands at the filter's level below its referrer. As in an upline,
+/// the way leads through no rejected referral, and not through the referrer a second time.
+fn is_below(filter: &ReferralFilter) -> Option<Expr> {
+    use referrals::Column;
+    let mut below = is_user(Column::ReferrerKey, filter.referrer_id.clone())?;
+    let Some((level, program_id)) = filter.level.zip(filter.program_id.clone()) else {
+        return Some(below);
+    };
+    let is_other = unindexed(sea_orm::ExprTrait::not(is_user(
+        Column::RefereeKey,
+        filter.referrer_id.clone(),
+    )?));
+    for _ in 1..level {
+        let referees = referrals::Entity::find()
+            .select_only()
+            .column(Column::RefereeKey)
+            .filter(below)
+            .filter(is_other.clone())
+            .filter(unindexed(Column::ProgramId.eq(program_id.clone())))
+            .filter(unindexed(Column::State.ne(ReferralState::Rejected)));
+        below = Column::ReferrerKey.in_subquery(referees.into_query());
+    }
+    Some(sea_orm::ExprTrait::and(below, is_other))
 }
 
 /// Lets a filter by link use the index of referrers.

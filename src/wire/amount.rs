@@ -20,6 +20,14 @@ pub fn not_negative(amount: v1::Amount) -> Checked<Amount> {
     parse(amount, |minor| minor >= 0, "use 0 or more")
 }
 
+pub fn not_zero(amount: v1::Amount) -> Checked<Amount> {
+    parse(amount, |minor| minor != 0, "use a positive or a negative number")
+}
+
+pub fn any(amount: v1::Amount) -> Checked<Amount> {
+    parse(amount, |_| true, "")
+}
+
 fn parse(amount: v1::Amount, fits: fn(i64) -> bool, fix: &str) -> Checked<Amount> {
     let minor = amount.minor_units;
     check! {

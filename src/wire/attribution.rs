@@ -1,5 +1,7 @@
 //! Clicks and sign-ups.
 
+use std::collections::HashMap;
+
 use super::{Checked, ToWire, check, time};
 use crate::{
     domain::{
@@ -7,7 +9,7 @@ use crate::{
         bot::is_bot,
         click::{Visit, Visited},
         code::TypedCode,
-        error::Invalid,
+        error::{Invalid, Parsed},
         id::UserId,
         query::MAX_URL_BYTES,
         referral::Source,
@@ -16,6 +18,9 @@ use crate::{
     },
     v1::{self, AttributionOutcome, record_click_request},
 };
+
+const MAX_SIGNALS: usize = 16;
+const MAX_SIGNAL_BYTES: usize = 4096;
 
 impl v1::RecordClickRequest {
     /// The visit, and where to send the visitor if that is not the landing page.
@@ -65,14 +70,27 @@ impl v1::RecordSignupRequest {
         check! {
             user_id = UserId::parse(&self.user_id),
             occurred_at as "occur_time" = time::occur_time(self.occur_time),
+            signals = signals(self.signals),
         }
         let code = (!self.code.is_empty()).then(|| TypedCode::read(&self.code, &site.parameter));
         Ok(Signup {
             user_id,
             code,
             token: Some(self.token).filter(|token| !token.is_empty()),
+            signals,
             occurred_at,
         })
+    }
+}
+
+/// An empty value is left out: two people whose device is unknown do not share one.
+fn signals(signals: HashMap<String, String>) -> Parsed<Vec<(String, String)>> {
+    if signals.len() > MAX_SIGNALS {
+        Err(format!("has {} entries; use at most {MAX_SIGNALS}", signals.len()))
+    } else if signals.iter().any(|(name, value)| name.len() + value.len() > MAX_SIGNAL_BYTES) {
+        Err(format!("has an entry of over {MAX_SIGNAL_BYTES} bytes; send a hash of it"))
+    } else {
+        Ok(signals.into_iter().filter(|(_, value)| !value.trim().is_empty()).collect())
     }
 }
 

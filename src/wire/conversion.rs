@@ -7,6 +7,7 @@ use super::{
 };
 use crate::{
     domain::{
+        amount::Amount,
         conversion::{Conversion, ConversionView, NewConversion},
         error::{Invalid, Parsed},
         id::{Action, ConversionId, ProgramId, UserId},
@@ -15,11 +16,21 @@ use crate::{
     v1,
 };
 
+const MAX_BATCH: usize = 1000;
 const MAX_PROGRAM_IDS: usize = 100;
 
 impl v1::RecordConversionRequest {
     pub(crate) fn parse(self) -> Checked<NewConversion> {
         required("conversion", self.conversion, NewConversion::try_from)
+    }
+}
+
+impl v1::BatchRecordConversionsRequest {
+    /// A bad conversion fails alone.
+    pub(crate) fn parse(self) -> Checked<Vec<Checked<NewConversion>>> {
+        repeated("conversions", self.conversions, MAX_BATCH, |conversion, _| {
+            Ok(NewConversion::try_from(conversion).at("conversion"))
+        })
     }
 }
 
@@ -69,6 +80,8 @@ impl ToWire for Conversion {
             amount: self.amount().map(Into::into),
             payload: payload::message(&self.payload),
             program_ids: self.program_ids.iter().map(ToString::to_string).collect(),
+            refunded: (self.unit.as_ref().filter(|_| self.refunded_minor > 0))
+                .map(|unit| Amount::new(self.refunded_minor, unit).into()),
             occur_time: Some(self.occurred_at.into()),
         }
     }

@@ -16,7 +16,7 @@ use crate::{
     v1::{self, delivery::Subject, retry_deliveries_request::Selection},
 };
 
-same_variants!(DeliveryState = DeliveryState { Pending, Done, Failed });
+same_variants!(DeliveryState = DeliveryState { Pending, Done, Failed, Cancelled });
 
 impl ListRequest for v1::ListDeliveriesRequest {
     type Filter = DeliveryFilter;

@@ -69,6 +69,7 @@ impl ToWire for Event {
                 decisions: view.decisions.to_wire(names),
             }),
             Subject::Reward(reward) => event::Subject::Reward(reward.to_wire(names)),
+            Subject::Entry(entry) => event::Subject::LedgerEntry(entry.to_wire(names)),
         };
         v1::Event {
             id: self.id.to_string(),

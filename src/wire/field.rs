@@ -95,6 +95,11 @@ pub fn uuid(text: &str) -> Parsed<Uuid> {
         .map_err(|_| format!("is {}; use the UUID that the server gave out", quoted(text)))
 }
 
+/// A reviewer's or a bookkeeper's words.
+pub fn note(text: &str) -> Parsed<String> {
+    prose(text, 4096)
+}
+
 /// Words for people.
 pub fn prose(text: &str, max_bytes: usize) -> Parsed<String> {
     if text.len() > max_bytes {
@@ -112,6 +117,15 @@ pub fn limit<N: Copy + Into<i64>>(number: N) -> Parsed<Option<N>> {
         0 => Ok(None),
         1.. => Ok(Some(number)),
         negative => Err(format!("is {negative}; use a positive number, or 0 for none")),
+    }
+}
+
+/// Like `limit`, with an upper bound.
+pub fn up_to<N: TryFrom<i32>>(number: i32, max: usize) -> Parsed<Option<N>> {
+    match usize::try_from(number) {
+        Ok(0) => Ok(None),
+        Ok(fitting) if fitting <= max => Ok(number.try_into().ok()),
+        _ => Err(format!("is {number}; use 1 to {max}, or leave it unset")),
     }
 }
 

@@ -18,6 +18,7 @@ const MAX_TEXT_BYTES: usize = 4096;
 /// The message of one attempt.
 pub enum Call {
     Grant(Box<v1::GrantRewardRequest>),
+    Reverse(Box<v1::ReverseRewardRequest>),
     Notify { delivery_id: String, event: Box<v1::Event> },
 }
 
@@ -42,6 +43,15 @@ impl ToWire for Attempt {
                     program: Some(program.to_wire(names)),
                     referral: Some(referral.to_wire(names)),
                     conversion: conversion.to_wire(names),
+                    params: params(program, reward),
+                }))
+            }
+            Cargo::Reverse { reward, program } => {
+                Call::Reverse(Box::new(v1::ReverseRewardRequest {
+                    delivery_id,
+                    attempt,
+                    amount_to_reverse: amount(reward),
+                    reward: Some(reward.to_wire(names)),
                     params: params(program, reward),
                 }))
             }

@@ -38,4 +38,4 @@ macro_rules! json_messages {
     )*};
 }
 
-json_messages!(Event, GrantRewardRequest, GrantRewardResponse);
+json_messages!(Event, GrantRewardRequest, GrantRewardResponse, ReverseRewardRequest);

@@ -1,18 +1,69 @@
 //! Balances and ledger entries.
 
-use super::{Checked, ListRequest, ToWire, check, field::optional, page, same_variants};
+use super::{
+    Checked, ListRequest, ToWire, amount, check,
+    field::{note, optional, required},
+    page, same_variants,
+};
 use crate::{
     domain::{
         amount::{Amount, Unit},
-        id::UserId,
-        ledger::{Balance, Entry, EntryFilter, EntryKind},
+        error::Invalid,
+        id::{TransferId, UserId},
+        ledger::{Balance, BalanceFilter, Entry, EntryFilter, EntryKind, Transfer},
         page::PageRequest,
         user::Names,
     },
     v1,
 };
 
-same_variants!(EntryKind = LedgerEntryKind { Reward });
+same_variants!(EntryKind = LedgerEntryKind { Reward, Reversal, Payout, Adjustment });
+
+impl TryFrom<v1::RecordPayoutRequest> for Transfer {
+    type Error = Invalid;
+
+    fn try_from(request: v1::RecordPayoutRequest) -> Checked<Self> {
+        check! {
+            id as "payout_id" = TransferId::parse(&request.payout_id),
+            user_id = UserId::parse(&request.user_id),
+            paid as _ = required("amount", request.amount, amount::positive),
+            note = note(&request.note),
+        }
+        Ok(Self {
+            kind: EntryKind::Payout,
+            id,
+            user_id,
+            amount: Amount::new(-paid.minor, &paid.unit),
+            note,
+        })
+    }
+}
+
+impl TryFrom<v1::AdjustBalanceRequest> for Transfer {
+    type Error = Invalid;
+
+    fn try_from(request: v1::AdjustBalanceRequest) -> Checked<Self> {
+        check! {
+            id as "adjustment_id" = TransferId::parse(&request.adjustment_id),
+            user_id = UserId::parse(&request.user_id),
+            amount as _ = required("amount", request.amount, amount::not_zero),
+            note = if request.note.trim().is_empty() { Err("is required; say why".into()) } else { note(&request.note) },
+        }
+        Ok(Self { kind: EntryKind::Adjustment, id, user_id, amount, note })
+    }
+}
+
+impl ListRequest for v1::ListBalancesRequest {
+    type Filter = BalanceFilter;
+
+    fn parse(self) -> Checked<(BalanceFilter, PageRequest)> {
+        check! {
+            min_available = self.min_available.map(amount::any).transpose(),
+            page as _ = page::request(self.page_size, self.page_token),
+        }
+        Ok((BalanceFilter { min_available }, page))
+    }
+}
 
 impl ListRequest for v1::ListLedgerEntriesRequest {
     type Filter = EntryFilter;
@@ -35,6 +86,8 @@ impl ToWire for Balance {
             user_id: names.of(self.user_key),
             unit: self.unit.to_string(),
             available: self.available_minor,
+            held: self.held_minor,
+            paid_out: self.paid_out_minor,
         }
     }
 }
@@ -50,6 +103,7 @@ impl ToWire for Entry {
             amount: Some(Amount::new(self.amount_minor, &self.unit).into()),
             available_after: self.available_after_minor,
             source_id: self.source_id.clone(),
+            note: self.note.clone(),
             create_time: Some(self.created_at.into()),
         }
     }

@@ -14,6 +14,7 @@ mod page;
 mod payload;
 mod program;
 mod referral;
+mod refund;
 mod reward;
 mod rule;
 mod time;

@@ -3,16 +3,18 @@
 use std::sync::Arc;
 
 use super::{
-    At, Checked, ListRequest, ToWire, check,
+    At, Checked, ListRequest, ToWire, amount, check,
     field::{choice, distinct, limit, mask, prose, repeated, required},
     page, same_variants, time,
 };
 use crate::{
     domain::{
+        amount::Amount,
         error::Invalid,
         id::ProgramId,
         page::PageRequest,
         program::{AttributionModel, Program, ProgramEdit, Terms},
+        review::ReviewPolicy,
         rule::Rule,
         site::Landing,
         user::Names,
@@ -21,6 +23,8 @@ use crate::{
 };
 
 same_variants!(AttributionModel = AttributionModel { LastClick, FirstClick });
+
+const MAX_BUDGETS: usize = 200;
 
 impl v1::CreateProgramRequest {
     pub(crate) fn parse(self) -> Checked<(ProgramId, Terms)> {
@@ -72,6 +76,7 @@ fn terms(program: v1::Program) -> Checked<Terms> {
     let rules = repeated("rules", program.rules, Terms::MAX_RULES, |rule, field| {
         Rule::try_from(rule).at(field)
     });
+    let review = program.review.unwrap_or_default();
     check! {
         title = prose(&program.title, 1024),
         description = prose(&program.description, 64 * 1024),
@@ -79,6 +84,8 @@ fn terms(program: v1::Program) -> Checked<Terms> {
         attribution_window = time::span(program.attribution_window),
         attribution_model = choice(program.attribution_model),
         rules as _ = rules.and_then(|rules| distinct("rules", rules, "id", |rule| rule.id.clone())),
+        budgets as _ = budgets(program.budgets),
+        daily_limit as "review.daily_limit" = limit(review.daily_limit),
     }
     Ok(Terms {
         title,
@@ -91,7 +98,17 @@ fn terms(program: v1::Program) -> Checked<Terms> {
         allow_self_referral: program.allow_self_referral,
         allow_existing_customers: program.allow_existing_customers,
         paused: program.paused,
+        keep_signup_terms: program.keep_signup_terms,
+        budgets,
+        review: ReviewPolicy { all: review.all, shared_signal: review.shared_signal, daily_limit },
     })
+}
+
+fn budgets(budgets: Vec<v1::Amount>) -> Checked<Vec<Amount>> {
+    let budgets = repeated("budgets", budgets, MAX_BUDGETS, |budget, field| {
+        amount::not_negative(budget).at(field)
+    })?;
+    distinct("budgets", budgets, "unit", |budget| budget.unit.clone())
 }
 
 impl ToWire for Arc<Program> {
@@ -111,6 +128,13 @@ impl ToWire for Arc<Program> {
             allow_self_referral: terms.allow_self_referral,
             allow_existing_customers: terms.allow_existing_customers,
             paused: terms.paused,
+            keep_signup_terms: terms.keep_signup_terms,
+            budgets: terms.budgets.iter().cloned().map(Into::into).collect(),
+            review: (terms.review != ReviewPolicy::default()).then(|| v1::ReviewPolicy {
+                all: terms.review.all,
+                shared_signal: terms.review.shared_signal,
+                daily_limit: terms.review.daily_limit.unwrap_or(0),
+            }),
             revision: super::int32(self.revision),
             create_time: Some(self.created_at.into()),
             update_time: Some(self.updated_at.into()),

@@ -2,21 +2,41 @@
 
 use super::{
     Checked, ListRequest, ToWire, check,
-    field::{choice, optional, uuid},
+    field::{choice, note, optional, up_to, uuid},
     int32, page, same_variants,
 };
 use crate::{
     domain::{
+        error::Invalid,
         id::{ProgramId, UserId},
         page::PageRequest,
-        referral::{Referral, ReferralFilter, ReferralState, Source},
+        referral::{MAX_LEVEL, Referral, ReferralFilter, ReferralState, Source},
+        review::{Review, Verdict},
         user::Names,
     },
     v1,
 };
 
 same_variants!(Source = ReferralSource { Click, Code });
-same_variants!(ReferralState = ReferralState { Active });
+same_variants!(ReferralState = ReferralState { Active, InReview, Rejected });
+
+impl TryFrom<v1::ReviewReferralRequest> for Review {
+    type Error = Invalid;
+
+    fn try_from(request: v1::ReviewReferralRequest) -> Checked<Self> {
+        check! {
+            program_id = ProgramId::parse(&request.program_id),
+            referee_id = UserId::parse(&request.referee_id),
+            verdict as "state" = match request.state() {
+                v1::ReferralState::Active => Ok(Verdict::Approve),
+                v1::ReferralState::Rejected => Ok(Verdict::Reject),
+                _ => Err("is no verdict; use REFERRAL_STATE_ACTIVE or REFERRAL_STATE_REJECTED".to_owned()),
+            },
+            note = note(&request.note),
+        }
+        Ok(Self { program_id, referee_id, verdict, note })
+    }
+}
 
 impl ListRequest for v1::ListReferralsRequest {
     type Filter = ReferralFilter;
@@ -28,9 +48,17 @@ impl ListRequest for v1::ListReferralsRequest {
             link_id = optional(&self.link_id, uuid),
             referee_id = optional(&self.referee_id, UserId::parse),
             state = choice(self.state),
+            level = up_to::<usize>(self.level, MAX_LEVEL),
             page as _ = page::request(self.page_size, self.page_token),
         }
-        Ok((ReferralFilter { program_id, referrer_id, link_id, referee_id, state }, page))
+        let level = level.filter(|level| *level > 1);
+        if level.is_some() && (program_id.is_none() || referrer_id.is_none()) {
+            return Err(Invalid::new(
+                "level",
+                "counts down from a referrer; also set program_id and referrer_id",
+            ));
+        }
+        Ok((ReferralFilter { program_id, referrer_id, link_id, referee_id, state, level }, page))
     }
 }
 
@@ -45,6 +73,7 @@ impl ToWire for Referral {
             link_id: self.link_id.to_string(),
             source: self.source.into(),
             state: self.state.into(),
+            review_note: self.review_note.clone(),
             program_revision: int32(self.program_revision),
             signup_time: Some(self.signed_up_at.into()),
             first_reward_time: self.first_reward_at.map(Into::into),

@@ -7,6 +7,7 @@ use super::{
 };
 use crate::{
     domain::{
+        amount::Amount,
         decision::{DecisionView, Outcome},
         id::{ProgramId, UserId},
         page::PageRequest,
@@ -16,14 +17,22 @@ use crate::{
     v1,
 };
 
-same_variants!(RewardState = RewardState { Pending, Granted, Declined });
+same_variants!(RewardState = RewardState { Held, Pending, Granted, Declined, Reversed });
 same_variants!(
     Outcome = RewardOutcome {
         Rewarded,
         NotReferred,
         NoMatchingRule,
         ProgramPaused,
+        ReferralRejected,
+        NoRecipient,
         LimitReached,
+        TooLate,
+        BelowMinimum,
+        MilestoneNotReached,
+        ConditionNotMet,
+        CapReached,
+        BudgetSpent,
         ZeroAmount,
     }
 );
@@ -56,6 +65,9 @@ impl ToWire for Reward {
             referee_id: names.of(self.referee_key),
             conversion_id: or_empty(&self.conversion_id),
             amount: self.amount().map(Into::into),
+            reversed: (self.unit.as_ref().filter(|_| self.reversed_minor > 0))
+                .map(|unit| Amount::new(self.reversed_minor, unit).into()),
+            release_time: self.release_at.map(Into::into),
             handler: self.handler.to_string(),
             state: self.state.into(),
             create_time: Some(self.created_at.into()),

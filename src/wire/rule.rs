@@ -2,20 +2,26 @@
 
 use super::{
     At, Checked, amount, check,
-    field::{choice, limit, optional},
-    payload, same_variants,
+    field::{choice, distinct, limit, optional, repeated, required, up_to},
+    payload, same_variants, time,
 };
 use crate::{
     domain::{
+        allowance::{Cap, Period},
         amount::BasisPoints,
+        condition::Condition,
         error::Invalid,
         id::{Action, RuleId, Target},
+        referral::MAX_LEVEL,
         rule::{Pay, Recipient, Rule},
     },
     v1::{self, reward_rule},
 };
 
 same_variants!(Recipient = Recipient { Referrer, Referee });
+same_variants!(Period = CapPeriod { Lifetime, Day, Month, Year });
+
+const MAX_CAPS: usize = 16;
 
 impl TryFrom<v1::RewardRule> for Rule {
     type Error = Invalid;
@@ -29,6 +35,13 @@ impl TryFrom<v1::RewardRule> for Rule {
             handler = optional(&rule.handler, Target::parse),
             handler_params = payload::parse(rule.handler_params),
             max_per_referral = limit(rule.max_per_referral),
+            level = up_to(rule.level, MAX_LEVEL),
+            within_months = up_to(rule.within_months, 1200),
+            min_conversion = rule.min_conversion.map(amount::not_negative).transpose(),
+            milestone = limit(rule.milestone),
+            condition = optional(&rule.condition, Condition::parse),
+            hold = time::span(rule.hold),
+            caps as _ = caps(rule.caps),
         }
         let rule = Self {
             id,
@@ -38,6 +51,13 @@ impl TryFrom<v1::RewardRule> for Rule {
             handler: handler.unwrap_or_else(Target::ledger),
             handler_params,
             max_per_referral,
+            level: level.unwrap_or(1),
+            within_months,
+            min_conversion,
+            milestone,
+            condition,
+            hold,
+            caps,
         };
         rule.ensure_coherent()?;
         Ok(rule)
@@ -56,6 +76,22 @@ fn pay(amount: Option<reward_rule::Amount>) -> Checked<Pay> {
     }
 }
 
+fn caps(caps: Vec<v1::RewardCap>) -> Checked<Vec<Cap>> {
+    let parse = |cap: v1::RewardCap| -> Checked<Cap> {
+        check! {
+            amount as _ = required("amount", cap.amount, amount::not_negative),
+            period = choice(cap.period),
+        }
+        Ok(Cap { amount, period: period.unwrap_or(Period::Lifetime), since_revision: 1 })
+    };
+    distinct(
+        "caps",
+        repeated("caps", caps, MAX_CAPS, |cap, field| parse(cap).at(field))?,
+        "unit and period",
+        Cap::scope,
+    )
+}
+
 impl From<&Rule> for v1::RewardRule {
     fn from(rule: &Rule) -> Self {
         Self {
@@ -70,6 +106,18 @@ impl From<&Rule> for v1::RewardRule {
             handler: rule.handler.to_string(),
             handler_params: payload::message(&rule.handler_params),
             max_per_referral: rule.max_per_referral.unwrap_or(0),
+            level: if rule.recipient == Recipient::Referrer { rule.level as i32 } else { 0 },
+            within_months: rule.within_months.unwrap_or(0) as i32,
+            min_conversion: rule.min_conversion.clone().map(Into::into),
+            milestone: rule.milestone.unwrap_or(0),
+            condition: rule.condition.as_ref().map_or("", Condition::source).into(),
+            hold: rule.hold.and_then(|hold| hold.try_into().ok()),
+            caps: (rule.caps.iter())
+                .map(|cap| v1::RewardCap {
+                    amount: Some(cap.amount.clone().into()),
+                    period: cap.period.into(),
+                })
+                .collect(),
         }
     }
 }

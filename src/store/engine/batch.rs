@@ -52,7 +52,7 @@ async fn transact(
     if books.has_changes() {
         books.save(&transaction).await?;
         transaction.commit().await?;
-        shared.signals.committed(books.head.last_event, &books.woken);
+        shared.wakeups.committed(books.head.last_event, &books.woken);
     } else {
         transaction.rollback().await?;
     }

@@ -13,8 +13,8 @@ use super::{
     table::{AnyTable, Table},
 };
 use crate::{
-    domain::{error::Error, id::Target, time::Timestamp},
-    store::{Shared, now},
+    domain::{error::Error, time::Timestamp},
+    store::{Shared, Sleeper, now},
 };
 
 /// Why a call stopped short. Either way its changes are undone.
@@ -44,8 +44,8 @@ pub struct Books {
     /// When the running call began.
     pub now: Timestamp,
     pub head: Head,
-    /// The targets whose workers to wake after the commit. One too many does no harm.
-    pub woken: HashSet<Target>,
+    /// The tasks to wake after the commit. One too many does no harm.
+    pub woken: HashSet<Sleeper>,
     stored_head: Head,
     tables: Vec<(TypeId, Box<dyn AnyTable>)>,
     /// For each change in order, which of `tables` it went to.
@@ -89,6 +89,13 @@ impl Books {
     pub fn put<R: Row>(&mut self, row: R) {
         let (index, table) = self.table::<R>();
         table.change(row.identity(), Some(row));
+        self.journal.push(index);
+    }
+
+    /// Deletes a row that was found.
+    pub fn remove<R: Row>(&mut self, row: &R) {
+        let (index, table) = self.table::<R>();
+        table.change(row.identity(), None);
         self.journal.push(index);
     }
 

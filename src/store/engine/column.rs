@@ -17,6 +17,7 @@ use crate::domain::{
     referral::{ReferralState, Source},
     reward::RewardState,
     secret::Fingerprint,
+    tally::{TallyName, Total},
     time::Timestamp,
 };
 
@@ -32,6 +33,13 @@ impl Part for bool {}
 impl Part for i64 {}
 impl Part for Uuid {}
 impl Part for Fingerprint {}
+impl Part for EntryKind {}
+
+impl<P: Part + Nullable> Part for Option<P> {
+    fn key(&self) -> i64 {
+        self.as_ref().map_or(0, Part::key)
+    }
+}
 
 /// Gives a type the traits of a SeaORM column, by way of a type that has them.
 macro_rules! column {
@@ -111,11 +119,26 @@ macro_rules! enum_columns {
 }
 
 key_columns!(DeliveryKey, LinkKey, ReferralKey, RewardKey, RowKey, UserKey);
-text_columns!(Action, Code, ConversionId, FoldedCode, Target, ProgramId, RuleId, Unit, UserId);
+text_columns!(
+    Action,
+    Code,
+    ConversionId,
+    FoldedCode,
+    Target,
+    ProgramId,
+    RefundId,
+    RuleId,
+    TallyName,
+    TransferId,
+    Unit,
+    UserId
+);
 enum_columns!(DeliveryState, EntryKind, Errand, EventKind, ReferralState, RewardState, Source);
 
 column!([] Timestamp as i64, |time| time.0, |micros| Some(Timestamp(micros)));
 column!([] Fingerprint as Vec<u8>, |hash| hash.0.into(), |bytes| bytes.try_into().ok().map(Fingerprint));
+
+column!([] Total as String, |total| total.0.to_string(), |text| text.parse().ok().map(Total));
 
 /// A column of JSON text.
 #[derive(Clone, Debug, PartialEq)]

@@ -18,8 +18,8 @@ use crate::{
 /// How many batches of reads run at once. Writes always run one batch at a time.
 pub const READERS: u32 = 2;
 
-/// A batch takes no further call once it weighs this much, which bounds its memory and its time.
-const MAX_BATCH_WEIGHT: u32 = 512;
+/// Bounds the memory and the time of one batch.
+const MAX_BATCH: usize = 512;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Access {
@@ -29,16 +29,19 @@ pub enum Access {
 
 #[derive(Clone)]
 pub struct Lane {
-    queue: mpsc::UnboundedSender<Queued>,
-    /// The queue's bound. A call holds its weight from when it is accepted until it is answered.
+    queue: mpsc::UnboundedSender<Box<dyn Job>>,
+    /// The queue's bound. A call holds a place from when it is accepted until it is answered.
     room: Arc<Semaphore>,
     closing: CancellationToken,
     tasks: TaskTracker,
 }
 
-struct Queued {
-    job: Box<dyn Job>,
-    weight: u32,
+/// A call's right to wait in the queue.
+pub struct Ticket(Option<OwnedSemaphorePermit>);
+
+impl Ticket {
+    /// For the server's own work, which is bounded already and which a full queue must not starve.
+    pub const OWN: Self = Self(None);
 }
 
 impl Lane {
@@ -51,19 +54,29 @@ impl Lane {
         lane
     }
 
-    /// Once accepted, the call runs to its end, even if this future is dropped. A call of no
-    /// weight is never refused: that is for the server's own, whose number is bounded already.
-    pub async fn call<T, F>(&self, weight: u32, decide: F) -> Result<T>
+    pub fn ticket(&self) -> Result<Ticket> {
+        let permit = self.room.clone().try_acquire_owned().map_err(|_| Error::Overloaded)?;
+        Ok(Ticket(Some(permit)))
+    }
+
+    /// Queues the call at once. It runs to its end even if the returned future is dropped.
+    pub fn call<T, F>(
+        &self,
+        Ticket(place): Ticket,
+        decide: F,
+    ) -> impl Future<Output = Result<T>> + use<T, F>
     where
         T: Send + 'static,
         F: FnMut(&mut Books) -> Step<T> + Send + 'static,
     {
-        let room =
-            self.room.clone().try_acquire_many_owned(weight).map_err(|_| Error::Overloaded)?;
         let (caller, reply) = oneshot::channel();
-        let job = Box::new(Call { decide, value: None, caller, _room: room });
-        self.queue.send(Queued { job, weight: weight.max(1) }).map_err(|_| Error::Stopping)?;
-        reply.await.unwrap_or_else(|_| Err(bug("a batch ended without a reply")))
+        let queued =
+            self.queue.send(Box::new(Call { decide, value: None, caller, _place: place })).is_ok();
+        async move {
+            reply.await.unwrap_or_else(|_| {
+                Err(if queued { bug("a batch ended without a reply") } else { Error::Stopping })
+            })
+        }
     }
 
     /// Refuses new calls, and waits for the accepted ones.
@@ -77,7 +90,7 @@ impl Lane {
 /// Starts a batch with all that waits, as soon as one may run. There is no timer: a lone call goes
 /// at once, and batches grow only because calls pile up behind the one that is running.
 async fn work(
-    mut calls: mpsc::UnboundedReceiver<Queued>,
+    mut calls: mpsc::UnboundedReceiver<Box<dyn Job>>,
     access: Access,
     shared: Arc<Shared>,
     closing: CancellationToken,
@@ -88,22 +101,13 @@ async fn work(
         Access::Write => 1,
     }));
     while let Ok(turn) = turns.clone().acquire_owned().await {
-        let first = match closing.run_until_cancelled(calls.recv()).await {
-            Some(first) => first,
-            None => {
-                calls.close();
-                calls.recv().await
-            }
-        };
-        let Some(Queued { job, mut weight }) = first else {
+        let mut jobs = Vec::new();
+        if closing.run_until_cancelled(calls.recv_many(&mut jobs, MAX_BATCH)).await.is_none() {
+            calls.close();
+            calls.recv_many(&mut jobs, MAX_BATCH).await;
+        }
+        if jobs.is_empty() {
             return;
-        };
-        let mut jobs = vec![job];
-        while weight < MAX_BATCH_WEIGHT
-            && let Ok(next) = calls.try_recv()
-        {
-            jobs.push(next.job);
-            weight += next.weight;
         }
         let shared = shared.clone();
         tasks.spawn(async move {
@@ -117,7 +121,7 @@ struct Call<T, F> {
     decide: F,
     value: Option<T>,
     caller: oneshot::Sender<Result<T>>,
-    _room: OwnedSemaphorePermit,
+    _place: Option<OwnedSemaphorePermit>,
 }
 
 impl<T: Send, F: FnMut(&mut Books) -> Step<T> + Send> Job for Call<T, F> {

@@ -19,5 +19,6 @@ pub(super) use books::{Books, Halt, Step};
 pub(super) use column::{Convert, Json, Part};
 pub(super) use failure::{bug, failure};
 pub(super) use head::Head;
-pub(super) use lane::{Access, Lane, READERS};
+pub(super) use lane::{Access, Lane, READERS, Ticket};
 pub(super) use row::{Lookup, Row, table};
+pub(super) use sql::select;

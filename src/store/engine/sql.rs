@@ -70,6 +70,14 @@ pub async fn update<R: Row>(db: &DatabaseTransaction, changes: Vec<(R, R)>) -> R
     .await
 }
 
+pub async fn delete<R: Row>(db: &DatabaseTransaction, identities: Vec<R::By>) -> Result<(), DbErr> {
+    let Some(first) = identities.first() else { return Ok(()) };
+    let (table, primary) = (table_name::<R>(), first.columns().join(", "));
+    let sql =
+        |given: &str| format!("DELETE FROM {table} WHERE ({primary}) IN (SELECT * FROM {given})");
+    execute(db, identities.iter().map(Lookup::values).collect(), sql).await
+}
+
 async fn execute(
     db: &DatabaseTransaction,
     rows: Vec<Vec<Value>>,

@@ -115,14 +115,16 @@ impl<R: Row> AnyTable for Table<R> {
         journal.sort_by(|(a, _), (b, _)| a.cmp(b));
         journal.dedup_by(|(a, _), (b, _)| a == b);
 
-        let (mut new, mut changed) = (Vec::new(), Vec::new());
+        let (mut new, mut changed, mut removed) = (Vec::new(), Vec::new(), Vec::new());
         for (identity, stored) in journal {
             match (stored, self.rows.remove(&identity)) {
                 (None, Some(row)) => new.push(row),
                 (Some(stored), Some(row)) if stored != row => changed.push((stored, row)),
+                (Some(_), None) => removed.push(identity),
                 _ => {}
             }
         }
+        sql::delete::<R>(db, removed).await?;
         sql::update(db, changed).await?;
         sql::insert(db, new).await
     }

@@ -1,0 +1,123 @@
+//! Counts referrals toward milestones, pays when one is reached, and takes back when it is lost.
+
+use super::{
+    engine::{Books, Step, table},
+    reward::RewardBy,
+    rule::{Case, InForce, Unpaid},
+};
+use crate::domain::{
+    decision::Outcome,
+    id::{ProgramId, RewardKey, RuleId, UserKey},
+    milestone::Milestone,
+    occasion::Occasion,
+    referral::{Referral, ReferralState},
+    refund::Kept,
+    rule::Rule,
+};
+
+table! {
+    mod milestones = "milestones" for Milestone {
+        Id(referrer_key: UserKey, program_id: ProgramId, rule_id: RuleId),
+        count: i64,
+        reward_key: Option<RewardKey>,
+    }
+    enum MilestoneBy {}
+}
+
+impl Books {
+    /// Counts one of the referee's events in, with 1, or out, with -1. The caller puts `referral`.
+    pub fn count_event(
+        &mut self,
+        referral: &mut Referral,
+        rule_id: &RuleId,
+        change: i64,
+    ) -> Step<()> {
+        match referral.count_standing(rule_id, change) {
+            0 => Ok(()),
+            change => self.count_referral(referral, rule_id, change),
+        }
+    }
+
+    /// Moves the milestone's count, and reverses its reward if the count falls short.
+    pub fn count_referral(
+        &mut self,
+        referral: &Referral,
+        rule_id: &RuleId,
+        change: i64,
+    ) -> Step<()> {
+        let mut milestone = self.milestone(referral, rule_id)?;
+        milestone.count += change;
+        if let Some(key) = milestone.reward_key.filter(|_| change < 0) {
+            let reward = self.get(RewardBy::Key(key))?;
+            if self
+                .rule_of(&reward)?
+                .milestone
+                .is_some_and(|target| milestone.count < target.into())
+            {
+                self.shrink(&reward, Kept::Nothing)?;
+                milestone.reward_key = None;
+            }
+        }
+        self.put(milestone);
+        Ok(())
+    }
+
+    pub fn pay_milestone(
+        &mut self,
+        terms: &InForce,
+        rule: &Rule,
+        occasion: &Occasion,
+        referral: &mut Referral,
+    ) -> Result<(RewardKey, String), Unpaid> {
+        let milestone = self.milestone(referral, &rule.id)?;
+        milestone.ensure_due(rule.milestone.unwrap_or_default())?;
+        if referral.state != ReferralState::Active {
+            return Err(Outcome::MilestoneNotReached
+                .because("the referral counts once it is approved")
+                .into());
+        }
+        rule.ensure_under_limit(referral)?;
+        // It rests on the count, and so passes through no single referral.
+        let case = Case { terms, rule, occasion, recipient: referral.referrer_key, path: &[] };
+        let (key, detail) = self.pay(&case, referral)?;
+        let detail = format!("{detail}, for {} referrals", milestone.count);
+        self.put(Milestone { reward_key: Some(key), ..milestone });
+        Ok((key, detail))
+    }
+
+    /// Counts a referral that has just been approved, and pays the milestones that it completes.
+    pub fn count_approval(&mut self, referral: &mut Referral) -> Step<()> {
+        let terms = self.in_force(referral)?;
+        let counted = referral.milestone_rules();
+        self.each(&counted, |books, rule_id| books.count_referral(referral, rule_id, 1))?;
+        let payable = |rule: &&Rule| {
+            rule.milestone.is_some() && counted.contains(&rule.id) && !terms.current.terms.paused
+        };
+        self.each(terms.rules.terms.rules.iter().filter(payable), |books, rule| {
+            match books.pay_milestone(
+                &terms,
+                rule,
+                &Occasion::bare(rule.action.clone(), books.now),
+                referral,
+            ) {
+                Err(Unpaid::Halted(halt)) => Err(halt),
+                Ok(_) | Err(Unpaid::Because(_)) => Ok(()),
+            }
+        })
+        .map(drop)
+    }
+
+    fn milestone(&mut self, referral: &Referral, rule_id: &RuleId) -> Step<Milestone> {
+        let (referrer_key, program_id, rule_id) =
+            (referral.referrer_key, referral.program_id.clone(), rule_id.clone());
+        let found =
+            self.find(MilestoneBy::Id(referrer_key, program_id.clone(), rule_id.clone()))?;
+        Ok(found.unwrap_or(Milestone {
+            referrer_key,
+            program_id,
+            rule_id,
+            count: 0,
+            reward_key: None,
+        }))
+    }
+}

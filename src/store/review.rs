@@ -1,0 +1,92 @@
+//! Sends new referrals to review, and carries out the verdicts.
+
+use super::{
+    Store,
+    engine::{Books, Step},
+    link::LinkBy,
+    reward::RewardBy,
+};
+use crate::domain::{
+    error::Result,
+    event::{EventKind, Subject},
+    referral::{Referral, ReferralState},
+    refund::Kept,
+    review::{Evidence, Review, ReviewPolicy},
+    tally::TallyId,
+    user::Named,
+};
+
+impl Store {
+    pub async fn review_referral(&self, review: Review) -> Result<Named<Referral>> {
+        self.write(move |books| {
+            let before = books.referral(&review.program_id, &review.referee_id)?;
+            let Some(state) = review.verdict.apply(before.state)? else { return Ok(before) };
+            let mut referral = Referral { state, ..before.clone() };
+            if !review.note.is_empty() {
+                referral.review_note = review.note.clone();
+            }
+            let mut link = books.get(LinkBy::Id(referral.link_id))?;
+            link.count(before.state, -1);
+            link.count(state, 1);
+            books.put(link);
+            books.put(referral.clone());
+            match state {
+                ReferralState::Rejected => books.reject(&referral, before.state)?,
+                _ => books.approve(&mut referral)?,
+            }
+            Ok(referral)
+        })
+        .await
+    }
+}
+
+impl Books {
+    /// Counts a new referral toward its referrer's day, and sends it to review if the policy objects.
+    pub fn screen(&mut self, referral: &mut Referral, policy: &ReviewPolicy) -> Step<()> {
+        let day =
+            TallyId::signups(&referral.program_id, referral.referrer_key, referral.signed_up_at);
+        let signups_that_day = self.add_to(&day, 1)?;
+        let (shares_with_referrer, shares_with_sibling) = self.compare_signals(referral)?;
+        if let Some(note) = policy.objection(Evidence {
+            shares_with_referrer,
+            shares_with_sibling,
+            signups_that_day,
+        }) {
+            (referral.state, referral.review_note) = (ReferralState::InReview, note);
+        }
+        Ok(())
+    }
+
+    fn approve(&mut self, referral: &mut Referral) -> Step<()> {
+        self.emit(EventKind::ReferralApproved, Subject::Referral(referral.clone()));
+        let held = self.held_through(referral)?;
+        self.each(held, Self::release_if_free)?;
+        self.count_approval(referral)?;
+        self.put(referral.clone());
+        Ok(())
+    }
+
+    fn reject(&mut self, referral: &Referral, was: ReferralState) -> Step<()> {
+        self.emit(EventKind::ReferralRejected, Subject::Referral(referral.clone()));
+        let own = self.find_all(RewardBy::Referee(referral.referee_key))?;
+        self.each(
+            own.iter().filter(|reward| reward.program_id == referral.program_id),
+            |books, reward| {
+                // A milestone's reward goes by the count, below.
+                if books.rule_of(reward)?.milestone.is_some() {
+                    Ok(())
+                } else {
+                    books.shrink(reward, Kept::Nothing)
+                }
+            },
+        )?;
+        let held = self.held_through(referral)?;
+        self.each(&held, |books, reward| books.shrink(reward, Kept::Nothing))?;
+        if was == ReferralState::Active {
+            self.each(referral.milestone_rules(), |books, rule_id| {
+                books.count_referral(referral, &rule_id, -1)
+            })?;
+        }
+        Ok(())
+    }
+}

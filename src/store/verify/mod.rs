@@ -1,0 +1,197 @@
+//! Recomputes every running figure from the rows beneath it, in one snapshot.
+//!
+//! It takes the users a window at a time and their rows a page at a time, so its memory does not
+//! grow with the database.
+
+mod figure;
+mod recount;
+
+use std::{collections::HashMap, ops::RangeInclusive};
+
+use figure::{Figure, Figures};
+use sea_orm::{
+    ColumnTrait, Condition, ConnectionTrait, DatabaseTransaction, DbBackend, DbErr, EntityTrait,
+    ModelTrait, PaginatorTrait, QueryFilter, QueryOrder, QuerySelect,
+    sea_query::{Expr, ExprTrait},
+};
+
+use super::{
+    Database, OpenError,
+    engine::{Access, Head, Json, Row, select},
+    event::events,
+    program::{Revision, RevisionBy},
+    user::{UserBy, users},
+};
+use crate::domain::{
+    id::{ProgramId, RuleId, UserKey},
+    rule::Rule,
+    tally::TallyId,
+    user::User,
+};
+
+const USERS_PER_WINDOW: u64 = 500;
+const ROWS_PER_PAGE: u64 = 500;
+const CACHED_REVISIONS: usize = 256;
+
+/// How much was looked at, and how much of it was wrong.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Verified {
+    pub rows: u64,
+    pub mismatches: u64,
+}
+
+impl Database {
+    /// Calls `report` with a line for each mismatch.
+    pub async fn verify(
+        &self,
+        report: &mut (dyn FnMut(String) + Send),
+    ) -> Result<Verified, OpenError> {
+        let snapshot = self.begin(Access::Read).await?;
+        if snapshot.get_database_backend() == DbBackend::Postgres {
+            snapshot.execute_unprepared("SET LOCAL statement_timeout = 0").await?;
+        }
+        let mut audit = Audit {
+            db: &snapshot,
+            report,
+            verified: Verified::default(),
+            figures: Figures::default(),
+            rules: HashMap::new(),
+        };
+        audit.feed().await?;
+
+        let mut start = i64::MIN;
+        loop {
+            let end = audit.end_of_window(start).await?;
+            audit.recount(&(start..=end)).await?;
+            // A program's figures gather from all windows.
+            audit.settle(|user| user != TallyId::EVERYONE || end == i64::MAX).await?;
+            match end.checked_add(1) {
+                Some(next) => start = next,
+                None => return Ok(audit.verified),
+            }
+        }
+    }
+}
+
+struct Audit<'a> {
+    db: &'a DatabaseTransaction,
+    report: &'a mut (dyn FnMut(String) + Send),
+    verified: Verified,
+    figures: Figures,
+    rules: HashMap<(ProgramId, i64), Vec<Rule>>,
+}
+
+/// Reads the rows of a window of users, a page at a time, by user and then by age.
+struct Pages<R: Row> {
+    user: <R::Entity as EntityTrait>::Column,
+    key: <R::Entity as EntityTrait>::Column,
+    window: RangeInclusive<i64>,
+    last: Option<<R::Entity as EntityTrait>::Model>,
+}
+
+impl<R: Row> Pages<R> {
+    fn new(
+        user: <R::Entity as EntityTrait>::Column,
+        key: <R::Entity as EntityTrait>::Column,
+        window: &RangeInclusive<i64>,
+    ) -> Self {
+        Self { user, key, window: window.clone(), last: None }
+    }
+
+    async fn next(&mut self, audit: &mut Audit<'_>) -> Result<Option<Vec<R>>, DbErr> {
+        let Self { user, key, .. } = *self;
+        let from = match &self.last {
+            Some(last) => Expr::tuple([Expr::col(user), Expr::col(key)])
+                .gt(Expr::tuple([last.get(user).into(), last.get(key).into()])),
+            None => ColumnTrait::gte(&user, *self.window.start()),
+        };
+        let select = R::Entity::find()
+            .filter(Condition::all().add(from).add(ColumnTrait::lte(&user, *self.window.end())));
+        let models =
+            select.order_by_asc(user).order_by_asc(key).limit(ROWS_PER_PAGE).all(audit.db).await?;
+        audit.verified.rows += models.len() as u64;
+        self.last = models.last().cloned();
+        Ok(self.last.is_some().then(|| models.into_iter().map(R::from_model).collect()))
+    }
+}
+
+impl Audit<'_> {
+    async fn feed(&mut self) -> Result<(), DbErr> {
+        let last_event = Head::read(self.db).await?.last_event;
+        let in_range = events::Entity::find().filter(ColumnTrait::between(
+            &events::Column::Number,
+            1,
+            last_event,
+        ));
+        for count in [events::Entity::find().count(self.db).await?, in_range.count(self.db).await?]
+        {
+            self.figures.compare(TallyId::EVERYONE, Figure::Events, last_event, count);
+        }
+        Ok(())
+    }
+
+    async fn end_of_window(&self, start: i64) -> Result<i64, DbErr> {
+        let keys = users::Entity::find()
+            .select_only()
+            .column(users::Column::Key)
+            .filter(ColumnTrait::gte(&users::Column::Key, start));
+        let last = keys
+            .order_by_asc(users::Column::Key)
+            .offset(USERS_PER_WINDOW)
+            .into_tuple()
+            .one(self.db)
+            .await?;
+        Ok(last.unwrap_or(i64::MAX))
+    }
+
+    /// A window's rows of a table that holds only figures.
+    async fn all<R: Row>(
+        &mut self,
+        user: <R::Entity as EntityTrait>::Column,
+        window: &RangeInclusive<i64>,
+    ) -> Result<Vec<R>, DbErr> {
+        let models = R::Entity::find()
+            .filter(ColumnTrait::between(&user, *window.start(), *window.end()))
+            .all(self.db)
+            .await?;
+        self.verified.rows += models.len() as u64;
+        Ok(models.into_iter().map(R::from_model).collect())
+    }
+
+    async fn rule(
+        &mut self,
+        program_id: &ProgramId,
+        revision: i64,
+        id: &RuleId,
+    ) -> Result<Option<Rule>, DbErr> {
+        let number = (program_id.clone(), revision);
+        if !self.rules.contains_key(&number) {
+            if self.rules.len() >= CACHED_REVISIONS {
+                self.rules.clear();
+            }
+            let found =
+                select::<Revision>(self.db, &[RevisionBy::Number(program_id.clone(), revision)])
+                    .await?;
+            let rules = found
+                .into_iter()
+                .flat_map(|Revision { terms: Json(terms), .. }| terms.rules)
+                .collect();
+            self.rules.insert(number.clone(), rules);
+        }
+        Ok(self.rules[&number].iter().find(|rule| rule.id == *id).cloned())
+    }
+
+    /// Reports and forgets the figures of the users that are `done`.
+    async fn settle(&mut self, done: impl Fn(UserKey) -> bool) -> Result<(), DbErr> {
+        for (user, mismatch) in self.figures.take_mismatches(done) {
+            let owner = match select::<User>(self.db, &[UserBy::Key(user)]).await?.pop() {
+                Some(user) => format!("user {:?}: ", user.id.as_str()),
+                None if user == TallyId::EVERYONE => String::new(),
+                None => format!("the missing user with key {}: ", user.0),
+            };
+            self.verified.mismatches += 1;
+            (self.report)(owner + &mismatch);
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,41 @@
+//! Refunds.
+
+use super::{At, Checked, ToWire, amount, check};
+use crate::{
+    domain::{
+        error::Invalid,
+        id::{ConversionId, RefundId},
+        refund::{Refund, Refunded},
+        user::{Names, Recorded},
+    },
+    v1::{self, record_refund_request::Extent},
+};
+
+impl TryFrom<v1::RecordRefundRequest> for Refund {
+    type Error = Invalid;
+
+    fn try_from(request: v1::RecordRefundRequest) -> Checked<Self> {
+        check! {
+            id as "refund_id" = RefundId::parse(&request.refund_id),
+            conversion_id = ConversionId::parse(&request.conversion_id),
+            amount as _ = match request.extent {
+                Some(Extent::Amount(amount)) => amount::positive(amount).at("amount").map(Some),
+                Some(Extent::All(true)) => Ok(None),
+                Some(Extent::All(false)) | None => Err(Invalid::new("extent", "is required; set amount, or set all to true")),
+            },
+        }
+        Ok(Self { id, conversion_id, amount })
+    }
+}
+
+impl ToWire for Recorded<Refunded> {
+    type Message = v1::RecordRefundResponse;
+
+    fn to_wire(&self, names: &Names) -> Self::Message {
+        v1::RecordRefundResponse {
+            conversion: Some(self.value.conversion.to_wire(names)),
+            rewards: self.value.rewards.to_wire(names),
+            replayed: self.replayed,
+        }
+    }
+}
