@@ -36,6 +36,36 @@ async fn bad_programs_are_refused() {
             (rule(json!({"fixed": {"minor_units": 1, "unit": "US$"}})), "rules[0].fixed.unit"),
             (rule(json!({"fixed": usd(1), "max_per_referral": -1})), "rules[0].max_per_referral"),
             (rule(json!({"fixed": usd(1), "handler": "nobody"})), "rules[0].handler"),
+            (rule(json!({"fixed": usd(1), "level": 11})), "rules[0].level"),
+            (
+                rule(json!({"fixed": usd(1), "level": 2, "recipient": "RECIPIENT_REFEREE"})),
+                "rules[0].level",
+            ),
+            (rule(json!({"fixed": usd(1), "level": 2, "milestone": 5})), "rules[0].milestone"),
+            (rule(json!({"basis_points": 1, "milestone": 5})), "rules[0].milestone"),
+            (rule(json!({"fixed": usd(1), "within_months": -1})), "rules[0].within_months"),
+            (
+                rule(json!({"fixed": usd(1), "event": "signup", "min_conversion": usd(1)})),
+                "rules[0].min_conversion",
+            ),
+            (rule(json!({"fixed": usd(1), "condition": "amount >"})), "rules[0].condition"),
+            (
+                rule(json!({"fixed": usd(1), "condition": "true".to_owned() + &" ".repeat(2045)})),
+                "rules[0].condition",
+            ),
+            (rule(json!({"fixed": usd(1), "hold": "-1s"})), "rules[0].hold"),
+            (rule(json!({"fixed": usd(1), "caps": [{}]})), "rules[0].caps[0].amount"),
+            (
+                rule(json!({"fixed": usd(1), "caps": [{"amount": usd(1)}, {"amount": usd(2)}]})),
+                "rules[0].caps[1]",
+            ),
+            (
+                rule(json!({"handler": "log", "handler_params": nested(17)})),
+                "rules[0].handler_params",
+            ),
+            (json!({"budgets": [usd(1), usd(2)]}), "budgets[1]"),
+            (json!({"budgets": [usd(-1)]}), "budgets[0].minor_units"),
+            (json!({"review": {"daily_limit": -1}}), "review.daily_limit"),
         ] {
             let refused =
                 shop.create_program(json!({"program": with(json!({"id": "q"}), &fields)})).await;
@@ -114,6 +144,22 @@ async fn every_field_at_fault_is_named() {
             ["state", "page_size"]
         );
         assert_eq!(shop.get_reward(json!({"reward_id": "7"})).await.bad_fields(), ["reward_id"]);
+        let signals: serde_json::Map<_, _> = (0..17).map(|n| (n.to_string(), json!("x"))).collect();
+        assert_eq!(
+            shop.record_signup(json!({"user_id": "u", "signals": signals})).await.bad_fields(),
+            ["signals"]
+        );
+        assert_eq!(shop.list_referrals(json!({"level": 2})).await.bad_fields(), ["level"]);
+        assert_eq!(shop.review("u", ReferralState::InReview).await.bad_fields(), ["state"]);
+        assert_eq!(
+            shop.record_refund(json!({"all": false})).await.bad_fields(),
+            ["refund_id", "conversion_id", "extent"]
+        );
+        assert_eq!(shop.pay_out("id", "u", 0).await.bad_fields(), ["amount.minor_units"]);
+        assert_eq!(
+            shop.adjust_balance(json!({"user_id": "u"})).await.bad_fields(),
+            ["adjustment_id", "amount", "note"]
+        );
         assert_eq!(shop.get_balances(json!({})).await.bad_fields(), ["user_id"]);
     }
 }

@@ -6,19 +6,11 @@ use tonic_health::pb::{
 
 use crate::harness::*;
 
-async fn run(database: &Database, arguments: &[&str]) -> (bool, String) {
-    let mut command = referrald(database.folder.path());
-    let output =
-        command.args(arguments).args(["--database-url", &database.url]).output().await.unwrap();
-    let said = if output.status.success() { output.stdout } else { output.stderr };
-    (output.status.success(), String::from_utf8(said).unwrap())
-}
-
 #[tokio::test]
 async fn init_writes_a_file_that_works_and_never_overwrites_one() {
     let database = Database::sqlite();
-    assert_eq!(run(&database, &["init"]).await, (true, "wrote referrald.toml\n".into()));
-    let (succeeded, said) = run(&database, &["init"]).await;
+    assert_eq!(database.run(&["init"]).await, (true, "wrote referrald.toml\n".into()));
+    let (succeeded, said) = database.run(&["init"]).await;
     assert!(!succeeded && said.contains("exists already"), "{said}");
 
     assert!(
@@ -30,8 +22,8 @@ async fn init_writes_a_file_that_works_and_never_overwrites_one() {
 #[tokio::test]
 async fn migrate_applies_what_is_missing_once() {
     for database in Database::each().await {
-        assert!(run(&database, &["migrate"]).await.1.starts_with("applied 0001_referrals\n"));
-        let (succeeded, said) = run(&database, &["migrate"]).await;
+        assert!(database.run(&["migrate"]).await.1.starts_with("applied 0001_referrals\n"));
+        let (succeeded, said) = database.run(&["migrate"]).await;
         assert!(
             succeeded && !said.contains("applied") && said.ends_with("is up to date\n"),
             "{said}"
@@ -41,7 +33,7 @@ async fn migrate_applies_what_is_missing_once() {
 
 #[tokio::test]
 async fn serve_refuses_to_listen_beyond_loopback() {
-    let (succeeded, said) = run(&Database::sqlite(), &["serve", "--listen", "0.0.0.0:0"]).await;
+    let (succeeded, said) = Database::sqlite().run(&["serve", "--listen", "0.0.0.0:0"]).await;
     assert!(!succeeded && said.contains("loopback"), "{said}");
 }
 

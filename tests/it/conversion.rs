@@ -2,14 +2,6 @@ use RewardOutcome::*;
 
 use crate::harness::*;
 
-fn thirty_percent() -> Value {
-    json!({"rules": [{"id": "share", "basis_points": 3000}]})
-}
-
-fn outcomes(decisions: &[RewardDecision]) -> Vec<RewardOutcome> {
-    decisions.iter().map(RewardDecision::outcome).collect()
-}
-
 #[tokio::test]
 async fn a_friend_clicks_signs_up_and_buys_and_the_referrer_earns_once_for_good() {
     for shop in Shop::each(thirty_percent()).await {
@@ -181,5 +173,46 @@ async fn a_dry_conversion_decides_and_stores_nothing() {
         assert_eq!(shop.available("ann").await, 0);
         shop.buy("bob", "c", 2000).await;
         assert_eq!(shop.available("ann").await, 600);
+    }
+}
+
+#[tokio::test]
+async fn a_batch_is_applied_in_order_and_each_conversion_fails_alone() {
+    use batch_record_conversions_response::result::Result::{Error, Response};
+    for shop in
+        Shop::referred(paying(json!([{"id": "r", "basis_points": 10000, "max_per_referral": 990}])))
+            .await
+    {
+        let order = |id: &str, minor| json!({"id": id, "user_id": "bob", "amount": usd(minor)});
+        let mut conversions = vec![order("a", 5), order("a", 5), order("a", 6), order("", 5)];
+        conversions.extend((4..1000).map(|n| order(&n.to_string(), 1)));
+        let results = shop
+            .batch_record_conversions(json!({"conversions": conversions}))
+            .await
+            .unwrap()
+            .results;
+        let summary: Vec<_> = (results.into_iter())
+            .map(|result| match result.result.unwrap() {
+                Response(recorded) if recorded.replayed => "replayed".to_owned(),
+                Response(recorded) => format!("{:?}", recorded.decisions[0].outcome()),
+                Error(error) => format!("{:?} {}", Code::from(error.code), error.reason),
+            })
+            .collect();
+        assert_eq!(
+            summary[..4],
+            ["Rewarded", "replayed", "AlreadyExists ID_REUSED", "InvalidArgument INVALID_FIELD"]
+        );
+        assert_eq!(
+            (summary.len(), &*summary[992], &*summary[993]),
+            (1000, "Rewarded", "LimitReached")
+        );
+        assert_eq!(shop.available("ann").await, 994);
+
+        conversions.push(order("one too many", 1));
+        assert_eq!(
+            shop.batch_record_conversions(json!({"conversions": conversions})).await.bad_fields(),
+            ["conversions"]
+        );
+        shop.database.verify().await;
     }
 }

@@ -4,10 +4,6 @@ use sea_orm::{ConnectionTrait, TransactionTrait};
 
 use crate::harness::*;
 
-fn decided_by_handler() -> Value {
-    json!({"rules": [{"id": "r", "handler": "h"}]})
-}
-
 #[tokio::test]
 async fn a_handler_that_fails_twice_and_hangs_once_sees_one_id_and_grants_once() {
     for database in Database::each().await {

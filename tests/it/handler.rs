@@ -2,10 +2,6 @@
 
 use crate::harness::*;
 
-fn decided_by_handler() -> Value {
-    json!({"rules": [{"id": "r", "handler": "h"}]})
-}
-
 #[tokio::test]
 async fn a_handler_is_told_all_about_the_reward_and_its_reference_is_kept() {
     let rule =

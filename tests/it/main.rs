@@ -1,6 +1,7 @@
 //! Drives real servers through the generated clients: on SQLite, and also on PostgreSQL where
 //! `TEST_POSTGRES_URL` is set.
 
+mod allowance;
 mod attribution;
 mod bad_input;
 mod click;
@@ -11,7 +12,17 @@ mod delivery;
 mod event;
 mod handler;
 mod harness;
+mod hold;
+mod ledger;
 mod link;
+mod milestone;
+mod model;
 mod program;
+mod recipes;
+mod refund;
+mod reversal;
+mod review;
+mod rule;
+mod verify;
 mod webhook;
 mod writer;

@@ -11,7 +11,7 @@ async fn a_program_comes_back_with_its_defaults_filled_in() {
             "id": "p", "revision": 1, "landing_url": "/", "attribution_window": "604800s",
             "attribution_model": "ATTRIBUTION_MODEL_LAST_CLICK",
             "rules": [{
-                "id": "r", "event": "purchase", "recipient": "RECIPIENT_REFERRER", "fixed": usd(5), "handler": "ledger",
+                "id": "r", "event": "purchase", "recipient": "RECIPIENT_REFERRER", "fixed": usd(5), "handler": "ledger", "level": 1,
             }],
         }));
         assert!(program.create_time.is_some());
@@ -107,5 +107,30 @@ async fn a_program_that_does_not_exist_is_not_found_wherever_it_is_named() {
         ] {
             assert_eq!(refusal, (Code::NotFound, "NOT_FOUND".into()));
         }
+    }
+}
+
+#[tokio::test]
+async fn every_field_of_a_program_is_kept() {
+    let cap = json!({"amount": usd(9), "period": "CAP_PERIOD_MONTH"});
+    let sent = json!({
+        "id": "p", "title": "t", "description": "d", "landing_url": "https://a.test/b", "attribution_window": "1.500s",
+        "attribution_model": "ATTRIBUTION_MODEL_FIRST_CLICK", "auto_enroll": true, "allow_self_referral": true,
+        "allow_existing_customers": true, "paused": true, "keep_signup_terms": true, "budgets": [usd(0)],
+        "review": {"all": true, "shared_signal": true, "daily_limit": 3}, "revision": 1,
+        "rules": [{
+            "id": "r", "event": "e", "recipient": "RECIPIENT_REFERRER", "level": 1, "fixed": usd(1), "handler": "log",
+            "handler_params": {"a": [0.1]}, "max_per_referral": 2, "within_months": 3, "min_conversion": usd(4),
+            "milestone": 5, "condition": "amount > 6", "hold": "7s", "caps": [cap],
+        }],
+    });
+    for shop in Shop::each(sent.clone()).await {
+        let shop = shop.restart().await;
+        let again = shop.create_program(json!({"program": sent})).await.unwrap();
+        assert!(again.replayed);
+        assert_eq!(
+            Program { create_time: None, update_time: None, ..again.program.unwrap() },
+            message(sent.clone())
+        );
     }
 }

@@ -50,6 +50,8 @@ methods! {
         record_signup -> RecordSignupResponse,
         get_referral -> GetReferralResponse,
         list_referrals -> ListReferralsResponse,
+        get_upline -> GetUplineResponse,
+        review_referral -> ReviewReferralResponse,
     }
     delivery_service_client::DeliveryServiceClient {
         list_deliveries -> ListDeliveriesResponse,
@@ -61,6 +63,9 @@ methods! {
     }
     ledger_service_client::LedgerServiceClient {
         get_balances -> GetBalancesResponse,
+        list_balances -> ListBalancesResponse,
+        record_payout -> RecordPayoutResponse,
+        adjust_balance -> AdjustBalanceResponse,
         list_ledger_entries -> ListLedgerEntriesResponse,
     }
     link_service_client::LinkServiceClient {
@@ -78,6 +83,8 @@ methods! {
     reward_service_client::RewardServiceClient {
         record_conversion -> RecordConversionResponse,
         get_conversion -> GetConversionResponse,
+        batch_record_conversions -> BatchRecordConversionsResponse,
+        record_refund -> RecordRefundResponse,
         get_reward -> GetRewardResponse,
         list_rewards -> ListRewardsResponse,
     }

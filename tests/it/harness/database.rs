@@ -45,6 +45,22 @@ impl Database {
         execute(&self.url, sql).await;
     }
 
+    /// Runs the binary on this database. Returns whether it succeeded, and all that it printed.
+    pub async fn run(&self, arguments: &[&str]) -> (bool, String) {
+        let mut command = super::referrald(self.folder.path());
+        let output =
+            command.args(arguments).args(["--database-url", &self.url]).output().await.unwrap();
+        (
+            output.status.success(),
+            String::from_utf8([output.stdout, output.stderr].concat()).unwrap(),
+        )
+    }
+
+    pub async fn verify(&self) {
+        let (succeeded, said) = self.run(&["verify"]).await;
+        assert!(succeeded, "{said}");
+    }
+
     /// The one integer that `sql` selects.
     pub async fn number(&self, sql: &str) -> i64 {
         let connection = self.connect().await;

@@ -72,6 +72,7 @@ impl<Q, M: prost::Message + Default> Call<Q, Result<M, Status>> {
 #[derive(Clone, Default)]
 pub struct Handler {
     pub grants: Arc<Calls<GrantRewardRequest, Result<GrantRewardResponse, Status>>>,
+    pub reversals: Arc<Calls<ReverseRewardRequest, Result<ReverseRewardResponse, Status>>>,
 }
 
 impl Handler {
@@ -125,6 +126,10 @@ impl RewardHandler for Handler {
             .await
             .map_err(|status| status.message().to_owned())?)
     }
+
+    async fn reverse(&self, request: ReverseRewardRequest) -> Result<(), HandlerError> {
+        Ok(self.reversals.ask(request, HeaderMap::new()).await.map(drop)?)
+    }
 }
 
 #[tonic::async_trait]
@@ -135,6 +140,13 @@ impl RewardHandlerService for Handler {
     ) -> Result<Response<GrantRewardResponse>, Status> {
         let (metadata, _, request) = request.into_parts();
         self.grants.ask(request, MetadataMap::into_headers(metadata)).await.map(Response::new)
+    }
+
+    async fn reverse_reward(
+        &self,
+        request: Request<ReverseRewardRequest>,
+    ) -> Result<Response<ReverseRewardResponse>, Status> {
+        self.reversals.ask(request.into_inner(), HeaderMap::new()).await.map(Response::new)
     }
 }
 

@@ -20,6 +20,23 @@ pub fn usd(minor_units: i64) -> Value {
     json!({"minor_units": minor_units.to_string(), "unit": "USD"})
 }
 
+/// A program with these rules.
+pub fn paying(rules: Value) -> Value {
+    json!({"rules": rules})
+}
+
+pub fn thirty_percent() -> Value {
+    paying(json!([{"id": "share", "basis_points": 3000}]))
+}
+
+pub fn decided_by_handler() -> Value {
+    paying(json!([{"id": "r", "handler": "h"}]))
+}
+
+pub fn outcomes(decisions: &[RewardDecision]) -> Vec<RewardOutcome> {
+    decisions.iter().map(RewardDecision::outcome).collect()
+}
+
 /// The time that lies this many seconds from now.
 pub fn in_seconds(seconds: i64) -> String {
     let mut time = prost_types::Timestamp::from(std::time::SystemTime::now());

@@ -147,6 +147,43 @@ impl Api {
         self.convert(json!({"id": id, "user_id": user, "amount": usd(minor_units)})).await
     }
 
+    pub async fn refund(&self, id: &str, conversion: &str, minor_units: i64) -> Vec<Reward> {
+        let refund =
+            json!({"refund_id": id, "conversion_id": conversion, "amount": usd(minor_units)});
+        self.record_refund(refund).await.unwrap().rewards
+    }
+
+    pub async fn refund_all(&self, conversion: &str) -> Vec<Reward> {
+        let refund = json!({"refund_id": format!("all of {conversion}"), "conversion_id": conversion, "all": true});
+        self.record_refund(refund).await.unwrap().rewards
+    }
+
+    pub async fn pay_out(
+        &self,
+        id: &str,
+        user: &str,
+        minor_units: i64,
+    ) -> Result<RecordPayoutResponse, tonic::Status> {
+        self.record_payout(json!({"payout_id": id, "user_id": user, "amount": usd(minor_units)}))
+            .await
+    }
+
+    pub async fn review(
+        &self,
+        referee: &str,
+        state: ReferralState,
+    ) -> Result<Referral, tonic::Status> {
+        let review =
+            json!({"program_id": "p", "referee_id": referee, "state": state.as_str_name()});
+        Ok(self.review_referral(review).await?.referral.unwrap())
+    }
+
+    /// What is available and what is held, in USD.
+    pub async fn funds(&self, user: &str) -> (i64, i64) {
+        let balance = self.balance(user, "USD").await;
+        (balance.available, balance.held)
+    }
+
     pub async fn balance(&self, user: &str, unit: &str) -> Balance {
         let balances = self.get_balances(json!({"user_id": user})).await.unwrap().balances;
         balances.into_iter().find(|balance| balance.unit == unit).unwrap_or_default()

@@ -1,0 +1,63 @@
+use RewardOutcome::*;
+
+use crate::harness::*;
+
+fn at_two() -> Value {
+    paying(json!([{"id": "m", "milestone": 2, "fixed": usd(100), "min_conversion": usd(10)}]))
+}
+
+#[tokio::test]
+async fn a_milestone_pays_once_goes_when_the_count_falls_short_and_can_be_earned_again() {
+    for shop in Shop::referred(at_two()).await {
+        join_all(["cy", "dee"].map(|user| shop.refer("ann", user))).await;
+        for (user, id, outcome) in [
+            ("bob", "bob-1", MilestoneNotReached),
+            ("bob", "bob-2", MilestoneNotReached),
+            ("cy", "cy", Rewarded),
+            ("dee", "dee", LimitReached),
+        ] {
+            assert_eq!(outcomes(&shop.buy(user, id, 20).await), [outcome]);
+        }
+        // Two referrals still stand, although the one that completed the milestone does not.
+        shop.refund_all("cy").await;
+        shop.refund_all("bob-1").await;
+        shop.refund("to the minimum", "dee", 10).await;
+        assert_eq!(shop.available("ann").await, 100);
+
+        shop.refund("below it", "dee", 1).await;
+        assert_eq!(shop.available("ann").await, 0);
+        assert_eq!(outcomes(&shop.buy("cy", "cy-again", 20).await), [Rewarded]);
+        shop.review("bob", ReferralState::Rejected).await.unwrap();
+        assert_eq!(shop.available("ann").await, 0);
+        shop.database.verify().await;
+    }
+}
+
+#[tokio::test]
+async fn a_referral_in_review_counts_once_it_is_approved() {
+    for shop in Shop::referred(at_two()).await {
+        shop.edit(json!({"review": {"all": true}})).await;
+        shop.refer("ann", "cy").await;
+        for user in ["cy", "bob"] {
+            assert_eq!(outcomes(&shop.buy(user, user, 20).await), [MilestoneNotReached]);
+        }
+        shop.review("cy", ReferralState::Active).await.unwrap();
+        assert_eq!(shop.funds("ann").await, (100, 0));
+        shop.refund_all("cy").await;
+        assert_eq!(shop.funds("ann").await, (0, 0));
+        shop.database.verify().await;
+    }
+}
+
+#[tokio::test]
+async fn concurrent_signups_pay_a_milestone_once() {
+    for shop in Shop::each(paying(
+        json!([{"id": "m", "event": "signup", "milestone": 5, "fixed": usd(100)}]),
+    ))
+    .await
+    {
+        join_all((0..30).map(async |n| shop.refer("ann", &n.to_string()).await)).await;
+        assert_eq!(shop.available("ann").await, 100);
+        shop.database.verify().await;
+    }
+}
