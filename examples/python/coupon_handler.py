@@ -22,6 +22,7 @@ CREATE TABLE IF NOT EXISTS coupons (
     minor_units INTEGER NOT NULL,
     unit TEXT NOT NULL
 );
+CREATE TABLE IF NOT EXISTS reversals (delivery_id TEXT PRIMARY KEY);
 """
 
 
@@ -49,6 +50,22 @@ class Coupons(rpc.RewardHandlerServiceServicer):
                 "SELECT code FROM coupons WHERE delivery_id = ?", (request.delivery_id,)
             ).fetchone()
         return pb.GrantRewardResponse(reference=code)
+
+    def ReverseReward(
+        self, request: pb.ReverseRewardRequest, context: grpc.ServicerContext
+    ) -> pb.ReverseRewardResponse:
+        amount = request.amount_to_reverse.minor_units
+        with closing(sqlite3.connect(DATABASE)) as db, db:
+            is_new = db.execute(
+                "INSERT INTO reversals VALUES (?) ON CONFLICT DO NOTHING",
+                (request.delivery_id,),
+            ).rowcount
+            if is_new:
+                db.execute(
+                    "UPDATE coupons SET minor_units = minor_units - ? WHERE code = ?",
+                    (amount, request.reward.handler_reference),
+                )
+        return pb.ReverseRewardResponse()
 
 
 def main(port: int) -> None:
