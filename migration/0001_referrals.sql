@@ -48,10 +48,13 @@ CREATE TABLE links (
     click_count INTEGER NOT NULL,
     referral_count INTEGER NOT NULL,
     active_count INTEGER NOT NULL,
+    best_count INTEGER NOT NULL,
+    reached_key INTEGER NOT NULL,
     created_at INTEGER NOT NULL,
     UNIQUE (user_key, program_id)
 );
 CREATE INDEX links_by_program ON links (program_id, key);
+CREATE INDEX links_by_rank ON links (program_id, active_count DESC, reached_key) WHERE active_count > 0;
 
 -- Every code that a link has or had.
 CREATE TABLE codes (

@@ -14,6 +14,7 @@ const SCRIPTS: &[Script] = &[
     Script { name: "0001_referrals", sql: include_str!("0001_referrals.sql") },
     Script { name: "0002_events", sql: include_str!("0002_events.sql") },
     Script { name: "0003_money", sql: include_str!("0003_money.sql") },
+    Script { name: "0004_growth", sql: include_str!("0004_growth.sql") },
 ];
 
 pub struct Migrator;

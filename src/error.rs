@@ -22,6 +22,12 @@ impl fmt::Debug for Error {
     }
 }
 
+impl From<crate::domain::error::Error> for Error {
+    fn from(error: crate::domain::error::Error) -> Self {
+        Self::new(error)
+    }
+}
+
 impl From<OpenError> for Error {
     fn from(error: OpenError) -> Self {
         Self::new(error)

@@ -35,6 +35,8 @@ mod error;
 #[cfg(feature = "server")]
 mod grpc;
 #[cfg(feature = "server")]
+mod http;
+#[cfg(feature = "server")]
 #[path = "../migration/mod.rs"]
 mod migration;
 #[cfg(feature = "server")]

@@ -2,6 +2,7 @@
 
 use std::{net::SocketAddr, sync::Arc, time::Duration};
 
+use futures_util::future::OptionFuture;
 use tokio::{net::TcpListener, task::JoinHandle};
 use tokio_util::sync::{CancellationToken, DropGuard};
 use tonic::transport::server::TcpIncoming;
@@ -10,8 +11,8 @@ use crate::{
     CodeGenerator, Config, Error, RewardHandler,
     config::Keys,
     dispatch::Dispatcher,
-    domain::generator::RandomCodes,
     grpc::{self, health::Health},
+    http::{self, ShortLinks},
     store::{Database, Settings, Store},
 };
 
@@ -21,14 +22,14 @@ const GRACE: Duration = Duration::from_secs(5);
 /// Takes the plug-ins, then starts a [`Server`].
 pub struct ServerBuilder {
     config: Keys,
-    generator: Arc<dyn CodeGenerator>,
+    settings: Settings,
     handlers: Vec<(String, Arc<dyn RewardHandler>)>,
 }
 
 impl ServerBuilder {
     /// Replaces the random codes that `codes.length` and `codes.alphabet` describe.
     pub fn code_generator(mut self, generator: impl CodeGenerator) -> Self {
-        self.generator = Arc::new(generator);
+        self.settings.generator = Arc::new(generator);
         self
     }
 
@@ -40,7 +41,7 @@ impl ServerBuilder {
 
     /// Migrates the database and starts to serve, on the current tokio runtime.
     pub async fn start(self) -> Result<Server, Error> {
-        let Self { config, generator, handlers } = self;
+        let Self { config, settings, handlers } = self;
         crate::tls::choose_provider();
         let dispatcher = config.dispatcher(handlers)?;
         if !config.listen.ip().is_loopback() {
@@ -51,26 +52,28 @@ impl ServerBuilder {
             )));
         }
         let (listener, address) = bind("listen", config.listen).await?;
-        let settings = Settings {
-            site: config.site(),
-            generator,
-            max_code_attempts: config.codes.max_attempts,
-            handlers: dispatcher.handlers(),
-            webhooks: config.subscriptions(),
-            queue_size: config.database.queue_size,
-        };
+        let (short_links, http_address) =
+            bind_if_set("http.listen", config.http.listen).await?.unzip();
+        let settings = Settings { handlers: dispatcher.handlers(), ..settings };
         let store = Store::open(migrated_database(&config).await?.0, settings).await?;
 
         let stopping = CancellationToken::new();
-        let running =
-            tokio::spawn(serve(listener, store, dispatcher, Health::new().await, stopping.clone()));
-        Ok(Server { address, stop_on_drop: stopping.drop_guard(), running })
+        let running = tokio::spawn(serve(
+            listener,
+            short_links,
+            store,
+            dispatcher,
+            Health::new().await,
+            stopping.clone(),
+        ));
+        Ok(Server { address, http_address, stop_on_drop: stopping.drop_guard(), running })
     }
 }
 
 /// A running server. Dropping it starts a stop, but does not wait for it.
 pub struct Server {
     address: SocketAddr,
+    http_address: Option<SocketAddr>,
     stop_on_drop: DropGuard,
     running: JoinHandle<Result<(), Error>>,
 }
@@ -78,14 +81,17 @@ pub struct Server {
 impl Server {
     /// The first step in starting a server.
     pub fn builder(Config(config): Config) -> ServerBuilder {
-        let codes =
-            RandomCodes { alphabet: config.codes.alphabet.clone(), length: config.codes.length };
-        ServerBuilder { config, generator: Arc::new(codes), handlers: Vec::new() }
+        ServerBuilder { settings: config.store(), config, handlers: Vec::new() }
     }
 
     /// Where gRPC listens, with the real port where the configuration says 0.
     pub fn address(&self) -> SocketAddr {
         self.address
+    }
+
+    /// Where short links are served, if `http.listen` is set.
+    pub fn http_address(&self) -> Option<SocketAddr> {
+        self.http_address
     }
 
     /// Stops taking calls, finishes those it accepted, and closes the database.
@@ -125,8 +131,16 @@ async fn bind(key: &str, address: SocketAddr) -> Result<(TcpListener, SocketAddr
     Ok((listener, address))
 }
 
+async fn bind_if_set(
+    key: &str,
+    address: Option<SocketAddr>,
+) -> Result<Option<(TcpListener, SocketAddr)>, Error> {
+    OptionFuture::from(address.map(|address| bind(key, address))).await.transpose()
+}
+
 async fn serve(
     listener: TcpListener,
+    short_links: Option<TcpListener>,
     store: Store,
     dispatcher: Dispatcher,
     health: Health,
@@ -153,7 +167,16 @@ async fn serve(
     };
     let working = async {
         let dispatching = dispatcher.run(store.clone(), stopping.clone());
-        tokio::join!(serving, dispatching, stopping.run_until_cancelled(store.poll_feed())).0
+        let links = ShortLinks::new(store.clone());
+        let redirecting = short_links
+            .map(|listener| http::serve(listener, &stopping, |request| links.answer(request)));
+        tokio::join!(
+            serving,
+            dispatching,
+            OptionFuture::from(redirecting),
+            stopping.run_until_cancelled(store.poll_feed())
+        )
+        .0
     };
     let served = tokio::select! {
         served = working => served.map_err(Error::new),

@@ -1,18 +1,22 @@
 //! The `referrald` command. Results go to stdout, and logs to stderr.
 
+mod explain;
 mod init;
 mod log;
+mod stats;
+mod terminal;
 
-use std::{
-    fmt::Display,
-    io::{self, Write},
-    path::PathBuf,
-    process::ExitCode,
-};
+use std::{path::PathBuf, process::ExitCode};
 
 use clap::{Parser, Subcommand};
+use terminal::say;
 
-use crate::{Config, Error, Server, config::Flag, server::migrated_database, store::Database};
+use crate::{
+    Config, Error, Server,
+    config::Flag,
+    server::migrated_database,
+    store::{Database, Store},
+};
 
 /// A self-hosted gRPC referral service: who referred whom, and who earns what, exactly once.
 #[derive(Parser)]
@@ -42,6 +46,10 @@ enum Command {
     Migrate,
     /// Recompute every balance, budget, cap and counter, and list those that differ
     Verify,
+    /// Show a program's funnel, its days and its top referrers
+    Stats(stats::Arguments),
+    /// Tell one user's story, with the reason for each decision
+    Explain(explain::Arguments),
 }
 
 /// Runs the command that the process's arguments name.
@@ -73,16 +81,25 @@ async fn run(arguments: Arguments) -> Result<(), Error> {
         Command::Init => init::run(file.as_deref(), database_url.as_deref()),
         Command::Migrate => migrate(configure(None)?).await,
         Command::Verify => verify(configure(None)?).await,
+        Command::Stats(arguments) => {
+            stats::run(&store_to_read(configure(None)?).await?, arguments).await
+        }
+        Command::Explain(arguments) => {
+            explain::run(&store_to_read(configure(None)?).await?, arguments).await
+        }
     }
 }
 
 async fn serve(config: Config) -> Result<(), Error> {
     tracing::info!(database = %config.0.database.url, version = env!("CARGO_PKG_VERSION"), "starting");
     let server = Server::builder(config).start().await?;
-    let address = server.address();
+    let (address, http_address) = (server.address(), server.http_address());
     // Whoever reads the next line may send a signal at once.
     let running = server.run_until_signal();
     say(format_args!("listening on {address}"))?;
+    http_address
+        .into_iter()
+        .try_for_each(|address| say(format_args!("short links on {address}")))?;
     running.await
 }
 
@@ -103,12 +120,6 @@ async fn verify(config: Config) -> Result<(), Error> {
     }
 }
 
-/// Prints a line. A reader that has left, as `head` does, is no failure.
-fn say(line: impl Display) -> Result<(), Error> {
-    match writeln!(io::stdout(), "{line}") {
-        Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
-            Err(Error::new(format!("cannot write to stdout: {error}")))
-        }
-        _ => Ok(()),
-    }
+async fn store_to_read(Config(config): Config) -> Result<Store, Error> {
+    Ok(Store::open(Database::connect_to_read(&config.database.url).await?, config.store()).await?)
 }

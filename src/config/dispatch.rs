@@ -14,7 +14,7 @@ use crate::{
     tls::certificates,
 };
 
-/// Names that the server's own handlers have, or may come to have.
+/// Names that the server's own handlers have.
 const RESERVED: [&str; 3] = ["ledger", "log", "waitlist"];
 
 #[derive(Clone, Deserialize)]

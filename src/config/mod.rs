@@ -4,7 +4,7 @@ mod dispatch;
 mod layers;
 mod value;
 
-use std::{collections::BTreeMap, fmt, net::SocketAddr, path::Path};
+use std::{collections::BTreeMap, fmt, net::SocketAddr, path::Path, sync::Arc};
 
 pub(crate) use layers::{DEFAULT_FILE, DEFAULTS, Flag};
 use serde::Deserialize;
@@ -12,8 +12,12 @@ use url::Url;
 
 use crate::{
     Error,
-    domain::{code::MAX_CODE_CHARS, generator::Alphabet, site::Site},
-    store::DatabaseUrl,
+    domain::{
+        code::MAX_CODE_CHARS,
+        generator::{Alphabet, RandomCodes},
+        site::Site,
+    },
+    store::{DatabaseUrl, Settings},
 };
 
 /// The server's settings, checked. `referrald init` writes a file that describes each key.
@@ -53,6 +57,7 @@ pub(crate) struct Keys {
     links: Links,
     cookie: Cookie,
     pub codes: Codes,
+    pub http: Port,
     dispatch: dispatch::Dispatch,
     #[serde(default)]
     handlers: BTreeMap<String, dispatch::Endpoint>,
@@ -116,8 +121,31 @@ pub(crate) enum LogFormat {
     Json,
 }
 
+/// A port that is closed unless it is given an address.
+#[derive(Clone, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Port {
+    #[serde(default, deserialize_with = "value::some_address")]
+    pub listen: Option<SocketAddr>,
+}
+
 impl Keys {
-    pub fn site(&self) -> Site {
+    /// Settings with the built-in code generator, and with no handlers yet.
+    pub fn store(&self) -> Settings {
+        Settings {
+            site: self.site(),
+            generator: Arc::new(RandomCodes {
+                alphabet: self.codes.alphabet.clone(),
+                length: self.codes.length,
+            }),
+            max_code_attempts: self.codes.max_attempts,
+            handlers: Default::default(),
+            webhooks: self.subscriptions(),
+            queue_size: self.database.queue_size,
+        }
+    }
+
+    fn site(&self) -> Site {
         Site {
             base_url: self.links.base_url.clone(),
             parameter: self.links.parameter.clone(),

@@ -42,6 +42,10 @@ pub fn address<'de, D: Deserializer<'de>>(source: D) -> Result<SocketAddr, D::Er
     })
 }
 
+pub fn some_address<'de, D: Deserializer<'de>>(source: D) -> Result<Option<SocketAddr>, D::Error> {
+    address(source).map(Some)
+}
+
 pub fn database_url<'de, D: Deserializer<'de>>(source: D) -> Result<DatabaseUrl, D::Error> {
     text(source, DatabaseUrl::parse)
 }

@@ -2,9 +2,9 @@
 
 mod grpc;
 mod handler;
-mod holds;
 mod log;
 mod strays;
+mod timers;
 mod webhook;
 mod worker;
 
@@ -62,7 +62,10 @@ impl Dispatcher {
             .receivers
             .iter()
             .filter(|(_, (receiver, _))| matches!(receiver, Receiver::Handler(_)));
-        outside.map(|(name, _)| name.clone()).chain([Target::ledger()]).collect()
+        outside
+            .map(|(name, _)| name.clone())
+            .chain([Target::ledger(), Target::waitlist()])
+            .collect()
     }
 
     /// Runs until `stopping`, and then until the running attempts have ended. Dropping it cuts them
@@ -82,7 +85,9 @@ impl Dispatcher {
             tasks.spawn(Arc::new(worker).run(stopping.clone()));
         }
         stopping
-            .run_until_cancelled(async { tokio::join!(holds::run(&store), strays::report(&store)) })
+            .run_until_cancelled(async {
+                tokio::join!(timers::run(&store), strays::report(&store))
+            })
             .await;
         tasks.join_all().await;
     }

@@ -94,13 +94,16 @@ pub fn fold(text: &str) -> String {
 pub struct TypedCode(Vec<FoldedCode>);
 
 impl TypedCode {
-    /// Takes a code, a link id, or a URL that holds one in `parameter`. Junk means no code.
+    /// Takes a code, a link id, a short link, or a URL that holds one in `parameter`.
+    /// Junk means no code.
     pub fn read(text: &str, parameter: &str) -> Self {
         if text.len() > query::MAX_URL_BYTES {
             return Self::default();
         }
         let folded = fold(text);
-        match query::value(text, parameter).or_else(|| query::value(&folded, &fold(parameter))) {
+        let in_query =
+            query::value(text, parameter).or_else(|| query::value(&folded, &fold(parameter)));
+        match in_query.or_else(|| query::short_link_code(&folded)) {
             Some(value) => Self::from_folded(&fold(&value)),
             None => Self::from_folded(&folded),
         }
@@ -147,6 +150,7 @@ mod tests {
             ("K7M2QX9P", "Ｋ７Ｍ２ＱＸ９Ｐ"),
             ("K7M2QX9P", "https://example.com/a?x=1&ref=K7M2QX9P#top"),
             ("K7M2QX9P", "HTTPS://EXAMPLE.COM/?REF=K7M2\nQX9P"),
+            ("José", "https://example.com/r/Jos%C3%A9/?utm_source=a/r/b"),
             ("José", "JOSE\u{301}"),
             ("José", "/?ref=Jos%C3%A9"),
             ("ab-cd", "AB\u{2013}CD"),

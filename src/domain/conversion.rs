@@ -1,12 +1,15 @@
 //! Conversions: what a user did that can earn a reward.
 
+use std::collections::BTreeSet;
+
 use serde::{Deserialize, Serialize};
 
 use super::{
     amount::{Amount, Unit},
-    decision::{Decision, DecisionView},
+    decision::{Decision, DecisionView, Outcome},
     id::{Action, ConversionId, ProgramId, RowKey, UserId, UserKey},
     payload::Payload,
+    report::Activity,
     secret::{Fingerprint, Secret},
     time::Timestamp,
     user::Mentions,
@@ -60,6 +63,22 @@ pub struct Conversion {
 }
 
 impl Conversion {
+    /// The programs that decided on it for a referral.
+    pub fn programs(&self) -> BTreeSet<&ProgramId> {
+        let referred = self
+            .decisions
+            .iter()
+            .filter(|decision| decision.reason.outcome != Outcome::NotReferred);
+        referred.filter_map(|decision| decision.program_id.as_ref()).collect()
+    }
+
+    /// What it adds to the stats as it stands, with 1, or takes out of them, with -1.
+    pub fn activity(&self, sign: i64) -> Vec<Activity> {
+        let revenue =
+            self.unit.clone().map(|unit| Activity::Revenue(unit, sign * self.unrefunded_minor()));
+        revenue.into_iter().chain([Activity::Conversions(sign)]).collect()
+    }
+
     pub fn unrefunded_minor(&self) -> i64 {
         self.amount_minor - self.refunded_minor
     }

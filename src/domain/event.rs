@@ -15,6 +15,7 @@ use super::{
     reward::Reward,
     time::Timestamp,
     user::Mentions,
+    waitlist::WaitlistEntry,
 };
 
 #[derive(Clone, Debug, PartialEq)]
@@ -67,6 +68,14 @@ pub enum EventKind {
     BalancePaidOut,
     #[strum(serialize = "balance.adjusted")]
     BalanceAdjusted,
+    #[strum(serialize = "waitlist.joined")]
+    WaitlistJoined,
+    #[strum(serialize = "waitlist.moved")]
+    WaitlistMoved,
+    #[strum(serialize = "waitlist.admitted")]
+    WaitlistAdmitted,
+    #[strum(serialize = "waitlist.left")]
+    WaitlistLeft,
 }
 
 impl EventKind {
@@ -95,6 +104,7 @@ pub enum Subject {
     Conversion(ConversionView),
     Reward(Reward),
     Entry(Entry),
+    WaitlistEntry(WaitlistEntry),
 }
 
 impl Mentions for Event {
@@ -110,6 +120,7 @@ impl Mentions for Event {
             Subject::Conversion(conversion) => conversion.mentions(users),
             Subject::Reward(reward) => reward.mentions(users),
             Subject::Entry(entry) => entry.mentions(users),
+            Subject::WaitlistEntry(entry) => entry.mentions(users),
         }
     }
 }

@@ -65,6 +65,7 @@ ids! {
     RuleId,
     ConversionId,
     RefundId,
+    AdmissionId,
     /// The id of a payout or of an adjustment.
     TransferId,
     /// What a user did: "signup", "purchase", or the application's own word.
@@ -90,6 +91,14 @@ impl Action {
 impl Target {
     pub fn ledger() -> Self {
         Self::trusted("ledger")
+    }
+
+    pub fn waitlist() -> Self {
+        Self::trusted("waitlist")
+    }
+
+    pub fn is_waitlist(&self) -> bool {
+        self.as_str() == "waitlist"
     }
 
     pub fn is_ledger(&self) -> bool {
@@ -119,6 +128,7 @@ keys! {
     ReferralKey,
     RewardKey,
     DeliveryKey,
+    NodeKey,
     /// For rows that no other row refers to.
     RowKey,
 }

@@ -6,7 +6,7 @@ use uuid::Uuid;
 use super::{
     attribution::Refusal,
     code::Code,
-    id::{LinkKey, ProgramId, UserId, UserKey},
+    id::{LinkKey, ProgramId, RowKey, UserId, UserKey},
     program::Program,
     referral::ReferralState,
     site::Site,
@@ -29,6 +29,10 @@ pub struct Link {
     pub referral_count: i64,
     /// Those that are not in review either.
     pub active_count: i64,
+    /// The highest that `active_count` has been.
+    pub best_count: i64,
+    /// When it first had its present `active_count`, as a place in the key sequence.
+    pub reached_key: RowKey,
     pub created_at: Timestamp,
 }
 

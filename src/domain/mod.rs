@@ -13,6 +13,7 @@ pub mod condition;
 pub mod conversion;
 pub mod decision;
 pub mod delivery;
+pub mod draw;
 pub mod error;
 pub mod event;
 pub mod generator;
@@ -25,8 +26,10 @@ pub mod page;
 pub mod payload;
 pub mod program;
 pub mod query;
+pub mod queue;
 pub mod referral;
 pub mod refund;
+pub mod report;
 pub mod review;
 pub mod reward;
 pub mod rule;
@@ -35,6 +38,7 @@ pub mod site;
 pub mod tally;
 pub mod time;
 pub mod user;
+pub mod waitlist;
 
 /// Property tests run the same cases every time.
 #[cfg(test)]

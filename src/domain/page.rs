@@ -69,6 +69,15 @@ pub struct Page<T> {
     pub bookmarks: Bookmarks,
 }
 
+impl<T> Page<T> {
+    pub fn next_token(&self) -> Option<String> {
+        self.items
+            .last()
+            .filter(|_| self.has_more)
+            .map(|(position, _)| self.bookmarks.write(*position))
+    }
+}
+
 impl<T: Mentions> Mentions for Page<T> {
     fn mentions(&self, users: &mut Vec<UserKey>) {
         self.items.iter().for_each(|(_, item)| item.mentions(users));

@@ -14,6 +14,7 @@ use super::{
     site::Landing,
     time::{DAY, Timestamp},
     user::Mentions,
+    waitlist::WaitlistSettings,
 };
 
 /// One revision of a program. It never changes.
@@ -42,11 +43,22 @@ pub struct Terms {
     pub keep_signup_terms: bool,
     pub budgets: Vec<Amount>,
     pub review: ReviewPolicy,
+    pub waitlist: Option<WaitlistSettings>,
 }
 
 impl Terms {
     pub const DEFAULT_WINDOW: Duration = DAY.saturating_mul(7);
     pub const MAX_RULES: usize = 100;
+
+    pub fn ensure_jumps_have_a_waitlist(&self) -> Result<()> {
+        match self.rules.iter().position(|rule| rule.handler.is_waitlist()) {
+            Some(index) if self.waitlist.is_none() => Err(Error::invalid(
+                format!("program.rules[{index}].handler"),
+                r#"is "waitlist", but the program has none; set waitlist, even to {}"#,
+            )),
+            _ => Ok(()),
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -84,6 +96,7 @@ editable! {
     keep_signup_terms,
     budgets,
     review,
+    waitlist,
 }
 
 #[derive(Clone, Debug)]
@@ -151,6 +164,7 @@ impl Program {
             keep_signup_terms: false,
             budgets: Vec::new(),
             review: ReviewPolicy::default(),
+            waitlist: None,
         };
         Self::new(ProgramId::trusted(id), terms, Timestamp(0))
     }

@@ -63,6 +63,25 @@ pub fn with(url: &str, parameter: &str, value: &str) -> String {
     parts.with_pairs(&others.chain([pair.as_str()]).collect::<Vec<_>>())
 }
 
+/// `url` with the pairs of `query` added, less `parameter` and less those that `url` sets itself.
+pub fn passing_on(url: &str, query: &str, parameter: &str) -> String {
+    let parts = Parts::of(url);
+    let name = |pair: &str| {
+        form_urlencoded::parse(pair.as_bytes()).next().map(|(name, _)| name.into_owned())
+    };
+    let taken: Vec<_> = parts.pairs().map(name).chain([None, Some(parameter.to_owned())]).collect();
+    let passed = query.split('&').filter(|pair| !taken.contains(&name(pair)));
+    parts.with_pairs(
+        &parts.pairs().filter(|pair| !pair.is_empty()).chain(passed).collect::<Vec<_>>(),
+    )
+}
+
+/// The code in a URL whose path ends in `/r/{code}`, decoded.
+pub fn short_link_code(url: &str) -> Option<String> {
+    let (before, code) = Parts::of(url).before.trim_end_matches('/').rsplit_once('/')?;
+    before.ends_with("/r").then(|| percent_decode_str(code).decode_utf8_lossy().into_owned())
+}
+
 #[cfg(test)]
 mod tests {
     use proptest::prelude::*;

@@ -116,7 +116,7 @@ impl Mentions for Referral {
     }
 }
 
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Default, Serialize)]
 pub struct ReferralFilter {
     pub program_id: Option<ProgramId>,
     pub referrer_id: Option<UserId>,

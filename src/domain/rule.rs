@@ -64,7 +64,14 @@ impl Rule {
         let (is_share, is_signup) = (matches!(self.pay, Pay::Share(_)), self.action.is_signup());
         let (to_referee, is_milestone) =
             (self.recipient == Recipient::Referee, self.milestone.is_some());
+        let pays_places =
+            matches!(&self.pay, Pay::Fixed(amount) if amount.unit.as_str() == "PLACES");
         let clashes = [
+            (
+                self.handler.is_waitlist() && !pays_places,
+                "fixed",
+                "is required for the waitlist, in the unit PLACES",
+            ),
             (
                 self.handler.is_ledger() && self.pay == Pay::ByHandler,
                 "amount",

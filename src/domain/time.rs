@@ -19,6 +19,10 @@ impl Timestamp {
         Self(self.0.saturating_add(micros(span)))
     }
 
+    pub fn minus(self, span: Duration) -> Self {
+        Self(self.0.saturating_sub(micros(span)))
+    }
+
     /// The same day and time that many months on, or the month's last day if it is shorter.
     pub fn plus_months(self, months: u32) -> Self {
         let later = self.utc().checked_add_months(Months::new(months));

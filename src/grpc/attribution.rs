@@ -48,11 +48,8 @@ impl AttributionService for Api {
     }
 
     async fn get_upline(&self, request: Request<GetUplineRequest>) -> Reply<GetUplineResponse> {
-        check! {
-            program_id = ProgramId::parse(&request.get_ref().program_id),
-            user_id = UserId::parse(&request.get_ref().user_id),
-        }
-        let upline = self.store.get_upline(program_id, user_id).await?;
+        let member = wire::member(&request.get_ref().program_id, &request.get_ref().user_id)?;
+        let upline = self.store.get_upline(member.program_id, member.user_id).await?;
         Ok(Response::new(GetUplineResponse { referrals: upline.message() }))
     }
 

@@ -7,8 +7,10 @@ pub mod health;
 mod ledger;
 mod link;
 mod program;
+mod report;
 mod reward;
 mod status;
+mod waitlist;
 
 use tokio_util::sync::CancellationToken;
 use tonic::{Response, Status, service::Routes};
@@ -21,7 +23,8 @@ use crate::{
         attribution_service_server::AttributionServiceServer,
         delivery_service_server::DeliveryServiceServer, event_service_server::EventServiceServer,
         ledger_service_server::LedgerServiceServer, link_service_server::LinkServiceServer,
-        program_service_server::ProgramServiceServer, reward_service_server::RewardServiceServer,
+        program_service_server::ProgramServiceServer, report_service_server::ReportServiceServer,
+        reward_service_server::RewardServiceServer, waitlist_service_server::WaitlistServiceServer,
     },
     wire,
 };
@@ -59,7 +62,9 @@ pub fn routes(store: Store, health: &health::Health, stopping: CancellationToken
         .add_service(LedgerServiceServer::new(api.clone()))
         .add_service(LinkServiceServer::new(api.clone()))
         .add_service(ProgramServiceServer::new(api.clone()))
-        .add_service(RewardServiceServer::new(api))
+        .add_service(ReportServiceServer::new(api.clone()))
+        .add_service(RewardServiceServer::new(api.clone()))
+        .add_service(WaitlistServiceServer::new(api))
 }
 
 fn run(validate_only: bool) -> Run {

@@ -6,8 +6,9 @@ use crate::domain::{
     amount::Amount,
     decision::Reason,
     id::{ProgramId, UserKey},
+    report::Activity,
     reward::Reward,
-    rule::{Offer, Rule},
+    rule::{Offer, Recipient, Rule},
     tally::{TallyId, TallyName, Total},
 };
 
@@ -55,9 +56,18 @@ impl Books {
             .try_fold(offer, |offer, (allowance, spent)| allowance.trim(offer, spent)))
     }
 
-    /// Counts `minor` of the reward against its caps and its program's budget. Negative gives back.
+    /// Counts `minor` of the reward against its caps and its program's budget, and in the stats.
+    /// Negative gives back.
     pub fn spend(&mut self, reward: &Reward, minor: i64) -> Step<()> {
         let rule = self.rule_of(reward)?;
-        self.each(tallies(reward, &rule), |books, id| books.add_to(&id, minor)).map(drop)
+        self.each(tallies(reward, &rule), |books, id| books.add_to(&id, minor))?;
+        let Some(unit) = reward.unit.clone() else { return Ok(()) };
+        let referrer = (rule.recipient == Recipient::Referrer).then_some(reward.recipient_key);
+        self.count(
+            &reward.program_id,
+            referrer,
+            reward.occurred_at,
+            &[Activity::Rewards(unit, minor)],
+        )
     }
 }

@@ -16,6 +16,7 @@ use crate::domain::{
     link::{Link, LinkView, NewLink},
     occasion::Occasion,
     referral::{MAX_LEVEL, Referral, ReferralState, Source},
+    report::Activity,
     time::Timestamp,
     user::{Named, User},
 };
@@ -54,7 +55,9 @@ impl Books {
             let (program_id, user_id) = (program.id.clone(), user.id.clone());
             let new =
                 NewLink { program_id, user_id, code: None, expires_at: None, max_referrals: None };
-            Ok(books.ensure_link(&new, proposals)?.value)
+            let link = books.ensure_link(&new, proposals)?.value;
+            books.join_once(&program.id, user.key)?;
+            Ok(link)
         })
     }
 
@@ -149,9 +152,8 @@ impl Books {
             decisions: Vec::new(),
         };
         self.screen(&mut referral, &claim.program.terms.review)?;
-        let mut link = claim.link.clone();
-        link.count(referral.state, 1);
-        self.put(link);
+        self.recount_link(&referral, None)?;
+        self.count_for(&referral, claim.at, &[Activity::Referrals(1)])?;
         self.put(referral.clone());
 
         let place = self.next_place();

@@ -3,7 +3,7 @@
 use uuid::Uuid;
 
 use super::{
-    Store,
+    Run, Store,
     engine::{Books, Step, table},
     link::LinkBy,
 };
@@ -12,6 +12,7 @@ use crate::domain::{
     click::{Click, Trail, Visit, Visited, read_token},
     error::Result,
     link::Link,
+    report::Activity,
     time::Timestamp,
     user::Named,
 };
@@ -35,7 +36,8 @@ pub struct Carried {
 
 impl Store {
     pub async fn record_click(&self, visit: Visit) -> Result<Named<Visited>> {
-        self.write(move |books| books.visit(&visit)).await
+        let run = if visit.by_bot { Run::Dry } else { Run::Real };
+        self.run(run, move |books| books.visit(&visit)).await
     }
 }
 
@@ -59,6 +61,12 @@ impl Books {
                     &program,
                     self.now,
                 );
+                self.count(
+                    &link.program_id,
+                    Some(link.user_key),
+                    self.now,
+                    &[Activity::Clicks(1)],
+                )?;
                 self.put(Link { click_count: link.click_count + 1, ..link });
             }
         }

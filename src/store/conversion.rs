@@ -36,7 +36,7 @@ table! {
         fingerprint: Fingerprint,
         decisions: Json<Vec<Decision>>,
     }
-    enum ConversionBy { Id(id: ConversionId) }
+    enum ConversionBy { Id(id: ConversionId), User(user_key: UserKey) }
 }
 
 impl Store {
@@ -160,6 +160,7 @@ impl Books {
             else {
                 return Ok(vec![not_referred(Some(program_id))]);
             };
+            books.count_for(referral, conversion.occurred_at, &conversion.activity(1))?;
             let mut referral = Referral::clone(referral);
             let decisions = books.apply_rules(&mut referral, &occasion)?;
             books.put(referral);

@@ -12,10 +12,16 @@ use crate::domain::{
 };
 
 impl Books {
-    /// The ledger grants in this transaction. Any other handler is owed a call.
+    /// The ledger and the waitlist grant in this transaction. Any other handler is owed a call.
     pub fn hand_over(&mut self, reward: Reward) -> Step<()> {
         if reward.in_ledger {
             return self.grant(reward);
+        }
+        if reward.handler.is_waitlist() {
+            return match self.jump(&reward)? {
+                Ok(()) => self.grant(reward),
+                Err(reason) => self.decline(reward, reason),
+            };
         }
         let delivery = self.delivery_for(&reward, Errand::Grant, reward.left_minor());
         self.schedule(delivery);

@@ -1,20 +1,16 @@
 //! Holds a reward until its time has come and no referral on its path is in review.
 
-use sea_orm::{ColumnTrait, EntityTrait, QueryFilter, QueryOrder, QuerySelect};
-
 use super::{
-    Sleeper, Store,
-    engine::{Books, Step, failure, table},
+    Sleeper,
+    engine::{Books, Step, table},
     referral::ReferralBy,
-    reward::{RewardBy, rewards},
+    reward::RewardBy,
 };
 use crate::domain::{
-    error::Result,
     event::EventKind,
     id::{ReferralKey, RewardKey},
     referral::{Referral, ReferralState},
     reward::{Reward, RewardState},
-    time::Timestamp,
 };
 
 type Passage = passages::Model;
@@ -26,25 +22,6 @@ table! {
     enum PassageBy { Referral(referral_key: ReferralKey), Reward(reward_key: RewardKey) }
 }
 
-impl Store {
-    /// The holds that end first, and when.
-    pub async fn upcoming_holds(&self, count: u64) -> Result<Vec<(RewardKey, Timestamp)>> {
-        use rewards::Column::{DueAt, Key};
-        let timed = rewards::Entity::find().filter(DueAt.is_not_null());
-        let first = timed.select_only().columns([Key, DueAt]).order_by_asc(DueAt).limit(count);
-        first.into_tuple().all(&self.shared.database.readers).await.map_err(failure)
-    }
-
-    /// Does nothing where another replica was quicker.
-    pub async fn end_hold_if_due(&self, key: RewardKey) -> Result<()> {
-        self.write_own(move |books| {
-            let reward = books.get(RewardBy::Key(key))?;
-            if reward.due_at.is_some() { books.release_if_free(reward) } else { Ok(()) }
-        })
-        .await
-    }
-}
-
 impl Books {
     pub fn hold_or_hand_over(&mut self, reward: Reward, path: &[Referral]) -> Step<()> {
         if reward.due_at.is_none() && !is_in_review(path) {
@@ -54,7 +31,7 @@ impl Books {
         for referral in path {
             self.put(Passage { referral_key: referral.key, reward_key: reward.key });
         }
-        self.woken.extend(reward.due_at.map(|_| Sleeper::Holds));
+        self.woken.extend(reward.due_at.map(|_| Sleeper::Timers));
         self.report(EventKind::RewardHeld, Reward { state: RewardState::Held, ..reward });
         Ok(())
     }

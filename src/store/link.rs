@@ -12,7 +12,7 @@ use crate::domain::{
     code::{Code, TypedCode},
     error::{Error, Result},
     event::{EventKind, Subject},
-    id::{LinkKey, ProgramId, UserKey},
+    id::{LinkKey, ProgramId, RowKey, UserKey},
     link::{Link, LinkEdit, LinkFilter, LinkView, NewLink},
     page::{Page, PageRequest},
     time::Timestamp,
@@ -32,6 +32,8 @@ table! {
         click_count: i64,
         referral_count: i64,
         active_count: i64,
+        best_count: i64,
+        reached_key: RowKey,
         created_at: Timestamp,
     }
     enum LinkBy { Id(id: Uuid), Member(user_key: UserKey, program_id: ProgramId) }
@@ -114,6 +116,8 @@ impl Books {
             click_count: 0,
             referral_count: 0,
             active_count: 0,
+            best_count: 0,
+            reached_key: RowKey(0),
             created_at: self.now,
         };
         self.claim_code(&link)?;

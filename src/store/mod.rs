@@ -10,16 +10,21 @@ mod code;
 mod conversion;
 mod database;
 mod delivery;
+mod draw;
 mod engine;
 mod event;
 mod feed;
 mod grant;
 mod hold;
+mod jump;
+mod leaderboard;
 mod ledger;
 mod link;
 mod list;
 mod milestone;
+mod placeholder;
 mod program;
+mod queue;
 mod referral;
 mod refund;
 mod reversal;
@@ -27,8 +32,11 @@ mod review;
 mod reward;
 mod rule;
 mod signal;
+mod stats;
+mod timer;
 mod user;
 mod verify;
+mod waitlist;
 mod wakeups;
 
 use std::{
@@ -72,6 +80,7 @@ struct Shared {
     secret: Secret,
     revisions: program::RevisionCache,
     wakeups: wakeups::Wakeups,
+    draw_turn: tokio::sync::Mutex<()>,
 }
 
 #[derive(Clone)]
@@ -94,8 +103,14 @@ impl Store {
     pub async fn open(database: Database, settings: Settings) -> Result<Self, OpenError> {
         let secret = database.secret().await?;
         let wakeups = wakeups::Wakeups::new(&settings);
-        let shared =
-            Arc::new(Shared { database, settings, secret, revisions: Default::default(), wakeups });
+        let shared = Arc::new(Shared {
+            database,
+            settings,
+            secret,
+            revisions: Default::default(),
+            wakeups,
+            draw_turn: Default::default(),
+        });
         let writer = Lane::start(Access::Write, shared.clone());
         let readers = Lane::start(Access::Read, shared.clone());
         Ok(Self { shared, writer, readers })

@@ -100,22 +100,27 @@ impl Store {
             }
             books.ensure_handlers_exist(&terms)?;
             let key = books.next_key();
-            Ok(Recorded::new(
-                books.publish(key, Program::new(id.clone(), terms.clone(), books.now)),
-            ))
+            Ok(Recorded::new(books.publish(
+                key,
+                Program::new(id.clone(), terms.clone(), books.now),
+                None,
+            )?))
         })
         .await
     }
 
     pub async fn update_program(&self, edit: ProgramEdit) -> Result<Named<Arc<Program>>> {
         self.write(move |books| {
-            let program = books.program(&edit.id)?.edited(&edit, books.now)?;
+            let before = books.program(&edit.id)?;
+            // Intervals that have ended count under the settings that they had.
+            books.add_due_placeholders(&edit.id)?;
+            let program = before.edited(&edit, books.now)?;
             // A program can still be paused after one of its handlers has left the configuration.
             if edit.fields.contains(&"rules") {
                 books.ensure_handlers_exist(&program.terms)?;
             }
             let key = books.get(CurrentBy::Id(edit.id.clone()))?.key;
-            Ok(books.publish(key, program))
+            books.publish(key, program, Some(&before))
         })
         .await
     }
@@ -182,7 +187,14 @@ impl Books {
     }
 
     /// Stores a revision and makes it the current one.
-    fn publish(&mut self, key: RowKey, program: Program) -> Arc<Program> {
+    fn publish(
+        &mut self,
+        key: RowKey,
+        program: Program,
+        before: Option<&Program>,
+    ) -> Step<Arc<Program>> {
+        program.terms.ensure_jumps_have_a_waitlist()?;
+        self.adjust_waitlist(&program, before.and_then(|before| before.terms.waitlist))?;
         let Program { id, revision, terms, created_at, updated_at } = program.clone();
         self.put(Current { key, id: id.clone(), revision, auto_enroll: terms.auto_enroll });
         let key = self.next_key();
@@ -194,7 +206,7 @@ impl Books {
             created_at,
             updated_at,
         });
-        Arc::new(program)
+        Ok(Arc::new(program))
     }
 
     fn ensure_handlers_exist(&self, terms: &Terms) -> Result<()> {

@@ -13,7 +13,7 @@ use super::{
     user::is_user,
 };
 use crate::domain::{
-    decision::Decision,
+    decision::{Decision, DecisionView},
     error::{Error, Result},
     id::{ProgramId, ReferralKey, RuleId, UserId, UserKey},
     page::{Page, PageRequest},
@@ -51,6 +51,16 @@ impl Store {
         referee_id: UserId,
     ) -> Result<Named<Referral>> {
         self.read(move |books| books.referral(&program_id, &referee_id)).await
+    }
+
+    /// What the "signup" rules decided for a referral.
+    pub async fn signup_decisions(&self, key: ReferralKey) -> Result<Named<Vec<DecisionView>>> {
+        self.read(move |books| {
+            books
+                .get(ReferralBy::Key(key))
+                .and_then(|referral| books.decision_views(&referral.decisions))
+        })
+        .await
     }
 
     pub async fn get_upline(

@@ -26,6 +26,7 @@ impl Books {
                 }
             }
             RewardState::Pending => self.shrink_grant(&shrunk, taken)?,
+            _ if reward.handler.is_waitlist() => self.undo_jump(reward)?,
             _ if reward.in_ledger => self.post_for(reward, EntryKind::Reversal, -taken)?,
             _ => {
                 let reversal = self.delivery_for(reward, Errand::Reverse, taken);

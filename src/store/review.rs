@@ -2,8 +2,8 @@
 
 use super::{
     Store,
+    conversion::ConversionBy,
     engine::{Books, Step},
-    link::LinkBy,
     reward::RewardBy,
 };
 use crate::domain::{
@@ -11,6 +11,7 @@ use crate::domain::{
     event::{EventKind, Subject},
     referral::{Referral, ReferralState},
     refund::Kept,
+    report::Activity,
     review::{Evidence, Review, ReviewPolicy},
     tally::TallyId,
     user::Named,
@@ -25,13 +26,10 @@ impl Store {
             if !review.note.is_empty() {
                 referral.review_note = review.note.clone();
             }
-            let mut link = books.get(LinkBy::Id(referral.link_id))?;
-            link.count(before.state, -1);
-            link.count(state, 1);
-            books.put(link);
+            books.recount_link(&referral, Some(before.state))?;
             books.put(referral.clone());
             match state {
-                ReferralState::Rejected => books.reject(&referral, before.state)?,
+                ReferralState::Rejected => books.reject(&referral, &before)?,
                 _ => books.approve(&mut referral)?,
             }
             Ok(referral)
@@ -57,6 +55,17 @@ impl Books {
         Ok(())
     }
 
+    /// Takes the referral and its conversions out of the stats.
+    fn uncount(&mut self, referral: &Referral) -> Step<()> {
+        self.count_for(referral, referral.signed_up_at, &[Activity::Referrals(-1)])?;
+        let mut conversions = self.find_all(ConversionBy::User(referral.referee_key))?;
+        conversions.retain(|conversion| conversion.programs().contains(&referral.program_id));
+        self.each(conversions, |books, conversion| {
+            books.count_for(referral, conversion.occurred_at, &conversion.activity(-1))
+        })
+        .map(drop)
+    }
+
     fn approve(&mut self, referral: &mut Referral) -> Step<()> {
         self.emit(EventKind::ReferralApproved, Subject::Referral(referral.clone()));
         let held = self.held_through(referral)?;
@@ -66,7 +75,8 @@ impl Books {
         Ok(())
     }
 
-    fn reject(&mut self, referral: &Referral, was: ReferralState) -> Step<()> {
+    fn reject(&mut self, referral: &Referral, before: &Referral) -> Step<()> {
+        self.uncount(before)?;
         self.emit(EventKind::ReferralRejected, Subject::Referral(referral.clone()));
         let own = self.find_all(RewardBy::Referee(referral.referee_key))?;
         self.each(
@@ -82,7 +92,7 @@ impl Books {
         )?;
         let held = self.held_through(referral)?;
         self.each(&held, |books, reward| books.shrink(reward, Kept::Nothing))?;
-        if was == ReferralState::Active {
+        if before.state == ReferralState::Active {
             self.each(referral.milestone_rules(), |books, rule_id| {
                 books.count_referral(referral, &rule_id, -1)
             })?;

@@ -13,7 +13,7 @@ pub enum Sleeper {
     Worker(Target),
     /// Stands in for the worker of every target that this server does not have.
     Strays,
-    Holds,
+    Timers,
 }
 
 pub struct Wakeups {
@@ -27,7 +27,7 @@ impl Wakeups {
         let workers =
             settings.handlers.iter().chain(settings.webhooks.keys()).cloned().map(Sleeper::Worker);
         let bells = workers
-            .chain([Sleeper::Strays, Sleeper::Holds])
+            .chain([Sleeper::Strays, Sleeper::Timers])
             .map(|sleeper| (sleeper, Notify::new()));
         Self { last_event: watch::Sender::new(0), bells: bells.collect() }
     }

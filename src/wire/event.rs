@@ -70,6 +70,7 @@ impl ToWire for Event {
             }),
             Subject::Reward(reward) => event::Subject::Reward(reward.to_wire(names)),
             Subject::Entry(entry) => event::Subject::LedgerEntry(entry.to_wire(names)),
+            Subject::WaitlistEntry(entry) => event::Subject::WaitlistEntry(entry.to_wire(names)),
         };
         v1::Event {
             id: self.id.to_string(),

@@ -1,4 +1,4 @@
-//! Protobuf's canonical JSON, for webhooks.
+//! Protobuf's canonical JSON, for webhooks and for `--json`.
 
 use prost::Message;
 use prost_reflect::{DeserializeOptions, DynamicMessage, MessageDescriptor};
@@ -38,4 +38,15 @@ macro_rules! json_messages {
     )*};
 }
 
-json_messages!(Event, GrantRewardRequest, GrantRewardResponse, ReverseRewardRequest);
+json_messages!(
+    Balance,
+    Event,
+    GetLeaderboardResponse,
+    GetStatsResponse,
+    Link,
+    Referral,
+    RewardDecision,
+    GrantRewardRequest,
+    GrantRewardResponse,
+    ReverseRewardRequest
+);

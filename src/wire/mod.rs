@@ -15,9 +15,11 @@ mod payload;
 mod program;
 mod referral;
 mod refund;
+mod report;
 mod reward;
 mod rule;
 mod time;
+mod waitlist;
 
 use std::sync::LazyLock;
 
@@ -25,6 +27,7 @@ pub(crate) use field::{At, check, uuid};
 pub use handler::Call;
 pub use page::{ListRequest, page};
 use prost_reflect::{DescriptorPool, ServiceDescriptor};
+pub use waitlist::member;
 
 use crate::domain::{
     error::Invalid,

@@ -24,9 +24,9 @@ pub(super) fn request(page_size: i32, token: String) -> Checked<PageRequest> {
 
 /// The items and the `next_page_token`.
 pub fn page<T: ToWire<Message: Message>>(page: Named<Page<T>>) -> (Vec<T::Message>, String) {
-    let Page { items, has_more, bookmarks } = page.value;
+    let Page { items, bookmarks, .. } = &page.value;
     let (mut messages, mut bytes, mut last) = (Vec::new(), 0, 0);
-    for (position, item) in &items {
+    for (position, item) in items {
         let message = item.to_wire(&page.names);
         bytes += message.encoded_len();
         if bytes > MAX_PAGE_BYTES && !messages.is_empty() {
@@ -35,5 +35,5 @@ pub fn page<T: ToWire<Message: Message>>(page: Named<Page<T>>) -> (Vec<T::Messag
         messages.push(message);
         last = *position;
     }
-    (messages, if has_more { bookmarks.write(last) } else { String::new() })
+    (messages, page.value.next_token().unwrap_or_default())
 }

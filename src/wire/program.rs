@@ -18,6 +18,7 @@ use crate::{
         rule::Rule,
         site::Landing,
         user::Names,
+        waitlist::WaitlistSettings,
     },
     v1,
 };
@@ -86,6 +87,7 @@ fn terms(program: v1::Program) -> Checked<Terms> {
         rules as _ = rules.and_then(|rules| distinct("rules", rules, "id", |rule| rule.id.clone())),
         budgets as _ = budgets(program.budgets),
         daily_limit as "review.daily_limit" = limit(review.daily_limit),
+        waitlist = program.waitlist.map(WaitlistSettings::try_from).transpose(),
     }
     Ok(Terms {
         title,
@@ -100,6 +102,7 @@ fn terms(program: v1::Program) -> Checked<Terms> {
         paused: program.paused,
         keep_signup_terms: program.keep_signup_terms,
         budgets,
+        waitlist,
         review: ReviewPolicy { all: review.all, shared_signal: review.shared_signal, daily_limit },
     })
 }
@@ -135,6 +138,7 @@ impl ToWire for Arc<Program> {
                 shared_signal: terms.review.shared_signal,
                 daily_limit: terms.review.daily_limit.unwrap_or(0),
             }),
+            waitlist: terms.waitlist.map(Into::into),
             revision: super::int32(self.revision),
             create_time: Some(self.created_at.into()),
             update_time: Some(self.updated_at.into()),

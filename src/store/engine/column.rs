@@ -31,6 +31,7 @@ pub trait Part: Clone + Into<Value> {
 
 impl Part for bool {}
 impl Part for i64 {}
+impl Part for String {}
 impl Part for Uuid {}
 impl Part for Fingerprint {}
 impl Part for EntryKind {}
@@ -118,9 +119,10 @@ macro_rules! enum_columns {
     )*};
 }
 
-key_columns!(DeliveryKey, LinkKey, ReferralKey, RewardKey, RowKey, UserKey);
+key_columns!(DeliveryKey, LinkKey, NodeKey, ReferralKey, RewardKey, RowKey, UserKey);
 text_columns!(
     Action,
+    AdmissionId,
     Code,
     ConversionId,
     FoldedCode,

@@ -7,7 +7,9 @@ use uuid::Uuid;
 use crate::domain::{
     amount::Unit,
     id::{ConversionId, ProgramId, RuleId, UserKey},
+    report::{Activity, DailyStats},
     tally::{TallyId, TallyName},
+    time::Timestamp,
 };
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -28,6 +30,13 @@ pub enum Figure {
     OpenGrants(Uuid),
     Rule(Uuid),
     Events,
+    /// A program, a date, and what is counted.
+    Stat(ProgramId, String, String),
+    Clicks(ProgramId),
+    Position(ProgramId),
+    Waiting(ProgramId),
+    Admitted(ProgramId),
+    QueueNode(i64),
 }
 
 impl fmt::Display for Figure {
@@ -66,6 +75,20 @@ impl fmt::Display for Figure {
             Self::OpenGrants(reward) => write!(out, "the count of grants owed for reward {reward}"),
             Self::Rule(reward) => write!(out, "the count of rules behind reward {reward}"),
             Self::Events => write!(out, "the length of the feed"),
+            Self::Stat(program, date, what) => {
+                write!(out, "the total of {what} on {date} in {:?}", program.as_str())
+            }
+            Self::Clicks(program) => write!(out, "the count of clicks in {:?}", program.as_str()),
+            Self::Position(program) => {
+                write!(out, "the count of places on the waitlist of {:?}", program.as_str())
+            }
+            Self::Waiting(program) => {
+                write!(out, "the count of people waiting in {:?}", program.as_str())
+            }
+            Self::Admitted(program) => {
+                write!(out, "the count of people admitted in {:?}", program.as_str())
+            }
+            Self::QueueNode(key) => write!(out, "the count of true summaries of queue node {key}"),
         }
     }
 }
@@ -85,6 +108,27 @@ impl Figures {
 
     pub fn found_in_tally(&mut self, id: TallyId, value: i64) {
         self.found(id.user_key, Figure::Tally(id.program_id, id.name), value);
+    }
+
+    pub fn stored_day(&mut self, day: &DailyStats) {
+        for (figure, value) in stats(day) {
+            self.stored(day.referrer_key, figure, value);
+        }
+        self.found(day.referrer_key, Figure::Clicks(day.program_id.clone()), day.clicks);
+    }
+
+    pub fn found_activity(
+        &mut self,
+        program_id: &ProgramId,
+        owners: &[UserKey],
+        at: Timestamp,
+        activity: &[Activity],
+    ) {
+        let mut day = DailyStats::empty(TallyId::EVERYONE, program_id.clone(), at.date());
+        activity.iter().for_each(|activity| day.count(activity));
+        for (figure, value) in stats(&day).into_iter().filter(|(_, value)| *value != 0) {
+            owners.iter().for_each(|owner| self.found(*owner, figure.clone(), value));
+        }
     }
 
     /// For a figure of a single row. It takes memory only if it is wrong.
@@ -110,4 +154,17 @@ impl Figures {
             })
             .collect()
     }
+}
+
+/// A day's figures, but for clicks, which no other row has by day.
+fn stats(day: &DailyStats) -> Vec<(Figure, i128)> {
+    let counts = [
+        ("referrals".to_owned(), day.referrals.into()),
+        ("conversions".to_owned(), day.conversions.into()),
+    ];
+    let revenue = day.revenue.iter().map(|(unit, minor)| (format!("{unit} revenue"), *minor));
+    let rewards = day.rewards.iter().map(|(unit, minor)| (format!("{unit} rewards"), *minor));
+    let figure =
+        |(what, value)| (Figure::Stat(day.program_id.clone(), day.date.clone(), what), value);
+    counts.into_iter().chain(revenue).chain(rewards).map(figure).collect()
 }

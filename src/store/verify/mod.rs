@@ -4,6 +4,7 @@
 //! grow with the database.
 
 mod figure;
+mod growth;
 mod recount;
 
 use std::{collections::HashMap, ops::RangeInclusive};
@@ -28,6 +29,9 @@ use crate::domain::{
     tally::TallyId,
     user::User,
 };
+
+/// A range of user keys.
+type Window = RangeInclusive<i64>;
 
 const USERS_PER_WINDOW: u64 = 500;
 const ROWS_PER_PAGE: u64 = 500;
@@ -58,6 +62,7 @@ impl Database {
             rules: HashMap::new(),
         };
         audit.feed().await?;
+        audit.queues().await?;
 
         let mut start = i64::MIN;
         loop {
@@ -85,7 +90,7 @@ struct Audit<'a> {
 struct Pages<R: Row> {
     user: <R::Entity as EntityTrait>::Column,
     key: <R::Entity as EntityTrait>::Column,
-    window: RangeInclusive<i64>,
+    users: Expr,
     last: Option<<R::Entity as EntityTrait>::Model>,
 }
 
@@ -95,18 +100,25 @@ impl<R: Row> Pages<R> {
         key: <R::Entity as EntityTrait>::Column,
         window: &RangeInclusive<i64>,
     ) -> Self {
-        Self { user, key, window: window.clone(), last: None }
+        Self::of(user, key, ColumnTrait::between(&user, *window.start(), *window.end()))
+    }
+
+    fn of(
+        user: <R::Entity as EntityTrait>::Column,
+        key: <R::Entity as EntityTrait>::Column,
+        users: Expr,
+    ) -> Self {
+        Self { user, key, users, last: None }
     }
 
     async fn next(&mut self, audit: &mut Audit<'_>) -> Result<Option<Vec<R>>, DbErr> {
         let Self { user, key, .. } = *self;
-        let from = match &self.last {
-            Some(last) => Expr::tuple([Expr::col(user), Expr::col(key)])
-                .gt(Expr::tuple([last.get(user).into(), last.get(key).into()])),
-            None => ColumnTrait::gte(&user, *self.window.start()),
-        };
-        let select = R::Entity::find()
-            .filter(Condition::all().add(from).add(ColumnTrait::lte(&user, *self.window.end())));
+        let is_later = self.last.as_ref().map(|last| {
+            Expr::tuple([Expr::col(user), Expr::col(key)])
+                .gt(Expr::tuple([last.get(user).into(), last.get(key).into()]))
+        });
+        let select =
+            R::Entity::find().filter(Condition::all().add_option(is_later).add(self.users.clone()));
         let models =
             select.order_by_asc(user).order_by_asc(key).limit(ROWS_PER_PAGE).all(audit.db).await?;
         audit.verified.rows += models.len() as u64;

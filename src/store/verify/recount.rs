@@ -1,10 +1,10 @@
 //! What each table stores, and what each says that the others should.
 
-use std::{collections::HashMap, ops::RangeInclusive};
+use std::collections::HashMap;
 
 use sea_orm::DbErr;
 
-use super::{Audit, Pages, figure::Figure};
+use super::{Audit, Pages, Window, figure::Figure};
 use crate::{
     domain::{
         allowance::tallies,
@@ -16,7 +16,9 @@ use crate::{
         milestone::Milestone,
         referral::{Referral, ReferralState},
         refund::{kept, stands},
+        report::Activity,
         reward::{Reward, RewardState},
+        rule::Recipient,
         tally::TallyId,
     },
     store::{
@@ -33,11 +35,11 @@ use crate::{
     },
 };
 
-type Window = RangeInclusive<i64>;
-
 impl Audit<'_> {
     pub async fn recount(&mut self, window: &Window) -> Result<(), DbErr> {
         self.stored_figures(window).await?;
+        self.stored_stats(window).await?;
+        self.waiters(window).await?;
         self.entries(window).await?;
         self.rewards_earned(window).await?;
         self.rewards_caused(window).await?;
@@ -64,9 +66,12 @@ impl Audit<'_> {
         {
             self.figures.stored(referrer_key, Figure::Milestone(program_id, rule_id), count);
         }
-        for Link { user_key, program_id, referral_count, active_count, .. } in
+        for Link { user_key, program_id, click_count, referral_count, active_count, .. } in
             self.all(links::Column::UserKey, window).await?
         {
+            for owner in [user_key, TallyId::EVERYONE] {
+                self.figures.stored(owner, Figure::Clicks(program_id.clone()), click_count);
+            }
             self.figures.stored(user_key, Figure::Referrals(program_id.clone()), referral_count);
             self.figures.stored(user_key, Figure::ActiveReferrals(program_id), active_count);
         }
@@ -155,6 +160,18 @@ impl Audit<'_> {
         for id in tallies(reward, &rule) {
             self.figures.found_in_tally(id, left);
         }
+        let owners = if rule.recipient == Recipient::Referrer {
+            &[TallyId::EVERYONE, user][..]
+        } else {
+            &[TallyId::EVERYONE]
+        };
+        let activity = reward.unit.clone().map(|unit| Activity::Rewards(unit, left));
+        self.figures.found_activity(
+            &reward.program_id,
+            owners,
+            reward.occurred_at,
+            activity.as_slice(),
+        );
         // A rejection or a milestone can also reverse a reward, but only whole.
         let whole = Reward { reversed_minor: 0, ..reward.clone() };
         let refunded =
@@ -207,6 +224,7 @@ impl Audit<'_> {
         let mut pages =
             Pages::<Referral>::new(referrals::Column::ReferrerKey, referrals::Column::Key, window);
         while let Some(referrals) = pages.next(self).await? {
+            self.conversions_through(&referrals).await?;
             for referral in referrals {
                 let (user, program_id) = (referral.referrer_key, &referral.program_id);
                 let is_active = referral.state == ReferralState::Active;
@@ -218,6 +236,14 @@ impl Audit<'_> {
                     referral.state != ReferralState::Rejected,
                 );
                 self.figures.found(user, Figure::ActiveReferrals(program_id.clone()), is_active);
+                let counts =
+                    [Activity::Referrals((referral.state != ReferralState::Rejected).into())];
+                self.figures.found_activity(
+                    program_id,
+                    &[user, TallyId::EVERYONE],
+                    referral.signed_up_at,
+                    &counts,
+                );
                 for rule_id in referral.milestone_rules() {
                     self.figures.found(
                         user,

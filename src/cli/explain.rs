@@ -1,0 +1,225 @@
+//! `referrald explain`.
+
+use serde_json::{Value, json};
+
+use super::terminal::{money, say, say_json};
+use crate::{
+    Error,
+    domain::{
+        event::{EventFilter, EventKind, Subject},
+        id::UserId,
+        link::LinkFilter,
+        page::PageRequest,
+        referral::ReferralFilter,
+    },
+    store::Store,
+    v1::{self, Amount, Balance, Event, Link, Referral, RewardDecision, event},
+    wire::{self, ToWire, json::Json},
+};
+
+#[derive(clap::Args)]
+pub struct Arguments {
+    /// The user's id
+    #[arg(value_parser = UserId::parse)]
+    user: UserId,
+    /// Print JSON
+    #[arg(long)]
+    json: bool,
+}
+
+struct Story {
+    links: Vec<Link>,
+    /// Their own, as the referee.
+    referrals: Vec<Referral>,
+    balances: Vec<Balance>,
+    /// Each event, with what the "signup" rules decided where it is a new referral.
+    events: Vec<(Event, Vec<RewardDecision>)>,
+}
+
+pub async fn run(store: &Store, Arguments { user, json }: Arguments) -> Result<(), Error> {
+    let story = Story::read(store, &user).await?;
+    if story.events.is_empty() && story.links.is_empty() && story.referrals.is_empty() {
+        return Err(Error::new(format!(
+            "nothing is recorded for the user {:?}; ids are compared exactly",
+            user.as_str()
+        )));
+    }
+    if json {
+        say_json(&story.to_json(&user).map_err(Error::new)?)
+    } else {
+        story.lines(&user).into_iter().try_for_each(say)
+    }
+}
+
+impl Story {
+    async fn read(store: &Store, user: &UserId) -> Result<Self, Error> {
+        let (user_id, page) = (Some(user.clone()), |token| PageRequest { size: 1000, token });
+        let links = LinkFilter { program_id: None, user_id: user_id.clone() };
+        let referrals = ReferralFilter { referee_id: user_id.clone(), ..Default::default() };
+        let mut story = Self {
+            links: wire::page(store.list_links(links, page(String::new())).await?).0,
+            referrals: wire::page(store.list_referrals(referrals, page(String::new())).await?).0,
+            balances: store.get_balances(user.clone()).await?.message(),
+            events: Vec::new(),
+        };
+        let mut token = Some(String::new());
+        while let Some(next) = token {
+            let events = store
+                .list_events(
+                    EventFilter { user_id: user_id.clone(), kinds: Default::default() },
+                    page(next),
+                )
+                .await?;
+            token = events.value.next_token();
+            for (_, event) in &events.value.items {
+                let decisions = match &event.subject {
+                    Subject::Referral(referral) if event.kind == EventKind::ReferralCreated => {
+                        store.signup_decisions(referral.key).await?.message()
+                    }
+                    _ => Vec::new(),
+                };
+                story.events.push((event.to_wire(&events.names), decisions));
+            }
+        }
+        Ok(story)
+    }
+
+    fn to_json(&self, user: &UserId) -> Result<Value, serde_json::Error> {
+        fn list(messages: &[impl Json]) -> Result<Value, serde_json::Error> {
+            messages.iter().map(Json::to_json).collect()
+        }
+        let step = |(event, decisions): &(Event, Vec<_>)| {
+            Ok(json!({"event": event.to_json()?, "signupDecisions": list(decisions)?}))
+        };
+        Ok(json!({
+            "userId": user,
+            "links": list(&self.links)?,
+            "referrals": list(&self.referrals)?,
+            "balances": list(&self.balances)?,
+            "story": self.events.iter().map(step).collect::<Result<Value, serde_json::Error>>()?,
+        }))
+    }
+
+    fn lines(&self, user: &UserId) -> Vec<String> {
+        let mut lines = vec![format!("User {user}")];
+        lines.extend(self.referrals.iter().map(|referral| {
+            format!(
+                "  Referred in {} by {}: {}",
+                referral.program_id,
+                referral.referrer_id,
+                word(referral.state().as_str_name(), "REFERRAL_STATE_")
+            )
+        }));
+        lines.extend(self.links.iter().map(|link| {
+            format!(
+                "  Link in {}: {} (clicks {}, referrals {})",
+                link.program_id, link.url, link.click_count, link.referral_count
+            )
+        }));
+        lines.extend(self.balances.iter().map(|balance| {
+            let [available, held, paid_out] = [balance.available, balance.held, balance.paid_out]
+                .map(|minor_units| money(&Amount { minor_units, unit: balance.unit.clone() }));
+            format!("  Balance: {available} available, {held} held, {paid_out} paid out")
+        }));
+        lines.extend([
+            "".into(),
+            "Times are UTC. The arithmetic of rules is in minor units.".into(),
+        ]);
+        for (event, signup_decisions) in &self.events {
+            let time = prost_types::Timestamp { nanos: 0, ..event.create_time.unwrap_or_default() }
+                .to_string();
+            let (text, decisions) = event.subject.as_ref().map(describe).unwrap_or_default();
+            lines.push(format!(
+                "{}  {:<19}  {text}",
+                time.replace('T', " ").trim_end_matches('Z'),
+                event.r#type
+            ));
+            let decisions = if event.r#type == "conversion.refunded" { &[] } else { decisions };
+            lines.extend(
+                decisions
+                    .iter()
+                    .chain(signup_decisions)
+                    .map(|decision| format!("{:21}  {}", "", reason(decision))),
+            );
+        }
+        lines
+    }
+}
+
+fn describe(subject: &event::Subject) -> (String, &[RewardDecision]) {
+    let amount = |lead: &str, amount: &Option<Amount>| {
+        amount.as_ref().map(|amount| format!("{lead}{}", money(amount))).unwrap_or_default()
+    };
+    let aside = |text: &str| if text.is_empty() { String::new() } else { format!(" ({text})") };
+    let text = match subject {
+        event::Subject::Link(link) => {
+            format!("{} joined {} with the code {}", link.user_id, link.program_id, link.code)
+        }
+        event::Subject::Referral(Referral {
+            referrer_id,
+            referee_id,
+            program_id,
+            review_note,
+            ..
+        }) => {
+            format!("{referrer_id} referred {referee_id} in {program_id}{}", aside(review_note))
+        }
+        event::Subject::RefusedReferral(v1::RefusedReferral {
+            user_id,
+            referrer_id,
+            attribution,
+        }) => {
+            let whom = if referrer_id.is_empty() { "anyone" } else { referrer_id };
+            format!(
+                "{user_id} was not credited to {whom}: {}",
+                attribution.as_ref().map_or("", |refusal| &refusal.detail)
+            )
+        }
+        event::Subject::Conversion(decided) => {
+            let v1::Conversion { id, user_id, event, amount: total, refunded, .. } =
+                decided.conversion.clone().unwrap_or_default();
+            let text = format!(
+                "{event} {id} by {user_id}{}{}",
+                amount(" for ", &total),
+                amount(", refunded ", &refunded)
+            );
+            return (text, &decided.decisions);
+        }
+        event::Subject::Reward(reward) => format!(
+            "{}/{} to {}{}{}{}",
+            reward.program_id,
+            reward.rule_id,
+            reward.recipient_id,
+            amount(": ", &reward.amount),
+            amount(", reversed ", &reward.reversed),
+            aside(&reward.decline_reason),
+        ),
+        event::Subject::LedgerEntry(entry) => {
+            format!("{}{}{}", entry.source_id, amount(": ", &entry.amount), aside(&entry.note))
+        }
+        event::Subject::WaitlistEntry(entry) if entry.position == 0 => entry.program_id.clone(),
+        event::Subject::WaitlistEntry(entry) => {
+            format!("{}, position {}", entry.program_id, entry.position)
+        }
+    };
+    (text, &[])
+}
+
+fn reason(decision: &RewardDecision) -> String {
+    let names: Vec<_> = [&*decision.program_id, &*decision.rule_id]
+        .into_iter()
+        .filter(|name| !name.is_empty())
+        .collect();
+    let under =
+        if names.is_empty() { String::new() } else { format!(" under {}", names.join("/")) };
+    format!(
+        "{}{under}: {}",
+        word(decision.outcome().as_str_name(), "REWARD_OUTCOME_"),
+        decision.detail
+    )
+}
+
+/// The name of an enum's value, as words.
+fn word(name: &str, prefix: &str) -> String {
+    name.trim_start_matches(prefix).replace('_', " ").to_lowercase()
+}

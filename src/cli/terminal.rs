@@ -1,0 +1,73 @@
+//! Writes to stdout. Stored text passes through here, so that it cannot drive the terminal.
+
+use std::{
+    fmt::Display,
+    io::{self, Write},
+};
+
+use icu_properties::{CodePointSetData, props::BidiControl};
+use iso_currency::Currency;
+
+use crate::{Error, v1::Amount};
+
+/// Prints one line, in which control characters show as escapes. They are JSON's, so a line of
+/// JSON stays valid and means the same. A reader that has left, as `head` does, is no failure.
+pub fn say(line: impl Display) -> Result<(), Error> {
+    match writeln!(io::stdout(), "{}", printable(&line.to_string())) {
+        Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
+            Err(Error::new(format!("cannot write to stdout: {error}")))
+        }
+        _ => Ok(()),
+    }
+}
+
+pub fn say_json(json: &serde_json::Value) -> Result<(), Error> {
+    format!("{json:#}").lines().try_for_each(say)
+}
+
+pub fn printable(text: &str) -> String {
+    let mut shown = String::with_capacity(text.len());
+    for c in text.chars() {
+        if c.is_control()
+            || matches!(c, '\u{2028}' | '\u{2029}')
+            || CodePointSetData::new::<BidiControl>().contains(c)
+        {
+            shown += &format!("\\u{:04x}", u32::from(c));
+        } else {
+            shown.push(c);
+        }
+    }
+    shown
+}
+
+/// A currency in its major unit, such as "19.99 USD". Any other unit is shown as it is counted.
+pub fn money(amount: &Amount) -> String {
+    let decimals: usize =
+        Currency::from_code(&amount.unit).and_then(Currency::exponent).unwrap_or(0).into();
+    let digits = format!("{:0width$}", amount.minor_units.unsigned_abs(), width = decimals + 1);
+    let (whole, fraction) = digits.split_at(digits.len() - decimals);
+    let (sign, point) =
+        (if amount.minor_units < 0 { "-" } else { "" }, if decimals > 0 { "." } else { "" });
+    format!("{sign}{whole}{point}{fraction} {}", amount.unit)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn money_has_the_decimals_of_its_currency() {
+        for (minor_units, shown) in [
+            (1999, "19.99 USD"),
+            (-5, "-0.05 EUR"),
+            (5800, "5800 JPY"),
+            (1, "0.001 KWD"),
+            (7, "7 POINTS"),
+        ] {
+            assert_eq!(
+                money(&Amount { minor_units, unit: shown.split(' ').nth(1).unwrap().into() }),
+                shown
+            );
+        }
+    }
+}

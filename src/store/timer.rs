@@ -1,0 +1,69 @@
+//! Things that are due at a stored time. Every replica looks for them, and the writer lets one act.
+
+use sea_orm::{ColumnTrait, EntityTrait, QueryFilter, QueryOrder, QuerySelect, TryGetable};
+
+use super::{
+    Store,
+    engine::failure,
+    reward::{RewardBy, rewards},
+    waitlist::waitlists,
+};
+use crate::domain::{
+    error::Result,
+    id::{ProgramId, RewardKey},
+    time::Timestamp,
+};
+
+#[derive(Clone, Debug)]
+pub enum Timer {
+    Hold(RewardKey),
+    Placeholders(ProgramId),
+}
+
+impl Store {
+    /// The first `count` of each kind, soonest first.
+    pub async fn upcoming_timers(&self, count: u64) -> Result<Vec<(Timer, Timestamp)>> {
+        let holds = self.upcoming::<rewards::Entity, _>(
+            rewards::Column::Key,
+            rewards::Column::DueAt,
+            count,
+            Timer::Hold,
+        );
+        let (id, due_at) = (waitlists::Column::ProgramId, waitlists::Column::DueAt);
+        let placeholders =
+            self.upcoming::<waitlists::Entity, _>(id, due_at, count, Timer::Placeholders);
+        let mut timers = [holds.await?, placeholders.await?].concat();
+        timers.sort_by_key(|(_, due_at)| *due_at);
+        Ok(timers)
+    }
+
+    /// Does nothing where another replica was quicker.
+    pub async fn fire_if_due(&self, timer: Timer) -> Result<()> {
+        self.write_own(move |books| match &timer {
+            Timer::Placeholders(program_id) => books.add_due_placeholders(program_id),
+            Timer::Hold(key) => {
+                let reward = books.get(RewardBy::Key(*key))?;
+                if reward.due_at.is_some() { books.release_if_free(reward) } else { Ok(()) }
+            }
+        })
+        .await
+    }
+
+    async fn upcoming<E: EntityTrait, Id: TryGetable>(
+        &self,
+        id: E::Column,
+        due_at: E::Column,
+        count: u64,
+        timer: fn(Id) -> Timer,
+    ) -> Result<Vec<(Timer, Timestamp)>> {
+        let first = E::find()
+            .filter(due_at.is_not_null())
+            .select_only()
+            .columns([id, due_at])
+            .order_by_asc(due_at)
+            .limit(count);
+        let rows: Vec<(Id, Timestamp)> =
+            first.into_tuple().all(&self.shared.database.readers).await.map_err(failure)?;
+        Ok(rows.into_iter().map(|(id, due_at)| (timer(id), due_at)).collect())
+    }
+}

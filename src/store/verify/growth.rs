@@ -1,0 +1,134 @@
+//! Recounts the stats that come from conversions, and the waitlists.
+
+use std::collections::HashMap;
+
+use sea_orm::{ColumnTrait, DbErr, EntityTrait, QueryFilter, QueryOrder, QuerySelect};
+
+use super::{Audit, Pages, ROWS_PER_PAGE, Window, figure::Figure};
+use crate::{
+    domain::{
+        conversion::Conversion,
+        id::{NodeKey, UserKey},
+        queue::Node,
+        referral::{Referral, ReferralState},
+        report::DailyStats,
+        tally::TallyId,
+        waitlist::{Waiter, Waitlist},
+    },
+    store::{
+        conversion::conversions,
+        engine::{Row, select},
+        queue::{NodeBy, queue_nodes},
+        stats::daily_stats,
+        waitlist::{waitlist_entries, waitlists},
+    },
+};
+
+const EVERYONE: UserKey = TallyId::EVERYONE;
+
+impl Audit<'_> {
+    pub async fn stored_stats(&mut self, window: &Window) -> Result<(), DbErr> {
+        for day in self.all::<DailyStats>(daily_stats::Column::ReferrerKey, window).await? {
+            self.figures.stored_day(&day);
+        }
+        Ok(())
+    }
+
+    /// Takes a page of referrals whose referrers are in the window.
+    pub async fn conversions_through(&mut self, referrals: &[Referral]) -> Result<(), DbErr> {
+        let counted = referrals.iter().filter(|referral| referral.state != ReferralState::Rejected);
+        let referrers: HashMap<_, _> = counted
+            .map(|referral| ((referral.referee_key, &referral.program_id), referral.referrer_key))
+            .collect();
+        let referees = conversions::Column::UserKey
+            .is_in(referrals.iter().map(|referral| referral.referee_key));
+        let mut pages = Pages::<Conversion>::of(
+            conversions::Column::UserKey,
+            conversions::Column::Key,
+            referees,
+        );
+        while let Some(conversions) = pages.next(self).await? {
+            for conversion in &conversions {
+                for program_id in conversion.programs() {
+                    if let Some(referrer) = referrers.get(&(conversion.user_key, program_id)) {
+                        self.figures.found_activity(
+                            program_id,
+                            &[*referrer, EVERYONE],
+                            conversion.occurred_at,
+                            &conversion.activity(1),
+                        );
+                    }
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Each person who waits has one place, in the leaf that their entry names.
+    pub async fn waiters(&mut self, window: &Window) -> Result<(), DbErr> {
+        let waiters = self.all::<Waiter>(waitlist_entries::Column::UserKey, window).await?;
+        let leaves = self.nodes(waiters.iter().filter_map(|waiter| waiter.leaf_key)).await?;
+        for Waiter { user_key, program_id, leaf_key, admitted_at, .. } in waiters {
+            let slots =
+                leaf_key.and_then(|key| leaves.get(&key)).map_or(&[][..], |leaf| &leaf.slots);
+            let places = slots
+                .iter()
+                .filter(|slot| slot.key == user_key.0)
+                .map(|slot| slot.places)
+                .sum::<i64>();
+            self.figures.compare(
+                user_key,
+                Figure::Position(program_id.clone()),
+                places,
+                leaf_key.is_some(),
+            );
+            self.figures.found(EVERYONE, Figure::Waiting(program_id.clone()), leaf_key.is_some());
+            self.figures.found(EVERYONE, Figure::Admitted(program_id), admitted_at.is_some());
+        }
+        Ok(())
+    }
+
+    /// Each node's parent says of it what it holds, so positions run from 1 without gaps or ties.
+    pub async fn queues(&mut self) -> Result<(), DbErr> {
+        let lists: Vec<_> = waitlists::Entity::find()
+            .all(self.db)
+            .await?
+            .into_iter()
+            .map(Waitlist::from_model)
+            .collect();
+        let roots = self.nodes(lists.iter().map(|list| list.root_key)).await?;
+        for Waitlist { program_id, root_key, admitted, .. } in lists {
+            let waiting = roots.get(&root_key).map_or(0, |root| root.summary().people);
+            self.figures.stored(EVERYONE, Figure::Waiting(program_id.clone()), waiting);
+            self.figures.stored(EVERYONE, Figure::Admitted(program_id), admitted);
+        }
+        let mut after = NodeKey(0);
+        loop {
+            let page = queue_nodes::Entity::find().filter(queue_nodes::Column::Key.gt(after));
+            let page = page
+                .order_by_asc(queue_nodes::Column::Key)
+                .limit(ROWS_PER_PAGE)
+                .all(self.db)
+                .await?;
+            let page: Vec<_> = page.into_iter().map(Node::from_model).collect();
+            let Some(last) = page.last() else { return Ok(()) };
+            after = last.key;
+            let parents = self.nodes(page.iter().filter_map(|node| node.parent_key)).await?;
+            for (node, parent_key) in page.iter().filter_map(|node| Some((node, node.parent_key?)))
+            {
+                let is_true = parents
+                    .get(&parent_key)
+                    .is_some_and(|parent| parent.slots.contains(&node.summary()));
+                self.figures.compare(EVERYONE, Figure::QueueNode(node.key.0), is_true, 1);
+            }
+        }
+    }
+
+    async fn nodes(
+        &self,
+        keys: impl Iterator<Item = NodeKey>,
+    ) -> Result<HashMap<NodeKey, Node>, DbErr> {
+        let keys = Vec::from_iter(keys.map(NodeBy::Key).collect::<std::collections::BTreeSet<_>>());
+        Ok(select::<Node>(self.db, &keys).await?.into_iter().map(|node| (node.key, node)).collect())
+    }
+}

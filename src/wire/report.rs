@@ -1,0 +1,104 @@
+//! Stats, the leaderboard and the draw.
+
+use super::{
+    Checked, ToWire, check,
+    field::{optional, up_to},
+    time,
+};
+use crate::{
+    domain::{
+        amount::{Amount, Unit},
+        draw::DrawRequest,
+        error::{Error, Invalid, Result},
+        id::{ProgramId, UserId},
+        report::{DailyStats, Referrer, StatsQuery, Sums},
+        user::Names,
+    },
+    v1,
+};
+
+const MAX_COUNT: usize = 1000;
+
+impl TryFrom<v1::GetStatsRequest> for StatsQuery {
+    type Error = Invalid;
+
+    fn try_from(request: v1::GetStatsRequest) -> Checked<Self> {
+        check! {
+            program_id = ProgramId::parse(&request.program_id),
+            referrer_id = optional(&request.referrer_id, UserId::parse),
+            start as "start_time" = time::timestamp(request.start_time),
+            end as "end_time" = time::timestamp(request.end_time),
+        }
+        if start.zip(end).is_some_and(|(start, end)| end < start) {
+            return Err(Invalid::new("end_time", "is before start_time; swap them"));
+        }
+        Ok(Self { program_id, referrer_id, start, end })
+    }
+}
+
+impl v1::GetStatsResponse {
+    pub(crate) fn new((total, days): (DailyStats, Vec<DailyStats>)) -> Result<Self> {
+        let daily =
+            |day: DailyStats| Ok(v1::DailyStats { stats: Some(stats(&day)?), date: day.date });
+        Ok(Self {
+            total: Some(stats(&total)?),
+            days: days.into_iter().map(daily).collect::<Result<_>>()?,
+        })
+    }
+}
+
+fn stats(day: &DailyStats) -> Result<v1::Stats> {
+    let amount = |(unit, minor): (&Unit, &i128)| match i64::try_from(*minor) {
+        Ok(minor) => Ok(Amount::new(minor, unit).into()),
+        Err(_) => Err(Error::AmountOverflow("a total in this range")),
+    };
+    let amounts = |sums: &Sums| sums.iter().map(amount).collect::<Result<_>>();
+    let DailyStats { clicks, referrals, conversions, .. } = *day;
+    Ok(v1::Stats {
+        clicks,
+        referrals,
+        conversions,
+        revenue: amounts(&day.revenue)?,
+        rewards: amounts(&day.rewards)?,
+    })
+}
+
+impl v1::GetLeaderboardRequest {
+    pub(crate) fn parse(self) -> Checked<(ProgramId, usize)> {
+        check! {
+            program_id = ProgramId::parse(&self.program_id),
+            count = up_to(self.count, MAX_COUNT),
+        }
+        Ok((program_id, count.unwrap_or(10)))
+    }
+}
+
+impl TryFrom<v1::DrawReferrersRequest> for DrawRequest {
+    type Error = Invalid;
+
+    fn try_from(request: v1::DrawReferrersRequest) -> Checked<Self> {
+        check! {
+            program_id = ProgramId::parse(&request.program_id),
+            count = up_to(request.count, MAX_COUNT),
+            weight_unit = optional(&request.weight_unit, Unit::parse),
+        }
+        Ok(Self {
+            program_id,
+            count: count.unwrap_or(1),
+            seed: request.seed.unwrap_or_else(rand::random),
+            weight_unit,
+        })
+    }
+}
+
+impl ToWire for Referrer {
+    type Message = v1::Referrer;
+
+    fn to_wire(&self, names: &Names) -> v1::Referrer {
+        v1::Referrer {
+            user_id: names.of(self.user_key),
+            code: self.code.to_string(),
+            referrals: self.referrals,
+        }
+    }
+}
