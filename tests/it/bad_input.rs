@@ -63,6 +63,16 @@ async fn bad_programs_are_refused() {
                 rule(json!({"handler": "log", "handler_params": nested(17)})),
                 "rules[0].handler_params",
             ),
+            (rule(json!({"fixed": usd(1), "handler": "waitlist"})), "rules[0].fixed"),
+            (
+                rule(json!({"fixed": {"minor_units": 1, "unit": "PLACES"}, "handler": "waitlist"})),
+                "rules[0].handler",
+            ),
+            (json!({"waitlist": {"initial_placeholders": -1}}), "waitlist.initial_placeholders"),
+            (
+                json!({"waitlist": {"placeholders_per_interval": 1}}),
+                "waitlist.placeholder_interval",
+            ),
             (json!({"budgets": [usd(1), usd(2)]}), "budgets[1]"),
             (json!({"budgets": [usd(-1)]}), "budgets[0].minor_units"),
             (json!({"review": {"daily_limit": -1}}), "review.daily_limit"),
@@ -159,6 +169,18 @@ async fn every_field_at_fault_is_named() {
         assert_eq!(
             shop.adjust_balance(json!({"user_id": "u"})).await.bad_fields(),
             ["adjustment_id", "amount", "note"]
+        );
+        assert_eq!(
+            shop.move_waitlist_entry(json!({})).await.bad_fields(),
+            ["program_id", "user_id", "position"]
+        );
+        assert_eq!(
+            shop.admit_from_waitlist(json!({"program_id": "p"})).await.bad_fields(),
+            ["admission_id", "count"]
+        );
+        assert_eq!(
+            shop.draw_referrers(json!({"program_id": "p", "count": 1001})).await.bad_fields(),
+            ["count"]
         );
         assert_eq!(shop.get_balances(json!({})).await.bad_fields(), ["user_id"]);
     }

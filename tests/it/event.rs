@@ -117,7 +117,7 @@ async fn a_watcher_can_start_now_pick_types_and_resume_after_a_restart() {
 #[tokio::test]
 async fn a_watcher_that_stops_reading_blocks_nobody_and_misses_nothing() {
     for shop in Shop::each(json!({})).await {
-        let apart = Api::at(shop.address());
+        let apart = Api::at(shop.server.address());
         let mut stream = apart.watch_events(json!({})).await.unwrap();
         // Far more than the connection's buffers hold, and than one page may.
         let payload = json!({"text": "x".repeat(60_000)});

@@ -132,7 +132,7 @@ async fn an_unknown_handler_is_refused_with_the_known_names() {
     let refused = shop
         .create_program(json!({"program": {"id": "p", "rules": [{"id": "r", "handler": "hh"}]}}))
         .await;
-    assert!(refused.unwrap_err().message().ends_with("use one of: h, ledger, log"));
+    assert!(refused.unwrap_err().message().ends_with("use one of: h, ledger, log, waitlist"));
 }
 
 #[tokio::test]

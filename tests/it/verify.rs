@@ -9,7 +9,7 @@ async fn each_tampered_figure_is_listed() {
         {"id": "held", "fixed": usd(5), "hold": "86400s"},
         {"id": "m", "fixed": usd(7), "milestone": 3},
     ]);
-    for shop in Shop::referred(paying(rules)).await {
+    for shop in Shop::referred(json!({"rules": rules, "auto_enroll": true, "waitlist": {}})).await {
         shop.buy("bob", "order", 1000).await;
         shop.refund("refund", "order", 100).await;
         shop.pay_out("payout", "ann", 50).await.unwrap();
@@ -45,6 +45,14 @@ async fn each_tampered_figure_is_listed() {
             ("links", "referral_count", r#"the count of referrals in "p" is 2"#),
             ("links", "active_count", "the count of active referrals"),
             ("milestones", "count", r#"the milestone count under rule "m""#),
+            ("links", "click_count", r#"the count of clicks in "p" is 1"#),
+            ("daily_stats", "conversions", "the total of conversions on"),
+            ("waitlists", "admitted", "the count of people admitted"),
+            (
+                "waitlist_entries",
+                "leaf_key",
+                r#"user "bob": the count of places on the waitlist of "p" is 0"#,
+            ),
             ("head", "last_event", "the length of the feed"),
         ] {
             shop.database.execute(&format!("UPDATE {table} SET {column} = {column} + 1")).await;

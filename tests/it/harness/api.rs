@@ -80,6 +80,20 @@ methods! {
         list_programs -> ListProgramsResponse,
         update_program -> UpdateProgramResponse,
     }
+    report_service_client::ReportServiceClient {
+        get_stats -> GetStatsResponse,
+        get_leaderboard -> GetLeaderboardResponse,
+        draw_referrers -> DrawReferrersResponse,
+    }
+    waitlist_service_client::WaitlistServiceClient {
+        get_waitlist -> GetWaitlistResponse,
+        join_waitlist -> JoinWaitlistResponse,
+        get_waitlist_entry -> GetWaitlistEntryResponse,
+        list_waitlist_entries -> ListWaitlistEntriesResponse,
+        move_waitlist_entry -> MoveWaitlistEntryResponse,
+        leave_waitlist -> LeaveWaitlistResponse,
+        admit_from_waitlist -> AdmitFromWaitlistResponse,
+    }
     reward_service_client::RewardServiceClient {
         record_conversion -> RecordConversionResponse,
         get_conversion -> GetConversionResponse,

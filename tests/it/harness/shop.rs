@@ -10,7 +10,7 @@ type Plugins = Arc<dyn Fn(ServerBuilder) -> ServerBuilder + Send + Sync>;
 
 pub struct Shop {
     api: Api,
-    server: Server,
+    pub server: Server,
     pub database: Arc<Database>,
     config: String,
     plugins: Plugins,
@@ -65,10 +65,6 @@ impl Shop {
             config: config.into(),
             plugins: Arc::new(plugins),
         }
-    }
-
-    pub fn address(&self) -> std::net::SocketAddr {
-        self.server.address()
     }
 
     pub async fn restart(self) -> Self {

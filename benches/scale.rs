@@ -1,0 +1,197 @@
+//! How the waitlist and the reports answer as a program grows from 10,000 people to 1,000,000.
+//!
+//!     cargo bench --bench scale
+//!
+//! Everyone signs up through the API, and so is both a referral and a waitlist entry.
+
+mod support;
+
+use referrald::v1::{
+    attribution_service_client::AttributionServiceClient, link_service_client::LinkServiceClient,
+    program_service_client::ProgramServiceClient, report_service_client::ReportServiceClient,
+    reward_service_client::RewardServiceClient, waitlist_service_client::WaitlistServiceClient, *,
+};
+use support::{Bench, drive, percentile};
+
+const SIZES: [usize; 2] = [10_000, 1_000_000];
+const REFERRERS: usize = 10_000;
+const DAYS: usize = 1000;
+const SAMPLES: usize = 300;
+
+fn program_id() -> String {
+    "launch".into()
+}
+
+async fn open(bench: &Bench) {
+    let places = reward_rule::Amount::Fixed(Amount { minor_units: 500, unit: "PLACES".into() });
+    let rule = RewardRule {
+        id: "jump".into(),
+        amount: Some(places),
+        handler: "waitlist".into(),
+        recipient: Recipient::Referee.into(),
+        ..Default::default()
+    };
+    let program = Program {
+        id: program_id(),
+        rules: vec![rule],
+        waitlist: Some(Default::default()),
+        auto_enroll: true,
+        ..Default::default()
+    };
+    ProgramServiceClient::new(bench.channel.clone())
+        .create_program(CreateProgramRequest { program: Some(program) })
+        .await
+        .unwrap();
+    drive(0..REFERRERS, 256, async |n| {
+        let link = CreateLinkRequest {
+            program_id: program_id(),
+            user_id: format!("referrer-{n}"),
+            code: format!("code-{n}"),
+            ..Default::default()
+        };
+        LinkServiceClient::new(bench.channel.clone()).create_link(link).await.unwrap();
+    })
+    .await;
+}
+
+async fn sign_up(bench: &Bench, n: usize) {
+    let seconds = 1_600_000_000 + (n * DAYS / SIZES[1]) as i64 * 86_400;
+    let (user_id, code) =
+        (format!("user-{n:07}"), format!("code-{}", rand::random_range(0..REFERRERS)));
+    let signup = RecordSignupRequest {
+        user_id,
+        code,
+        occur_time: Some(prost_types::Timestamp { seconds, nanos: 0 }),
+        ..Default::default()
+    };
+    let reply =
+        AttributionServiceClient::new(bench.channel.clone()).record_signup(signup).await.unwrap();
+    assert_eq!(reply.get_ref().attributions[0].outcome(), AttributionOutcome::Accepted);
+}
+
+/// The median time of a lone call of each kind, in milliseconds.
+async fn measure(bench: &Bench, size: usize) -> Vec<(&'static str, f64)> {
+    async fn median(call: impl AsyncFn(usize)) -> f64 {
+        percentile(&drive(0..SAMPLES, 1, call).await, 50)
+    }
+    let waitlist = || WaitlistServiceClient::new(bench.channel.clone());
+    let reports = || ReportServiceClient::new(bench.channel.clone());
+    // Spread over the newer half of the queue, which no admission reaches.
+    let someone =
+        |n: usize| format!("user-{:07}", size / 2 + n * 7919 % SAMPLES * (size / 2 / SAMPLES));
+
+    let join = median(async |n| {
+        waitlist()
+            .join_waitlist(JoinWaitlistRequest {
+                program_id: program_id(),
+                user_id: format!("late-{size}-{n}"),
+            })
+            .await
+            .unwrap();
+    });
+    let look_up = median(async |n| {
+        waitlist()
+            .get_waitlist_entry(GetWaitlistEntryRequest {
+                program_id: program_id(),
+                user_id: someone(n),
+            })
+            .await
+            .unwrap();
+    });
+    let jump = median(async |n| {
+        let conversion =
+            Conversion { id: format!("{size}-{n}"), user_id: someone(n), ..Default::default() };
+        let request =
+            RecordConversionRequest { conversion: Some(conversion), validate_only: false };
+        let reply = RewardServiceClient::new(bench.channel.clone())
+            .record_conversion(request)
+            .await
+            .unwrap();
+        assert_eq!(
+            reply.get_ref().decisions[0].reward.as_ref().unwrap().state(),
+            RewardState::Granted
+        );
+    });
+    let shift = median(async |n| {
+        let position = rand::random_range(1..size as i64);
+        waitlist()
+            .move_waitlist_entry(MoveWaitlistEntryRequest {
+                program_id: program_id(),
+                user_id: someone(n),
+                position,
+            })
+            .await
+            .unwrap();
+    });
+    let leave = median(async |n| {
+        waitlist()
+            .leave_waitlist(LeaveWaitlistRequest { program_id: program_id(), user_id: someone(n) })
+            .await
+            .unwrap();
+    });
+    let admit = median(async |n| {
+        let admission = AdmitFromWaitlistRequest {
+            admission_id: format!("{size}-{n}"),
+            program_id: program_id(),
+            count: 10,
+        };
+        assert_eq!(
+            waitlist().admit_from_waitlist(admission).await.unwrap().get_ref().entries.len(),
+            10
+        );
+    });
+    let program_stats = median(async |_| {
+        let stats = reports()
+            .get_stats(GetStatsRequest { program_id: program_id(), ..Default::default() })
+            .await
+            .unwrap();
+        assert_eq!(stats.into_inner().total.unwrap().referrals as usize, size);
+    });
+    let referrer_stats = median(async |n| {
+        let request = GetStatsRequest {
+            program_id: program_id(),
+            referrer_id: format!("referrer-{n}"),
+            ..Default::default()
+        };
+        reports().get_stats(request).await.unwrap();
+    });
+    let leaderboard = median(async |_| {
+        let top = reports()
+            .get_leaderboard(GetLeaderboardRequest { program_id: program_id(), count: 100 })
+            .await
+            .unwrap();
+        assert_eq!(top.get_ref().referrers.len(), 100);
+    });
+    vec![
+        ("Join", join.await),
+        ("Look up", look_up.await),
+        ("Jump", jump.await),
+        ("Move", shift.await),
+        ("Leave", leave.await),
+        ("Admit 10", admit.await),
+        ("Stats of the program", program_stats.await),
+        ("Stats of a referrer", referrer_stats.await),
+        ("Leaderboard of 100", leaderboard.await),
+    ]
+}
+
+#[tokio::main(flavor = "current_thread")]
+async fn main() {
+    for database in Bench::databases() {
+        let bench = Bench::start(database).await;
+        open(&bench).await;
+        let mut results = Vec::new();
+        for (from, size) in [0, SIZES[0]].into_iter().zip(SIZES) {
+            drive(from..size, 1024, async |n| sign_up(&bench, n).await).await;
+            results.push(measure(&bench, size).await);
+        }
+        println!(
+            "\n| {}, ms | At {} | At {} | Ratio |\n|---|---|---|---|",
+            bench.name, SIZES[0], SIZES[1]
+        );
+        for ((name, small), (_, large)) in results[0].iter().zip(&results[1]) {
+            println!("| {name} | {small:.2} | {large:.2} | {:.1} |", large / small);
+        }
+        bench.stop().await;
+    }
+}
