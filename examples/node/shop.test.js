@@ -1,0 +1,73 @@
+// Set REFERRALD for a binary other than the debug build, and CHROMIUM for a browser that is not on PATH.
+
+import assert from "node:assert/strict";
+import { execFileSync, spawn } from "node:child_process";
+import { once } from "node:events";
+import { mkdtempSync, rmSync } from "node:fs";
+import http from "node:http";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { createInterface } from "node:readline";
+import { test } from "node:test";
+import { fileURLToPath } from "node:url";
+import { chromium } from "playwright-core";
+import { openShop } from "./shop.js";
+
+// Headless Chromium says what it is, and so would count as a bot.
+const userAgent = "Mozilla/5.0 (X11; Linux x86_64) AppleWebKit/537.36 Chrome/140.0.0.0 Safari/537.36";
+
+async function startShop(t) {
+  const site = http.createServer().listen(0, "127.0.0.1");
+  await once(site, "listening");
+  const baseURL = `http://127.0.0.1:${site.address().port}`;
+
+  const cwd = mkdtempSync(join(tmpdir(), "shop-"));
+  const binary = process.env.REFERRALD ?? fileURLToPath(new URL("../../target/debug/referrald", import.meta.url));
+  const env = { REFERRALD_HTTP__LISTEN: "127.0.0.1:0", REFERRALD_LINKS__BASE_URL: baseURL };
+  const server = spawn(binary, ["serve", "--listen", "127.0.0.1:0"], { cwd, env, stdio: ["ignore", "pipe", "inherit"] });
+  t.after(async () => {
+    site.close();
+    server.kill();
+    await once(server, "exit");
+    rmSync(cwd, { recursive: true });
+  });
+
+  const lines = createInterface(server.stdout)[Symbol.asyncIterator]();
+  const nextAddress = async () => (await lines.next()).value.split(" ").at(-1);
+  site.on("request", await openShop({ grpcAddress: await nextAddress(), shortLinkAddress: await nextAddress() }));
+  return baseURL;
+}
+
+async function signUp(page, name) {
+  await page.getByRole("link", { name: "Teapot" }).click();
+  await page.getByLabel("Name").fill(name);
+  await page.getByRole("button", { name: "Sign up" }).click();
+  await page.getByRole("button", { name: "Buy" }).waitFor();
+}
+
+test("a visitor follows a link, browses, signs up and buys, and the referrer sees it", async (t) => {
+  const baseURL = await startShop(t);
+  const executablePath = process.env.CHROMIUM ?? execFileSync("which", ["chromium"], { encoding: "utf8" }).trim();
+  const browser = await chromium.launch({ executablePath, args: ["--disable-quic"] });
+  t.after(() => browser.close());
+  const [referrer, visitor] = await Promise.all([1, 2].map(() => browser.newPage({ baseURL, userAgent })));
+
+  await referrer.goto("/");
+  await signUp(referrer, "referrer");
+  await referrer.goto("/me");
+  const link = await referrer.locator("#link").innerText();
+  assert.match(link, /\/r\/\w{8}$/);
+
+  await visitor.goto(`${link}?utm_source=chat`);
+  assert.equal(visitor.url(), `${baseURL}/?utm_source=chat`);
+  assert.equal(await visitor.evaluate("document.cookie"), "");
+  await signUp(visitor, "<b>friend</b>");
+  await visitor.getByRole("button", { name: "Buy" }).click();
+  await visitor.getByText("Thank you").waitFor();
+  assert.deepEqual((await visitor.context().cookies()).map(({ name }) => name), ["session"]);
+
+  await referrer.reload();
+  assert.equal(await referrer.locator("#link").innerText(), link);
+  assert.deepEqual(await referrer.locator("#friends li").allInnerTexts(), ["<b>friend</b>"]);
+  assert.equal(await referrer.locator("#balance").innerText(), "5.99 USD");
+});
