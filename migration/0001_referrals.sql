@@ -15,7 +15,8 @@ CREATE TABLE secret (
 CREATE TABLE users (
     key INTEGER PRIMARY KEY,
     id TEXT NOT NULL UNIQUE,
-    first_paid_at INTEGER
+    first_paid_at INTEGER,
+    is_erased BOOLEAN NOT NULL
 );
 
 CREATE TABLE programs (

@@ -15,6 +15,7 @@ const SCRIPTS: &[Script] = &[
     Script { name: "0002_events", sql: include_str!("0002_events.sql") },
     Script { name: "0003_money", sql: include_str!("0003_money.sql") },
     Script { name: "0004_growth", sql: include_str!("0004_growth.sql") },
+    Script { name: "0005_access", sql: include_str!("0005_access.sql") },
 ];
 
 pub struct Migrator;

@@ -3,21 +3,21 @@
 use std::{net::SocketAddr, sync::Arc, time::Duration};
 
 use futures_util::future::OptionFuture;
-use tokio::{net::TcpListener, task::JoinHandle};
+use tokio::{
+    net::TcpListener,
+    task::JoinHandle,
+    time::{sleep, timeout},
+};
 use tokio_util::sync::{CancellationToken, DropGuard};
-use tonic::transport::server::TcpIncoming;
 
 use crate::{
     CodeGenerator, Config, Error, RewardHandler,
     config::Keys,
     dispatch::Dispatcher,
-    grpc::{self, health::Health},
+    grpc::{self, connection::Connections, gate::Gate, health::Health, keyring::Keyring},
     http::{self, ShortLinks},
     store::{Database, Settings, Store},
 };
-
-/// How long open calls and connections get to finish once the server is told to stop.
-const GRACE: Duration = Duration::from_secs(5);
 
 /// Takes the plug-ins, then starts a [`Server`].
 pub struct ServerBuilder {
@@ -43,30 +43,50 @@ impl ServerBuilder {
     pub async fn start(self) -> Result<Server, Error> {
         let Self { config, settings, handlers } = self;
         crate::tls::choose_provider();
-        let dispatcher = config.dispatcher(handlers)?;
-        if !config.listen.ip().is_loopback() {
-            return Err(Error::new(format!(
-                "listen is {}, but callers are not authenticated, so only a loopback address is safe; \
-                 use one such as 127.0.0.1:50051",
-                config.listen
-            )));
-        }
-        let (listener, address) = bind("listen", config.listen).await?;
-        let (short_links, http_address) =
-            bind_if_set("http.listen", config.http.listen).await?.unzip();
+        let (dispatcher, tls) = (config.dispatcher(handlers)?, config.tls()?);
         let settings = Settings { handlers: dispatcher.handlers(), ..settings };
         let store = Store::open(migrated_database(&config).await?.0, settings).await?;
 
-        let stopping = CancellationToken::new();
-        let running = tokio::spawn(serve(
-            listener,
-            short_links,
-            store,
-            dispatcher,
-            Health::new().await,
-            stopping.clone(),
-        ));
-        Ok(Server { address, http_address, stop_on_drop: stopping.drop_guard(), running })
+        let is_loopback = config.listen.ip().to_canonical().is_loopback();
+        if !is_loopback && store.keys().await?.is_empty() {
+            store.close().await;
+            return Err(Error::new(format!(
+                "listen is {}, but no API key exists, so only a loopback address is safe; \
+                 make one with: referrald keys create --name NAME --role admin",
+                config.listen
+            )));
+        }
+        if !is_loopback && tls.is_none() {
+            tracing::warn!(
+                "API keys travel in the clear; set [tls], unless a proxy or a private network protects them"
+            );
+        }
+        let (grpc, address) = bind("listen", config.listen).await?;
+        let (short_links, http_address) =
+            bind_if_set("http.listen", config.http.listen).await?.unzip();
+        let (metrics, metrics_address) =
+            bind_if_set("metrics.listen", config.metrics.listen).await?.unzip();
+
+        let (stopping, health) = (CancellationToken::new(), Health::new().await);
+        let gate = Gate {
+            routes: grpc::routes(store.clone(), &health, stopping.clone()),
+            keyring: Keyring::load(store.clone(), is_loopback).await?,
+            store: store.clone(),
+            call_timeout: config.timeouts.call,
+        };
+        // More than both queues hold, so that a full queue answers and the connection does not stall.
+        let max_calls_each = u32::try_from(config.database.queue_size * 3).unwrap_or(u32::MAX);
+        let connections =
+            Arc::new(Connections { gate, tls, idle_timeout: config.timeouts.idle, max_calls_each });
+        let parts = Parts { store, dispatcher, health, connections, grpc, short_links, metrics };
+        let running = tokio::spawn(parts.run(stopping.clone(), config.timeouts.shutdown));
+        Ok(Server {
+            address,
+            http_address,
+            metrics_address,
+            stop_on_drop: stopping.drop_guard(),
+            running,
+        })
     }
 }
 
@@ -74,6 +94,7 @@ impl ServerBuilder {
 pub struct Server {
     address: SocketAddr,
     http_address: Option<SocketAddr>,
+    metrics_address: Option<SocketAddr>,
     stop_on_drop: DropGuard,
     running: JoinHandle<Result<(), Error>>,
 }
@@ -94,7 +115,13 @@ impl Server {
         self.http_address
     }
 
-    /// Stops taking calls, finishes those it accepted, and closes the database.
+    /// Where metrics are served, if `metrics.listen` is set.
+    pub fn metrics_address(&self) -> Option<SocketAddr> {
+        self.metrics_address
+    }
+
+    /// Stops taking calls, finishes those it accepted, and closes the database, all within
+    /// `timeouts.shutdown`.
     pub async fn stop(self) -> Result<(), Error> {
         drop(self.stop_on_drop);
         self.running.await.map_err(Error::new)?
@@ -138,52 +165,58 @@ async fn bind_if_set(
     OptionFuture::from(address.map(|address| bind(key, address))).await.transpose()
 }
 
-async fn serve(
-    listener: TcpListener,
-    short_links: Option<TcpListener>,
+struct Parts {
     store: Store,
     dispatcher: Dispatcher,
     health: Health,
-    stopping: CancellationToken,
-) -> Result<(), Error> {
-    let routes = grpc::routes(store.clone(), &health, stopping.clone());
-    let following = tokio::spawn(health.follow(store.clone(), stopping.clone()));
-    let incoming = TcpIncoming::from(listener).with_nodelay(Some(true));
-    let serving = tonic::transport::Server::builder()
-        .add_routes(routes)
-        .serve_with_incoming_shutdown(incoming, async {
-            // Health says NOT_SERVING before the door closes.
-            following.await.ok();
+    connections: Arc<Connections>,
+    grpc: TcpListener,
+    short_links: Option<TcpListener>,
+    metrics: Option<TcpListener>,
+}
+
+impl Parts {
+    async fn run(self, stopping: CancellationToken, time_to_stop: Duration) -> Result<(), Error> {
+        let Self { store, dispatcher, health, connections, grpc, short_links, metrics } = self;
+        let (links, keyring, closing) = (
+            ShortLinks::new(store.clone()),
+            connections.gate.keyring.clone(),
+            CancellationToken::new(),
+        );
+        let reporting = async {
+            // Health says NOT_SERVING before the doors close.
+            health.follow(store.clone(), stopping.clone()).await;
             tracing::info!("stopping");
-        });
-    let out_of_time = async {
-        stopping.cancelled().await;
-        tokio::time::sleep(GRACE).await;
-    };
-    let serving = async {
-        // Should serving fail, all else stops too.
-        let _stop_when_done = stopping.clone().drop_guard();
-        serving.await
-    };
-    let working = async {
-        let dispatching = dispatcher.run(store.clone(), stopping.clone());
-        let links = ShortLinks::new(store.clone());
-        let redirecting = short_links
-            .map(|listener| http::serve(listener, &stopping, |request| links.answer(request)));
-        tokio::join!(
-            serving,
-            dispatching,
-            OptionFuture::from(redirecting),
-            stopping.run_until_cancelled(store.poll_feed())
-        )
-        .0
-    };
-    let served = tokio::select! {
-        served = working => served.map_err(Error::new),
-        () = out_of_time => Ok(()),
-    };
-    store.close().await;
-    served
+            closing.cancel();
+        };
+        let working = async {
+            tokio::join!(
+                reporting,
+                connections.serve(grpc, &closing),
+                OptionFuture::from(short_links.map(|port| http::serve(
+                    port,
+                    &closing,
+                    |request| links.answer(request)
+                ))),
+                OptionFuture::from(metrics.map(|port| http::serve(port, &closing, |request| {
+                    http::metrics::answer(&store, request)
+                }))),
+                dispatcher.run(store.clone(), stopping.clone()),
+                stopping.run_until_cancelled(async {
+                    tokio::join!(store.poll_feed(), keyring.follow())
+                }),
+            )
+        };
+        // Calls and attempts get most of the time, and the writer the rest.
+        tokio::select! {
+            _ = working => {}
+            () = async { stopping.cancelled().await; sleep(time_to_stop.mul_f64(0.8)).await } => {
+                tracing::warn!("some calls or deliveries were cut short; they are safe to repeat");
+            }
+        }
+        let closed = timeout(time_to_stop.mul_f64(0.15), store.close()).await;
+        closed.map_err(|_| Error::new("the database did not answer before timeouts.shutdown; all that was acknowledged is safe"))
+    }
 }
 
 #[cfg(unix)]

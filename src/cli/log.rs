@@ -10,7 +10,8 @@ use tracing_subscriber::{
 use crate::config::{Log, LogFormat};
 
 pub fn start(log: &Log) {
-    let lines = fmt::layer().with_writer(stderr);
+    // Reporting a failed write would panic, and a full disk must not take calls down with it.
+    let lines = fmt::layer().with_writer(stderr).log_internal_errors(false);
     let lines = match log.format {
         LogFormat::Text => lines.with_ansi(stderr().is_terminal()).boxed(),
         LogFormat::Json => lines.json().flatten_event(true).boxed(),

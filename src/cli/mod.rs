@@ -2,6 +2,7 @@
 
 mod explain;
 mod init;
+mod keys;
 mod log;
 mod stats;
 mod terminal;
@@ -50,11 +51,20 @@ enum Command {
     Stats(stats::Arguments),
     /// Tell one user's story, with the reason for each decision
     Explain(explain::Arguments),
+    /// Create, list and revoke API keys
+    #[command(subcommand)]
+    Keys(keys::Command),
+    /// Copy a SQLite database, also while it is in use
+    Backup {
+        /// Where to write the copy. It must not exist yet
+        file: PathBuf,
+    },
 }
 
 /// Runs the command that the process's arguments name.
 pub fn main() -> ExitCode {
     let arguments = Arguments::parse();
+    crate::tls::choose_provider();
     let outcome = tokio::runtime::Runtime::new()
         .map_err(Error::new)
         .and_then(|runtime| runtime.block_on(run(arguments)));
@@ -80,6 +90,17 @@ async fn run(arguments: Arguments) -> Result<(), Error> {
         Command::Serve { listen } => serve(configure(listen)?).await,
         Command::Init => init::run(file.as_deref(), database_url.as_deref()),
         Command::Migrate => migrate(configure(None)?).await,
+        Command::Keys(command) => {
+            let Config(config) = configure(None)?;
+            let store = Store::open(migrated_database(&config).await?.0, config.store()).await?;
+            let outcome = keys::run(&store, command).await;
+            store.close().await;
+            outcome
+        }
+        Command::Backup { file } => match configure(None)?.0.database.url.back_up(&file).await {
+            Ok(()) => say(format_args!("wrote {}", file.display())),
+            Err(error) => Err(Error::new(format!("cannot back up to {}: {error}", file.display()))),
+        },
         Command::Verify => verify(configure(None)?).await,
         Command::Stats(arguments) => {
             stats::run(&store_to_read(configure(None)?).await?, arguments).await
@@ -93,13 +114,16 @@ async fn run(arguments: Arguments) -> Result<(), Error> {
 async fn serve(config: Config) -> Result<(), Error> {
     tracing::info!(database = %config.0.database.url, version = env!("CARGO_PKG_VERSION"), "starting");
     let server = Server::builder(config).start().await?;
-    let (address, http_address) = (server.address(), server.http_address());
+    let ports = [
+        ("listening", Some(server.address())),
+        ("short links", server.http_address()),
+        ("metrics", server.metrics_address()),
+    ];
     // Whoever reads the next line may send a signal at once.
     let running = server.run_until_signal();
-    say(format_args!("listening on {address}"))?;
-    http_address
-        .into_iter()
-        .try_for_each(|address| say(format_args!("short links on {address}")))?;
+    for (what, address) in ports {
+        address.into_iter().try_for_each(|address| say(format_args!("{what} on {address}")))?;
+    }
     running.await
 }
 

@@ -4,10 +4,18 @@ mod dispatch;
 mod layers;
 mod value;
 
-use std::{collections::BTreeMap, fmt, net::SocketAddr, path::Path, sync::Arc};
+use std::{
+    collections::BTreeMap,
+    fmt,
+    net::SocketAddr,
+    path::{Path, PathBuf},
+    sync::Arc,
+    time::Duration,
+};
 
 pub(crate) use layers::{DEFAULT_FILE, DEFAULTS, Flag};
 use serde::Deserialize;
+use tokio_rustls::TlsAcceptor;
 use url::Url;
 
 use crate::{
@@ -17,7 +25,9 @@ use crate::{
         generator::{Alphabet, RandomCodes},
         site::Site,
     },
+    metrics::Metrics,
     store::{DatabaseUrl, Settings},
+    tls,
 };
 
 /// The server's settings, checked. `referrald init` writes a file that describes each key.
@@ -53,6 +63,9 @@ impl fmt::Debug for Config {
 pub(crate) struct Keys {
     #[serde(deserialize_with = "value::address")]
     pub listen: SocketAddr,
+    pub timeouts: Timeouts,
+    tls: Tls,
+    pub metrics: Port,
     pub database: Database,
     links: Links,
     cookie: Cookie,
@@ -121,6 +134,25 @@ pub(crate) enum LogFormat {
     Json,
 }
 
+#[derive(Clone, Copy, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Timeouts {
+    #[serde(deserialize_with = "value::span")]
+    pub call: Duration,
+    #[serde(deserialize_with = "value::span")]
+    pub idle: Duration,
+    #[serde(deserialize_with = "value::span")]
+    pub shutdown: Duration,
+}
+
+#[derive(Clone, Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Tls {
+    cert_file: Option<PathBuf>,
+    key_file: Option<PathBuf>,
+    client_ca_file: Option<PathBuf>,
+}
+
 /// A port that is closed unless it is given an address.
 #[derive(Clone, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -142,7 +174,19 @@ impl Keys {
             handlers: Default::default(),
             webhooks: self.subscriptions(),
             queue_size: self.database.queue_size,
+            metrics: Arc::new(Metrics::new()),
         }
+    }
+
+    pub fn tls(&self) -> Result<Option<TlsAcceptor>, Error> {
+        let acceptor = match &self.tls {
+            Tls { cert_file: None, key_file: None, client_ca_file: None } => return Ok(None),
+            Tls { cert_file: Some(cert), key_file: Some(key), client_ca_file } => {
+                tls::acceptor(cert, key, client_ca_file.as_deref())
+            }
+            _ => Err("cert_file or key_file is missing; set both".into()),
+        };
+        acceptor.map(Some).map_err(|fault| Error::new(format!("in [tls]: {fault}")))
     }
 
     fn site(&self) -> Site {

@@ -98,7 +98,7 @@ pub fn log_level<'de, D: Deserializer<'de>>(source: D) -> Result<Targets, D::Err
         // `Targets` alone would take a misspelt level for the name of a module, and log nothing.
         let is_sound = |part: &str| part.contains('=') || part.parse::<LevelFilter>().is_ok();
         let targets = text.parse().ok().filter(|_| text.split(',').all(is_sound));
-        targets.ok_or_else(|| format!("is {}; use error, warn, info, debug or trace", quoted(text)))
+        targets.ok_or_else(|| format!("is {}; use error, warn, info or debug", quoted(text)))
     })
 }
 

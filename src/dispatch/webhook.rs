@@ -113,6 +113,10 @@ impl RewardHandler for Webhook {
         let Some(mut reply) = json_object(response).await? else {
             return Ok(GrantRewardResponse::default());
         };
+        if let Some(fields) = reply.as_object_mut().filter(|_| request.amount_to_grant.is_some()) {
+            // It is ignored where the rule names an amount, whatever its shape.
+            fields.remove("credit");
+        }
         // An id that is a number is no reason to hold up a reward.
         if let Some(reference) =
             reply.get_mut("reference").filter(|id| !id.is_string() && !id.is_null())

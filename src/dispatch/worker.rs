@@ -113,6 +113,7 @@ impl Worker {
                 Err(format!("no answer within {}", humantime::format_duration(self.timeout)).into())
             }
         };
+        self.store.metrics().attempt(&self.target, outcome.is_ok());
         let delivery = attempt.value.delivery;
         let wait = self.wait_after_failure(
             &delivery,

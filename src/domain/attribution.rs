@@ -30,7 +30,10 @@ pub struct Signup {
 }
 
 /// Why a code or a click wins nothing. The message is the `detail` that callers see.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, thiserror::Error)]
+#[derive(
+    Clone, Debug, PartialEq, Serialize, Deserialize, strum::IntoStaticStr, thiserror::Error,
+)]
+#[strum(serialize_all = "snake_case")]
 #[serde(rename_all = "snake_case")]
 pub enum Refusal {
     #[error("the user was already referred through another link of this program")]
@@ -59,6 +62,8 @@ pub enum Refusal {
     ProgramPaused,
     #[error("the user first paid at {paid_at}, before this sign-up")]
     ExistingCustomer { paid_at: Timestamp },
+    #[error("the user was erased")]
+    UserErased,
     #[error("the visitor is a crawler or a link preview")]
     Bot,
 }
@@ -83,6 +88,7 @@ impl Claim<'_> {
         self.ensure_not_circular()?;
         self.link.ensure_usable(self.program, self.at)?;
         self.ensure_new_customer()?;
+        self.user.ensure_not_erased().map_err(|_| Refusal::UserErased)?;
         Ok(self.click.map_or(Source::Code, |_| Source::Click))
     }
 

@@ -4,7 +4,7 @@ use std::fmt;
 
 use uuid::Uuid;
 
-use super::amount::Amount;
+use super::{access::Role, amount::Amount};
 
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
@@ -37,6 +37,16 @@ pub enum Error {
     WrongState(&'static str),
     #[error("{0} would pass the range of int64; check the amount")]
     AmountOverflow(&'static str),
+    #[error(
+        "the API key is missing, unknown or revoked; send the header \"authorization: Bearer KEY\""
+    )]
+    BadApiKey,
+    #[error("this call needs a key with the role {needed}, and yours has {held}")]
+    RoleTooLow { needed: Role, held: Role },
+    #[error("the call ran out of time; it may still take effect, and it is safe to retry")]
+    DeadlineExceeded,
+    #[error("the request is larger than 4 MiB; send less in one call")]
+    MessageTooLarge,
     #[error("too many calls are waiting; retry after a pause")]
     Overloaded,
     #[error("the server is stopping; retry, on another replica if there is one")]

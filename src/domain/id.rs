@@ -65,6 +65,7 @@ ids! {
     RuleId,
     ConversionId,
     RefundId,
+    KeyName,
     AdmissionId,
     /// The id of a payout or of an adjustment.
     TransferId,

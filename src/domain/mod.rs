@@ -3,6 +3,7 @@
 //! Types that derive `Serialize` are stored as JSON: their field names are part of the database
 //! format.
 
+pub mod access;
 pub mod allowance;
 pub mod amount;
 pub mod attribution;
@@ -14,6 +15,7 @@ pub mod conversion;
 pub mod decision;
 pub mod delivery;
 pub mod draw;
+pub mod erasure;
 pub mod error;
 pub mod event;
 pub mod generator;

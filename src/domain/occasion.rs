@@ -2,7 +2,7 @@
 
 use super::{
     amount::Amount,
-    condition::Facts,
+    condition::{Facts, Memo},
     conversion::Conversion,
     id::{Action, ConversionId},
     payload::Payload,
@@ -28,16 +28,14 @@ impl Occasion {
             at,
         }
     }
-}
-
-impl From<&Conversion> for Occasion {
-    fn from(conversion: &Conversion) -> Self {
+    pub fn of(conversion: &Conversion, memo: &Memo) -> Self {
         Self {
             action: conversion.action.clone(),
             conversion_id: Some(conversion.id.clone()),
             amount: conversion.amount(),
             at: conversion.occurred_at,
-            facts: Facts::new(&conversion.action, conversion.amount(), &conversion.payload),
+            facts: Facts::new(&conversion.action, conversion.amount(), &conversion.payload)
+                .remembering(memo),
         }
     }
 }

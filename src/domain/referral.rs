@@ -32,7 +32,7 @@ pub struct Referral {
     /// What the referee's events have done under each rule. Events need no copy of it.
     #[serde(skip)]
     pub progress: BTreeMap<RuleId, Progress>,
-    /// What the "signup" rules decided.
+    /// What the "signup" rules decided, and then any milestones that its approval completed.
     #[serde(skip)]
     pub decisions: Vec<Decision>,
 }

@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 
 use super::{
+    error::Error,
     id::{UserId, UserKey},
     time::Timestamp,
 };
@@ -13,6 +14,27 @@ pub struct User {
     pub id: UserId,
     /// When their earliest conversion for more than zero occurred.
     pub first_paid_at: Option<Timestamp>,
+    /// Then `id` is a random one.
+    pub is_erased: bool,
+}
+
+impl User {
+    pub fn erased(key: UserKey) -> Self {
+        Self {
+            key,
+            id: UserId::trusted(format!("erased-{}", uuid::Uuid::new_v4())),
+            first_paid_at: None,
+            is_erased: true,
+        }
+    }
+
+    pub fn ensure_not_erased(&self) -> Result<(), Error> {
+        if self.is_erased {
+            Err(Error::WrongState("the user was erased, and that is final"))
+        } else {
+            Ok(())
+        }
+    }
 }
 
 /// A record that refers to users by key.

@@ -1,9 +1,9 @@
 //! `EventService`.
 
-use futures_util::{StreamExt, TryStreamExt, stream};
+use futures_util::{FutureExt, StreamExt, TryStreamExt, stream};
 use tonic::{Request, Response, Status, codegen::BoxStream};
 
-use super::{Api, Reply};
+use super::{Api, Reply, keyring::Pass};
 use crate::{
     domain::{error::Error, page::Page, user::Named},
     v1::{event_service_server::EventService, *},
@@ -24,6 +24,7 @@ impl EventService for Api {
         &self,
         request: Request<WatchEventsRequest>,
     ) -> Reply<Self::WatchEventsStream> {
+        let pass = request.extensions().get::<Pass>().cloned().ok_or(Error::BadApiKey)?;
         let watcher = self.store.watch(request.into_inner().try_into()?).await?;
         let pages = stream::try_unfold(watcher, async |mut watcher| {
             let Named { value: Page { items, bookmarks, .. }, names } = watcher.next().await?;
@@ -35,8 +36,13 @@ impl EventService for Api {
             });
             Ok::<_, Status>(Some((stream::iter(replies), watcher)))
         });
-        // An error, not a plain end, so that the client knows to reconnect.
-        let replies = pages.try_flatten().take_until(self.stopping.clone().cancelled_owned());
-        Ok(Response::new(Box::pin(replies.chain(stream::iter([Err(Error::Stopping.into())])))))
+        let stopping = self.stopping.clone();
+        let cut_off = async move {
+            stopping.run_until_cancelled(pass.lapsed()).await.unwrap_or(Error::Stopping)
+        }
+        .shared();
+        // An error, not a plain end, so that the client knows why.
+        let last = stream::once(cut_off.clone()).map(|error| Err(error.into()));
+        Ok(Response::new(Box::pin(pages.try_flatten().take_until(cut_off).chain(last))))
     }
 }

@@ -29,13 +29,13 @@ impl Health {
     }
 
     /// Follows the database until `stopping`, and then stops serving for good.
-    pub async fn follow(self, store: Store, stopping: CancellationToken) {
+    pub async fn follow(mut self, store: Store, stopping: CancellationToken) {
         let watch = async {
             let mut was_reachable = true;
             loop {
                 tokio::time::sleep(CHECK_INTERVAL).await;
                 let is_reachable =
-                    tokio::time::timeout(CHECK_TIMEOUT, store.is_reachable()).await == Ok(true);
+                    tokio::time::timeout(CHECK_TIMEOUT, store.is_healthy()).await == Ok(true);
                 match (was_reachable, is_reachable) {
                     (true, false) => self.report(ServingStatus::NotServing).await,
                     (false, true) => self.report(ServingStatus::Serving).await,
@@ -46,14 +46,25 @@ impl Health {
         };
         stopping.run_until_cancelled(watch).await;
         self.report(ServingStatus::NotServing).await;
+        // Replacing a status ends the streams that watch it, which would hold up the stop.
+        for name in names() {
+            self.0.clear_service_status(&name).await;
+            self.0.set_service_status(name, ServingStatus::NotServing).await;
+        }
     }
 
     async fn report(&self, status: ServingStatus) {
         tracing::info!(%status, "health");
-        // The empty name stands for the whole server.
-        self.0.set_service_status("", status).await;
-        for service in wire::served_services() {
-            self.0.set_service_status(service.full_name(), status).await;
+        for name in names() {
+            self.0.set_service_status(name, status).await;
         }
     }
+}
+
+/// The empty name stands for the whole server.
+fn names() -> Vec<String> {
+    wire::served_services()
+        .map(|service| service.full_name().to_owned())
+        .chain([String::new()])
+        .collect()
 }

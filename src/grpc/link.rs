@@ -4,7 +4,10 @@ use tonic::{Request, Response};
 
 use super::{Api, Reply};
 use crate::{
-    domain::{code::TypedCode, error::Invalid},
+    domain::{
+        code::TypedCode,
+        error::{Invalid, excerpt},
+    },
     v1::{link_service_server::LinkService, *},
     wire::{self, ListRequest},
 };
@@ -24,8 +27,10 @@ impl LinkService for Api {
                 Invalid::new("code", "is required: a code, a link id or a share URL").into()
             );
         }
-        let link =
-            self.store.get_link(TypedCode::read(&text, &self.store.site().parameter), text).await?;
+        let link = self
+            .store
+            .get_link(TypedCode::read(&text, &self.store.site().parameter), excerpt(&text, 255))
+            .await?;
         Ok(Response::new(GetLinkResponse { link: Some(link.message()) }))
     }
 

@@ -1,15 +1,20 @@
 //! The gRPC services. Each method parses, calls the store, and replies.
 
 mod attribution;
+pub mod connection;
 mod delivery;
 mod event;
+pub mod gate;
 pub mod health;
+pub mod keyring;
 mod ledger;
 mod link;
+mod method;
 mod program;
 mod report;
 mod reward;
 mod status;
+mod user;
 mod waitlist;
 
 use tokio_util::sync::CancellationToken;
@@ -24,7 +29,8 @@ use crate::{
         delivery_service_server::DeliveryServiceServer, event_service_server::EventServiceServer,
         ledger_service_server::LedgerServiceServer, link_service_server::LinkServiceServer,
         program_service_server::ProgramServiceServer, report_service_server::ReportServiceServer,
-        reward_service_server::RewardServiceServer, waitlist_service_server::WaitlistServiceServer,
+        reward_service_server::RewardServiceServer, user_service_server::UserServiceServer,
+        waitlist_service_server::WaitlistServiceServer,
     },
     wire,
 };
@@ -64,7 +70,9 @@ pub fn routes(store: Store, health: &health::Health, stopping: CancellationToken
         .add_service(ProgramServiceServer::new(api.clone()))
         .add_service(ReportServiceServer::new(api.clone()))
         .add_service(RewardServiceServer::new(api.clone()))
+        .add_service(UserServiceServer::new(api.clone()))
         .add_service(WaitlistServiceServer::new(api))
+        .prepare()
 }
 
 fn run(validate_only: bool) -> Run {

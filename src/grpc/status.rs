@@ -28,12 +28,40 @@ pub fn classify(error: &Error) -> (Code, &'static str) {
         Error::RefundTooLarge { .. } => (Code::FailedPrecondition, ErrorReason::RefundTooLarge),
         Error::WrongState(_) => (Code::FailedPrecondition, ErrorReason::WrongState),
         Error::AmountOverflow(_) => (Code::OutOfRange, ErrorReason::AmountOverflow),
+        Error::BadApiKey => (Code::Unauthenticated, ErrorReason::BadApiKey),
+        Error::RoleTooLow { .. } => (Code::PermissionDenied, ErrorReason::RoleTooLow),
+        Error::DeadlineExceeded => (Code::DeadlineExceeded, ErrorReason::DeadlineExceeded),
+        Error::MessageTooLarge => (Code::ResourceExhausted, ErrorReason::MessageTooLarge),
         Error::Overloaded => (Code::Unavailable, ErrorReason::Overloaded),
         Error::DatabaseUnavailable => (Code::Unavailable, ErrorReason::DatabaseUnavailable),
         Error::Stopping => (Code::Unavailable, ErrorReason::Stopping),
         Error::Internal(_) => (Code::Internal, ErrorReason::Internal),
     };
     (code, reason.as_str_name().trim_start_matches("ERROR_REASON_"))
+}
+
+/// As gRPC's specification spells it.
+pub fn code_name(code: Code) -> &'static str {
+    const NAMES: [&str; 17] = [
+        "OK",
+        "CANCELLED",
+        "UNKNOWN",
+        "INVALID_ARGUMENT",
+        "DEADLINE_EXCEEDED",
+        "NOT_FOUND",
+        "ALREADY_EXISTS",
+        "PERMISSION_DENIED",
+        "RESOURCE_EXHAUSTED",
+        "FAILED_PRECONDITION",
+        "ABORTED",
+        "OUT_OF_RANGE",
+        "UNIMPLEMENTED",
+        "INTERNAL",
+        "UNAVAILABLE",
+        "DATA_LOSS",
+        "UNAUTHENTICATED",
+    ];
+    NAMES[code as usize]
 }
 
 impl From<Error> for Status {

@@ -1,5 +1,6 @@
 //! The HTTP ports. Each answers one path, for anyone who can reach it, within fixed bounds.
 
+pub mod metrics;
 mod short_link;
 
 use std::{convert::Infallible, time::Duration};
@@ -47,7 +48,7 @@ pub async fn serve<F>(
     open.collect::<()>().await;
 }
 
-async fn accept(listener: &TcpListener) -> TcpStream {
+pub async fn accept(listener: &TcpListener) -> TcpStream {
     loop {
         match listener.accept().await {
             Ok((stream, _)) => return stream,
@@ -81,5 +82,13 @@ fn plain(status: StatusCode) -> Response<String> {
         (header::CONTENT_TYPE, header::HeaderValue::from_static("text/plain; charset=utf-8")),
         (header::CACHE_CONTROL, header::HeaderValue::from_static("no-store")),
     ]);
+    response
+}
+
+fn with(mut response: Response<String>, name: header::HeaderName, value: &str) -> Response<String> {
+    let Ok(value) = header::HeaderValue::from_str(value) else {
+        return plain(StatusCode::BAD_REQUEST);
+    };
+    response.headers_mut().insert(name, value);
     response
 }

@@ -1,16 +1,12 @@
 //! `GET /r/{code}`: counts the click, sets the cookie, and redirects to the landing page.
 
-use std::time::Duration;
+use std::{sync::Arc, time::Duration};
 
 use cookie::Cookie;
-use hyper::{
-    HeaderMap, Method, Request, Response, StatusCode,
-    body::Incoming,
-    header::{self, HeaderValue},
-};
+use hyper::{HeaderMap, Method, Request, Response, StatusCode, body::Incoming, header};
 use tokio::{sync::Semaphore, time::timeout};
 
-use super::plain;
+use super::{plain, with};
 use crate::{
     domain::{
         bot::is_bot,
@@ -27,12 +23,12 @@ const VISIT_TIMEOUT: Duration = Duration::from_secs(5);
 
 pub struct ShortLinks {
     store: Store,
-    turns: Semaphore,
+    turns: Arc<Semaphore>,
 }
 
 impl ShortLinks {
     pub fn new(store: Store) -> Self {
-        Self { store, turns: Semaphore::new(MAX_VISITS) }
+        Self { store, turns: Semaphore::new(MAX_VISITS).into() }
     }
 
     pub async fn answer(&self, request: Request<Incoming>) -> Response<String> {
@@ -76,8 +72,10 @@ impl ShortLinks {
 
     async fn record(&self, visit: Visit) -> Option<Visited> {
         let in_turn = async {
-            let _turn = self.turns.acquire().await.ok()?;
-            self.store.record_click(visit).await.ok()
+            let (turn, store) =
+                (self.turns.clone().acquire_owned().await.ok()?, self.store.clone());
+            // The turn must last as long as the place in the queue, even if the visitor is gone.
+            tokio::spawn(async move { (store.record_click(visit).await, turn).0 }).await.ok()?.ok()
         };
         Some(timeout(VISIT_TIMEOUT, in_turn).await.ok()??.value)
     }
@@ -98,10 +96,4 @@ fn is_prefetch(headers: &HeaderMap) -> bool {
     purposes.any(|purpose| {
         ["prefetch", "preview"].iter().any(|word| purpose.to_ascii_lowercase().contains(word))
     })
-}
-
-fn with(mut response: Response<String>, name: header::HeaderName, value: &str) -> Response<String> {
-    let Ok(value) = HeaderValue::from_str(value) else { return plain(StatusCode::BAD_REQUEST) };
-    response.headers_mut().insert(name, value);
-    response
 }

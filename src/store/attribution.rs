@@ -12,7 +12,7 @@ use crate::domain::{
     attribution::{Attribution, Claim, Refusal, SignedUp, Signup},
     error::Result,
     event::{EventKind, Subject},
-    id::{Action, ProgramId},
+    id::{Action, ProgramId, UserKey},
     link::{Link, LinkView, NewLink},
     occasion::Occasion,
     referral::{MAX_LEVEL, Referral, ReferralState, Source},
@@ -30,21 +30,24 @@ struct Newcomer {
 impl Store {
     pub async fn record_signup(&self, signup: Signup, run: Run) -> Result<Named<SignedUp>> {
         let mut proposals = Proposals::default();
-        self.run(run, move |books| {
-            let user = books.ensure_user(&signup.user_id)?;
-            let newcomer = Newcomer { user, at: signup.occurred_at.unwrap_or(books.now) };
-            books.keep_signals(newcomer.user.key, &signup.signals)?;
-            let links = books.enroll(&newcomer.user, &mut proposals)?;
-            let attributions = books.attribute_all(&signup, &newcomer)?;
-            books.each(&attributions, |books, attribution| match attribution {
-                Attribution::Refused(refused) => {
-                    books.emit_refusal(newcomer.user.key, refused, signup.code.as_ref())
+        let signed_up = self
+            .run(run, move |books| {
+                let user = books.ensure_user(&signup.user_id)?;
+                let newcomer = Newcomer { user, at: signup.occurred_at.unwrap_or(books.now) };
+                let mut links = Vec::new();
+                if !newcomer.user.is_erased {
+                    books.keep_signals(newcomer.user.key, &signup.signals)?;
+                    links = books.enroll(&newcomer.user, &mut proposals)?;
                 }
-                Attribution::Accepted { .. } => Ok(()),
-            })?;
-            Ok(SignedUp { attributions, links })
-        })
-        .await
+                let attributions = books.attribute_all(&signup, &newcomer)?;
+                books.report_refusals(newcomer.user.key, &attributions, &signup)?;
+                Ok(SignedUp { attributions, links })
+            })
+            .await?;
+        if run == Run::Real {
+            self.metrics().signup(&signed_up.value.attributions);
+        }
+        Ok(signed_up)
     }
 }
 
@@ -59,6 +62,26 @@ impl Books {
             books.join_once(&program.id, user.key)?;
             Ok(link)
         })
+    }
+
+    fn report_refusals(
+        &mut self,
+        user: UserKey,
+        attributions: &[Attribution],
+        signup: &Signup,
+    ) -> Step<()> {
+        // When a sign-up is repeated, a code that was refused the first time meets the referral that
+        // its click made. That is no news.
+        let is_repeat = |standing: &Referral| {
+            attributions.iter().filter_map(program_won).any(|won| *won == standing.program_id)
+        };
+        self.each(attributions, |books, attribution| match attribution {
+            Attribution::Refused(refused) if !refused.standing.as_ref().is_some_and(is_repeat) => {
+                books.emit_refusal(user, refused, signup.code.as_ref())
+            }
+            _ => Ok(()),
+        })
+        .map(drop)
     }
 
     /// The code first, then each click.
@@ -86,7 +109,8 @@ impl Books {
                 return Ok(None);
             }
             let attribution = books.attribute(newcomer, &carried.link, Some(carried))?;
-            if program_won(&attribution).is_some() {
+            if !matches!(&attribution, Attribution::Refused(refused) if refused.standing.is_none())
+            {
                 books.use_click(carried);
             }
             Ok(Some(attribution))

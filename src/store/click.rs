@@ -37,7 +37,9 @@ pub struct Carried {
 impl Store {
     pub async fn record_click(&self, visit: Visit) -> Result<Named<Visited>> {
         let run = if visit.by_bot { Run::Dry } else { Run::Real };
-        self.run(run, move |books| books.visit(&visit)).await
+        self.run(run, move |books| books.visit(&visit))
+            .await
+            .inspect(|visited| self.metrics().click(&visited.value.outcome))
     }
 }
 

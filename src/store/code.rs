@@ -1,4 +1,4 @@
-//! Which link each code belongs to. A code stays with its link for good.
+//! Which link each code belongs to. A code never goes to another link.
 
 use super::{
     engine::{Books, Step, table},
@@ -48,7 +48,9 @@ impl Books {
     /// Gives the link its current code for good. It may have had that code before.
     pub fn claim_code(&mut self, link: &Link) -> Step<()> {
         let folded = link.code.folded();
-        if self.owner_of(&folded)?.is_some_and(|owner| owner.key != link.key) {
+        if self.owner_of(&folded)?.is_some_and(|owner| owner.key != link.key)
+            || self.was_erased(&folded)?
+        {
             return Err(Error::CodeTaken(link.code.to_string()).into());
         }
         let earlier = self.find(ClaimBy::Folded(folded.clone()))?;
@@ -60,6 +62,13 @@ impl Books {
     pub fn former_codes(&mut self, link: &Link) -> Step<Vec<Code>> {
         let codes = self.find_all(ClaimBy::Link(link.key))?.into_iter().map(|claim| claim.code);
         Ok(codes.filter(|code| *code != link.code).collect())
+    }
+
+    /// Returns the codes that the link had.
+    pub fn drop_codes(&mut self, link: &Link) -> Step<Vec<FoldedCode>> {
+        let claims = self.find_all(ClaimBy::Link(link.key))?;
+        claims.iter().for_each(|claim| self.remove(claim));
+        Ok(claims.into_iter().map(|claim| claim.folded).collect())
     }
 
     pub fn free_code(
@@ -84,6 +93,7 @@ impl Books {
             }
             if let Some(code) = &proposals[attempt - 1]
                 && self.owner_of(&code.folded())?.is_none()
+                && !self.was_erased(&code.folded())?
             {
                 return Ok(code.clone());
             }

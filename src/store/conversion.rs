@@ -7,6 +7,7 @@ use super::{
 };
 use crate::domain::{
     amount::Unit,
+    condition::Memo,
     conversion::{Conversion, ConversionView, NewConversion},
     decision::{Decision, Outcome},
     error::{Error, Result},
@@ -45,8 +46,13 @@ impl Store {
         new: NewConversion,
         run: Run,
     ) -> Result<Named<Recorded<ConversionView>>> {
-        let fingerprint = new.fingerprint(&self.shared.secret);
-        self.run(run, move |books| books.record_conversion(&new, fingerprint)).await
+        let (fingerprint, memo) = (new.fingerprint(&self.shared.secret), Memo::default());
+        let recorded =
+            self.run(run, move |books| books.record_conversion(&new, fingerprint, &memo)).await?;
+        if run == Run::Real {
+            self.metrics().conversion(&recorded.value);
+        }
+        Ok(recorded)
     }
 
     /// Queues them all, in order, or none. Each is a call of its own from then on.
@@ -59,11 +65,14 @@ impl Store {
         };
         let prepared = batch.into_iter().map(prepare).collect::<Result<Vec<_>>>()?;
         let replies = prepared.into_iter().map(|(ticket, fingerprint, new)| {
+            let memo = Memo::default();
             self.writer.call(ticket, move |books| {
-                books.record_conversion(&new, fingerprint).and_then(|view| books.named(view))
+                books.record_conversion(&new, fingerprint, &memo).and_then(|view| books.named(view))
             })
         });
-        Ok(futures_util::future::join_all(replies).await)
+        let results = futures_util::future::join_all(replies).await;
+        results.iter().flatten().for_each(|recorded| self.metrics().conversion(&recorded.value));
+        Ok(results)
     }
 
     pub async fn get_conversion(&self, id: ConversionId) -> Result<Named<ConversionView>> {
@@ -89,6 +98,7 @@ impl Books {
         &mut self,
         new: &NewConversion,
         fingerprint: Fingerprint,
+        memo: &Memo,
     ) -> Step<Recorded<ConversionView>> {
         if let Some(earlier) = self.find(ConversionBy::Id(new.id.clone()))? {
             if earlier.fingerprint != fingerprint {
@@ -108,13 +118,14 @@ impl Books {
             amount_minor: new.amount.as_ref().map_or(0, |amount| amount.minor),
             refunded_minor: 0,
             is_void: false,
-            payload: new.payload.clone(),
+            payload: if user.is_erased { Payload::default() } else { new.payload.clone() },
             program_ids: new.program_ids.clone(),
             occurred_at: new.occurred_at.unwrap_or(self.now),
             fingerprint,
             decisions: Vec::new(),
         };
         if conversion.amount_minor > 0
+            && !user.is_erased
             && user.first_paid_at.is_none_or(|first| conversion.occurred_at < first)
         {
             self.put(User { first_paid_at: Some(conversion.occurred_at), ..user });
@@ -125,7 +136,7 @@ impl Books {
         });
 
         let place = self.next_place();
-        conversion.decisions = self.decide(&conversion, &referrals)?;
+        conversion.decisions = self.decide(&conversion, &referrals, memo)?;
         self.put(conversion.clone());
         let view = self.conversion_view(conversion)?;
         // A referrer who earned nothing must find the reason too.
@@ -143,7 +154,12 @@ impl Books {
         Ok(Recorded::new(view))
     }
 
-    fn decide(&mut self, conversion: &Conversion, referrals: &[Referral]) -> Step<Vec<Decision>> {
+    fn decide(
+        &mut self,
+        conversion: &Conversion,
+        referrals: &[Referral],
+        memo: &Memo,
+    ) -> Step<Vec<Decision>> {
         let not_referred = |program_id| {
             Outcome::NotReferred.because("nobody referred this user").in_program(program_id)
         };
@@ -153,7 +169,7 @@ impl Books {
             ([], _) => referrals.iter().map(|referral| &referral.program_id).collect(),
             (named, _) => named.iter().collect(),
         };
-        let occasion = Occasion::from(conversion);
+        let occasion = Occasion::of(conversion, memo);
         let decisions = self.each(program_ids, |books, program_id| {
             let Some(referral) =
                 referrals.iter().find(|referral| referral.program_id == *program_id)

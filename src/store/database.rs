@@ -15,7 +15,10 @@ use url::Url;
 
 use super::engine::{self, Access};
 use crate::{
-    domain::{error::Parsed, secret::Secret},
+    domain::{
+        error::{Parsed, quoted},
+        secret::Secret,
+    },
     migration::Migrator,
 };
 
@@ -32,8 +35,8 @@ const STATEMENT_CACHE: usize = 512;
 /// A database's URL. It prints without its password.
 #[derive(Clone)]
 pub struct DatabaseUrl {
-    text: String,
-    backend: DbBackend,
+    pub(super) text: String,
+    pub(super) backend: DbBackend,
 }
 
 impl DatabaseUrl {
@@ -47,13 +50,49 @@ impl DatabaseUrl {
                 }
                 text.parse::<SqliteConnectOptions>().map(|_| DbBackend::Sqlite).ok()
             }
-            Some(("postgres" | "postgresql", _)) => {
+            Some(("postgres" | "postgresql", _))
+                if Url::parse(text).is_ok_and(|url| !has_stray_password(&url)) =>
+            {
+                ensure_known_parameters(text)?;
                 text.parse::<PgConnectOptions>().map(|_| DbBackend::Postgres).ok()
             }
             _ => None,
         };
         let fault = || format!("is not a database URL; {RULE}, with the password percent-encoded");
         Ok(Self { text: text.to_owned(), backend: backend.ok_or_else(fault)? })
+    }
+}
+
+/// A password with a bare "/", "?" or "#" is read as the parts of the URL that get printed.
+fn has_stray_password(url: &Url) -> bool {
+    url.username().is_empty() && url[url::Position::BeforePath..].contains('@')
+        || url.path().contains('@')
+        || url.fragment().is_some()
+}
+
+/// The driver would skip an unknown one, even a misspelt `sslmode`, and log its value.
+fn ensure_known_parameters(url: &str) -> Parsed<()> {
+    const KNOWN: [&str; 12] = [
+        "application_name",
+        "dbname",
+        "host",
+        "hostaddr",
+        "options",
+        "password",
+        "port",
+        "sslcert",
+        "sslkey",
+        "sslmode",
+        "sslrootcert",
+        "user",
+    ];
+    let query = url.split_once('?').map_or("", |(_, query)| query);
+    match url::form_urlencoded::parse(query.as_bytes()).find(|(name, _)| !KNOWN.contains(&&**name))
+    {
+        Some((name, _)) => {
+            Err(format!("has the unknown parameter {}; use {}", quoted(&name), KNOWN.join(", ")))
+        }
+        None => Ok(()),
     }
 }
 
@@ -177,8 +216,22 @@ async fn pending_migrations(db: &impl ConnectionTrait) -> Result<Vec<String>, Op
 }
 
 async fn pool(url: &DatabaseUrl, access: Access) -> Result<DatabaseConnection, OpenError> {
-    let connected = sea_orm::Database::connect(options(url, access)).await;
-    connected.map_err(|cause| OpenError::Connect { url: url.to_string(), cause })
+    let started = std::time::Instant::now();
+    loop {
+        match sea_orm::Database::connect(options(url, access)).await {
+            // Turning a new file to WAL does not wait for another process that does the same.
+            Err(cause)
+                if cause.to_string().contains("database is locked")
+                    && started.elapsed() < PATIENCE =>
+            {
+                tokio::time::sleep(Duration::from_millis(rand::random_range(10..50))).await;
+            }
+            connected => {
+                return connected
+                    .map_err(|cause| OpenError::Connect { url: url.to_string(), cause });
+            }
+        }
+    }
 }
 
 fn options(url: &DatabaseUrl, access: Access) -> ConnectOptions {
@@ -203,6 +256,8 @@ fn sqlite(options: SqliteConnectOptions, access: Access) -> SqliteConnectOptions
         Access::Read => options.pragma("query_only", "ON"),
         Access::Write => options
             .create_if_missing(true)
+            // What is erased must not linger in free pages.
+            .pragma("secure_delete", "ON")
             .journal_mode(SqliteJournalMode::Wal)
             .synchronous(SqliteSynchronous::Full),
     }

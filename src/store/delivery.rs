@@ -147,6 +147,22 @@ impl Store {
             .map_err(failure)
     }
 
+    /// For each target, and for PENDING and FAILED: how many there are, and when the oldest was made.
+    pub async fn backlog(&self) -> Result<Vec<(Target, DeliveryState, i64, Timestamp)>> {
+        use deliveries::Column;
+        let open = deliveries::Entity::find()
+            .filter(Column::State.is_in([DeliveryState::Pending, DeliveryState::Failed]));
+        let groups = open
+            .select_only()
+            .columns([Column::Target, Column::State])
+            .group_by(Column::State)
+            .group_by(Column::Target);
+        let figures = groups
+            .column_as(Column::Key.count(), "count")
+            .column_as(ColumnTrait::min(&Column::CreatedAt), "oldest");
+        figures.into_tuple().all(&self.shared.database.readers).await.map_err(failure)
+    }
+
     /// `None` where another worker was quicker.
     pub async fn lease_if_due(
         &self,

@@ -33,7 +33,7 @@ table! {
     mod event_users = "event_users" for Involvement {
         Pair(user_key: UserKey, number: i64),
     }
-    enum InvolvementBy {}
+    enum InvolvementBy { User(user_key: UserKey) }
 }
 
 type ReportedRefusal = refusals::Model;

@@ -1,6 +1,10 @@
 //! Takes a reward to its handler, and records the handler's answer.
 
-use super::engine::{Books, Step};
+use super::{
+    engine::{Books, Step},
+    erasure::RECIPIENT_ERASED,
+    user::UserBy,
+};
 use crate::domain::{
     amount::Amount,
     delivery::{Answer, Delivery, Errand},
@@ -16,6 +20,9 @@ impl Books {
     pub fn hand_over(&mut self, reward: Reward) -> Step<()> {
         if reward.in_ledger {
             return self.grant(reward);
+        }
+        if self.get(UserBy::Key(reward.recipient_key))?.is_erased {
+            return self.decline(reward, RECIPIENT_ERASED);
         }
         if reward.handler.is_waitlist() {
             return match self.jump(&reward)? {
@@ -90,7 +97,7 @@ impl Books {
         Ok(())
     }
 
-    fn decline(&mut self, reward: Reward, reason: &str) -> Step<()> {
+    pub fn decline(&mut self, reward: Reward, reason: &str) -> Step<()> {
         self.spend(&reward, -reward.left_minor())?;
         self.report(
             EventKind::RewardDeclined,

@@ -2,7 +2,7 @@
 
 use super::{
     engine::{Books, Step, table},
-    waitlist::WaiterBy,
+    waitlist::{WaiterBy, WaitlistBy},
 };
 use crate::domain::{
     id::{RewardKey, RowKey},
@@ -51,7 +51,8 @@ impl Books {
     }
 
     fn recipient_in_queue(&mut self, reward: &Reward) -> Step<Option<(Waitlist, Waiter)>> {
-        let list = self.find_waitlist(&reward.program_id)?;
+        // Also while the waitlist is switched off, since its queue is kept.
+        let list = self.find(WaitlistBy::Program(reward.program_id.clone()))?;
         Ok(list.zip(self.find(WaiterBy::Member(reward.recipient_key, reward.program_id.clone()))?))
     }
 }

@@ -46,7 +46,7 @@ table! {
         note: String,
         created_at: Timestamp,
     }
-    enum EntryBy {}
+    enum EntryBy { User(user_key: UserKey) }
 }
 
 type Receipt = receipts::Model;
@@ -72,6 +72,10 @@ impl Store {
                 return Ok(Recorded::replayed(books.get(EntryBy::Key(receipt.entry_key))?));
             }
             let user = books.ensure_user(&user_id)?;
+            // What an erased user is owed can still be settled, under their random id.
+            if user.id != user_id {
+                user.ensure_not_erased()?;
+            }
             let entry = books.post(user.key, kind, &amount, id.to_string(), note)?;
             books.put(Receipt { kind, id, fingerprint, entry_key: entry.key });
             let event = if kind == EntryKind::Payout {

@@ -6,7 +6,7 @@ use super::{
     Store,
     code::Proposals,
     engine::{Books, Step, table},
-    user::is_user,
+    user::{UserBy, is_user},
 };
 use crate::domain::{
     code::{Code, TypedCode},
@@ -36,7 +36,7 @@ table! {
         reached_key: RowKey,
         created_at: Timestamp,
     }
-    enum LinkBy { Id(id: Uuid), Member(user_key: UserKey, program_id: ProgramId) }
+    enum LinkBy { Id(id: Uuid), User(user_key: UserKey), Member(user_key: UserKey, program_id: ProgramId) }
 }
 
 impl Store {
@@ -58,6 +58,7 @@ impl Store {
         self.write(move |books| {
             let link = books.find(LinkBy::Id(edit.id))?;
             let link = edit.apply(link.ok_or_else(|| Error::not_found("link", edit.id))?);
+            books.get(UserBy::Key(link.user_key))?.ensure_not_erased()?;
             if edit.code.is_some() {
                 books.claim_code(&link)?;
             }
@@ -89,6 +90,7 @@ impl Books {
     ) -> Step<Recorded<LinkView>> {
         self.program(&new.program_id)?;
         let user = self.ensure_user(&new.user_id)?;
+        user.ensure_not_erased()?;
         if let Some(link) = self.find(LinkBy::Member(user.key, new.program_id.clone()))? {
             if let Some(code) = &new.code
                 && self.owner_of(&code.folded())?.is_none_or(|owner| owner.key != link.key)

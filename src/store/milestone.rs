@@ -77,6 +77,7 @@ impl Books {
                 .into());
         }
         rule.ensure_under_limit(referral)?;
+        self.ensure_can_earn(referral.referrer_key)?;
         // It rests on the count, and so passes through no single referral.
         let case = Case { terms, rule, occasion, recipient: referral.referrer_key, path: &[] };
         let (key, detail) = self.pay(&case, referral)?;
@@ -90,21 +91,33 @@ impl Books {
         let terms = self.in_force(referral)?;
         let counted = referral.milestone_rules();
         self.each(&counted, |books, rule_id| books.count_referral(referral, rule_id, 1))?;
-        let payable = |rule: &&Rule| {
-            rule.milestone.is_some() && counted.contains(&rule.id) && !terms.current.terms.paused
-        };
-        self.each(terms.rules.terms.rules.iter().filter(payable), |books, rule| {
-            match books.pay_milestone(
-                &terms,
-                rule,
-                &Occasion::bare(rule.action.clone(), books.now),
-                referral,
-            ) {
-                Err(Unpaid::Halted(halt)) => Err(halt),
-                Ok(_) | Err(Unpaid::Because(_)) => Ok(()),
-            }
-        })
-        .map(drop)
+        let rules = terms
+            .rules
+            .terms
+            .rules
+            .iter()
+            .filter(|rule| rule.milestone.is_some() && counted.contains(&rule.id));
+        let mut decisions = self.each(rules, |books, rule| {
+            Self::decision(&terms, rule, |_| {
+                terms.current.ensure_running()?;
+                books.pay_milestone(
+                    &terms,
+                    rule,
+                    &Occasion::bare(rule.action.clone(), books.now),
+                    referral,
+                )
+            })
+        })?;
+        // No conversion is there to keep the reason.
+        decisions.retain(|decision| {
+            ![Outcome::MilestoneNotReached, Outcome::LimitReached]
+                .contains(&decision.reason.outcome)
+        });
+        decisions
+            .iter_mut()
+            .for_each(|decision| decision.reason.detail.insert_str(0, "on approval: "));
+        referral.decisions.extend(decisions);
+        Ok(())
     }
 
     fn milestone(&mut self, referral: &Referral, rule_id: &RuleId) -> Step<Milestone> {

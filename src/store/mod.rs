@@ -3,8 +3,10 @@
 //! [`engine`] runs calls in batches and knows nothing of referrals. Each other file holds one
 //! concept's tables, its calls on [`Store`], and its steps on [`Books`].
 
+mod access;
 mod allowance;
 mod attribution;
+mod backup;
 mod click;
 mod code;
 mod conversion;
@@ -12,6 +14,7 @@ mod database;
 mod delivery;
 mod draw;
 mod engine;
+mod erasure;
 mod event;
 mod feed;
 mod grant;
@@ -41,7 +44,10 @@ mod wakeups;
 
 use std::{
     collections::{BTreeMap, BTreeSet},
-    sync::Arc,
+    sync::{
+        Arc,
+        atomic::{AtomicBool, Ordering},
+    },
     time::SystemTime,
 };
 
@@ -49,15 +55,18 @@ pub use database::{Database, DatabaseUrl, OpenError};
 use engine::{Access, Books, Lane, Step, Ticket};
 pub use wakeups::Sleeper;
 
-use crate::domain::{
-    error::Result,
-    event::Kinds,
-    generator::CodeGenerator,
-    id::Target,
-    secret::Secret,
-    site::Site,
-    time::Timestamp,
-    user::{Mentions, Named},
+use crate::{
+    domain::{
+        error::Result,
+        event::Kinds,
+        generator::CodeGenerator,
+        id::Target,
+        secret::Secret,
+        site::Site,
+        time::Timestamp,
+        user::{Mentions, Named},
+    },
+    metrics::Metrics,
 };
 
 /// What the store needs to know of the configuration.
@@ -71,6 +80,7 @@ pub struct Settings {
     pub webhooks: BTreeMap<Target, Kinds>,
     /// How many calls may wait for the writer, and how many for the readers.
     pub queue_size: usize,
+    pub metrics: Arc<Metrics>,
 }
 
 /// What every batch can see besides its rows.
@@ -81,6 +91,8 @@ struct Shared {
     revisions: program::RevisionCache,
     wakeups: wakeups::Wakeups,
     draw_turn: tokio::sync::Mutex<()>,
+    /// Whether the database failed the last write that it was given.
+    refuses_writes: AtomicBool,
 }
 
 #[derive(Clone)]
@@ -91,7 +103,7 @@ pub struct Store {
 }
 
 /// Whether a write is kept.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Run {
     Real,
     /// Decided as the real one would be, on a snapshot, and thrown away.
@@ -110,6 +122,7 @@ impl Store {
             revisions: Default::default(),
             wakeups,
             draw_turn: Default::default(),
+            refuses_writes: false.into(),
         });
         let writer = Lane::start(Access::Write, shared.clone());
         let readers = Lane::start(Access::Read, shared.clone());
@@ -127,7 +140,21 @@ impl Store {
         &self.shared.settings.site
     }
 
-    pub async fn is_reachable(&self) -> bool {
+    pub fn metrics(&self) -> &Metrics {
+        &self.shared.settings.metrics
+    }
+
+    /// How many writes are accepted and not yet answered.
+    pub fn queued_writes(&self) -> usize {
+        self.shared.settings.queue_size - self.writer.room_left()
+    }
+
+    /// After a failed write it makes one of its own, since a server that is taken out of service
+    /// would get no other.
+    pub async fn is_healthy(&self) -> bool {
+        if self.shared.refuses_writes.load(Ordering::Relaxed) {
+            return self.write_own(|books| Ok(books.next_key::<i64>())).await.is_ok();
+        }
         engine::Head::read(&self.shared.database.readers).await.is_ok()
     }
 

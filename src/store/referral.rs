@@ -40,6 +40,7 @@ table! {
     }
     enum ReferralBy {
         Referee(referee_key: UserKey),
+        Referrer(referrer_key: UserKey),
         Membership(referee_key: UserKey, program_id: ProgramId),
     }
 }

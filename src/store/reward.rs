@@ -42,7 +42,7 @@ table! {
         handler_reference: String,
         decline_reason: String,
     }
-    enum RewardBy { Id(id: Uuid), Referee(referee_key: UserKey) }
+    enum RewardBy { Id(id: Uuid), Referee(referee_key: UserKey), Recipient(recipient_key: UserKey) }
 }
 
 impl Store {

@@ -6,7 +6,9 @@ use uuid::Uuid;
 
 use super::{
     engine::{Books, Halt, Step},
+    erasure::RECIPIENT_ERASED,
     link::LinkBy,
+    user::UserBy,
 };
 use crate::domain::{
     decision::{Decision, Outcome, Reason},
@@ -80,17 +82,28 @@ impl Books {
             return Ok(vec![Outcome::NoMatchingRule.because(detail).in_program(program_id)]);
         }
         self.each(rules, |books, rule| {
-            let mut decision = Outcome::Rewarded.because("").in_program(program_id);
-            decision.rule_id = Some(rule.id.clone());
-            match books.apply_rule(&terms, rule, occasion, referral, &mut decision) {
-                Ok((key, detail)) => {
-                    (decision.reward_key, decision.reason.detail) = (Some(key), detail)
-                }
-                Err(Unpaid::Because(reason)) => decision.reason = reason,
-                Err(Unpaid::Halted(halt)) => return Err(halt),
-            }
-            Ok(decision)
+            Self::decision(&terms, rule, |decision| {
+                books.apply_rule(&terms, rule, occasion, referral, decision)
+            })
         })
+    }
+
+    /// Writes down how an attempt to pay under a rule ended.
+    pub fn decision(
+        terms: &InForce,
+        rule: &Rule,
+        pay: impl FnOnce(&mut Decision) -> Result<(RewardKey, String), Unpaid>,
+    ) -> Step<Decision> {
+        let mut decision = Outcome::Rewarded.because("").in_program(Some(&terms.current.id));
+        decision.rule_id = Some(rule.id.clone());
+        match pay(&mut decision) {
+            Ok((key, detail)) => {
+                (decision.reward_key, decision.reason.detail) = (Some(key), detail)
+            }
+            Err(Unpaid::Because(reason)) => decision.reason = reason,
+            Err(Unpaid::Halted(halt)) => return Err(halt),
+        }
+        Ok(decision)
     }
 
     /// The checks run in this order, and the first refusal is the one reported.
@@ -106,6 +119,7 @@ impl Books {
         referral.ensure_not_rejected()?;
         let path = self.upline(&referral.program_id, referral.referee_key, rule.level)?;
         let recipient = rule.recipient_in(&path)?;
+        self.ensure_can_earn(recipient)?;
         decision.recipient_key = Some(recipient);
 
         // Only a condition can ask for this count.
@@ -125,6 +139,14 @@ impl Books {
         decision.counted_under = Some(terms.rules.revision);
         self.count_event(referral, &rule.id, 1)?;
         self.pay_milestone(terms, rule, occasion, referral)
+    }
+
+    pub fn ensure_can_earn(&mut self, recipient: UserKey) -> Result<(), Unpaid> {
+        if self.get(UserBy::Key(recipient))?.is_erased {
+            Err(Outcome::NoRecipient.because(RECIPIENT_ERASED).into())
+        } else {
+            Ok(())
+        }
     }
 
     /// Makes the reward, within caps and budgets. Returns its key, and the arithmetic in words.

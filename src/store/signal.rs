@@ -56,6 +56,26 @@ impl Books {
         Ok((shared.iter().any(|shared| shared.0), shared.iter().any(|shared| shared.1)))
     }
 
+    pub fn drop_signals(&mut self, user_key: UserKey) -> Step<()> {
+        let referrals = self.find_all(ReferralBy::Referee(user_key))?;
+        let signals = self.find_all(SignalBy::User(user_key))?;
+        self.each(&signals, |books, signal| {
+            books.remove(signal);
+            books.each(&referrals, |books, referral| {
+                let seen = books.find(RefereeSignalBy::Seen(
+                    referral.referrer_key,
+                    referral.program_id.clone(),
+                    signal.fingerprint,
+                ))?;
+                seen.iter()
+                    .filter(|seen| seen.referee_key == user_key)
+                    .for_each(|seen| books.remove(seen));
+                Ok(())
+            })
+        })
+        .map(drop)
+    }
+
     /// Returns whether the signal was seen under that referrer before.
     fn see_under(&mut self, referral: &Referral, fingerprint: Fingerprint) -> Step<bool> {
         let Referral { referrer_key, referee_key, .. } = *referral;

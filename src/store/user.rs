@@ -16,6 +16,7 @@ table! {
         Key(key: UserKey),
         id: UserId,
         first_paid_at: Option<Timestamp>,
+        is_erased: bool,
     }
     enum UserBy { Id(id: UserId) }
 }
@@ -25,12 +26,16 @@ impl Books {
         self.find(UserBy::Id(id.clone()))
     }
 
-    /// The user, who is added if they are new.
+    /// The user, who is added if they are new. An erased id is never stored again: it gives its stand-in.
     pub fn ensure_user(&mut self, id: &UserId) -> Step<User> {
         if let Some(user) = self.find_user(id)? {
             return Ok(user);
         }
-        let user = User { key: self.next_key(), id: id.clone(), first_paid_at: None };
+        if let Some(stand_in) = self.stand_in_for(id)? {
+            return Ok(stand_in);
+        }
+        let user =
+            User { key: self.next_key(), id: id.clone(), first_paid_at: None, is_erased: false };
         self.put(user.clone());
         Ok(user)
     }

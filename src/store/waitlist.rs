@@ -34,7 +34,7 @@ table! {
         joined_at: Timestamp,
         admitted_at: Option<Timestamp>,
     }
-    enum WaiterBy {}
+    enum WaiterBy { User(user_key: UserKey) }
 }
 
 type StoredAdmission = admissions::Model;
@@ -72,6 +72,7 @@ impl Store {
                 return Ok(Recorded::replayed(books.entry_of(&waiter)?));
             }
             let user = books.ensure_user(&member.user_id)?;
+            user.ensure_not_erased()?;
             Ok(Recorded::new(books.join(&list, user.key)?))
         })
         .await

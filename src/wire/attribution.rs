@@ -9,7 +9,7 @@ use crate::{
         bot::is_bot,
         click::{Visit, Visited},
         code::TypedCode,
-        error::{Invalid, Parsed},
+        error::{Invalid, Parsed, excerpt},
         id::UserId,
         query::MAX_URL_BYTES,
         referral::Source,
@@ -19,6 +19,8 @@ use crate::{
     v1::{self, AttributionOutcome, record_click_request},
 };
 
+/// A longer token is junk, and is not carried through the queue whole.
+const MAX_TOKEN_BYTES: usize = 4096;
 const MAX_SIGNALS: usize = 16;
 const MAX_SIGNAL_BYTES: usize = 4096;
 
@@ -38,7 +40,14 @@ impl v1::RecordClickRequest {
             }
             None => return Err(Invalid::new("source", "is required; set url or code")),
         };
-        Ok((Visit { code, token: self.token, by_bot: is_bot(&self.user_agent) }, redirect_url))
+        Ok((
+            Visit {
+                code,
+                token: excerpt(&self.token, MAX_TOKEN_BYTES),
+                by_bot: is_bot(&self.user_agent),
+            },
+            redirect_url,
+        ))
     }
 }
 
@@ -76,7 +85,7 @@ impl v1::RecordSignupRequest {
         Ok(Signup {
             user_id,
             code,
-            token: Some(self.token).filter(|token| !token.is_empty()),
+            token: Some(excerpt(&self.token, MAX_TOKEN_BYTES)).filter(|token| !token.is_empty()),
             signals,
             occurred_at,
         })
@@ -149,6 +158,7 @@ fn refusal_outcome(refusal: &Refusal) -> AttributionOutcome {
         Refusal::LinkUsedUp { .. } => AttributionOutcome::LinkUsedUp,
         Refusal::ProgramPaused => AttributionOutcome::ProgramPaused,
         Refusal::ExistingCustomer { .. } => AttributionOutcome::ExistingCustomer,
+        Refusal::UserErased => AttributionOutcome::UserErased,
         Refusal::Bot => AttributionOutcome::Bot,
     }
 }

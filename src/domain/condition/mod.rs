@@ -6,10 +6,10 @@
 mod work;
 
 use std::{
-    cell::{Cell, OnceCell},
+    cell::OnceCell,
     collections::HashMap,
     panic::{AssertUnwindSafe, catch_unwind},
-    sync::{Arc, LazyLock, OnceLock},
+    sync::{Arc, LazyLock, Mutex, OnceLock, PoisonError},
 };
 
 use cel::{Context, Env, ExecutionError, IdedExpr, Value, parser::PrattParser};
@@ -37,7 +37,7 @@ static ENV: LazyLock<Arc<Env>> = LazyLock::new(|| Arc::new(Env::stdlib()));
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(transparent)]
 pub struct Condition {
-    source: String,
+    source: Arc<str>,
     #[serde(skip)]
     compiled: OnceLock<Parsed<IdedExpr>>,
 }
@@ -53,7 +53,7 @@ impl Condition {
         if source.len() > MAX_BYTES {
             return Err(format!("is {} bytes long; use at most {MAX_BYTES}", source.len()));
         }
-        let condition = Self { source: source.to_owned(), compiled: OnceLock::new() };
+        let condition = Self { source: source.into(), compiled: OnceLock::new() };
         let expression = condition.compiled()?;
         let sample = Facts::new(
             &Action::purchase(),
@@ -63,14 +63,18 @@ impl Condition {
         if work::estimate(expression, &sample.prepared().1)? > MAX_FIXED_WORK {
             return Err("does too much work; use fewer loops".into());
         }
-        // The crate has no type checker. A trial run finds the mistakes that need no payload.
-        match sample.run(expression, 1) {
-            Err(Fault::Types(fault)) => Err(format!("cannot work: {fault}")),
-            _ if work::is_never_bool(expression) => {
-                Err("is not true or false; compare it with something".into())
+        // The crate has no type checker. Trial runs find the mistakes that need no payload.
+        for clause in work::clauses(expression) {
+            if let Err(Fault::Types(fault)) = sample.run(clause, 1) {
+                return Err(format!("cannot work: {fault}"));
             }
-            _ => Ok(condition),
+            if work::is_never_bool(clause) {
+                return Err(
+                    "has a part that is not true or false; compare it with something".into()
+                );
+            }
         }
+        Ok(condition)
     }
 
     pub fn source(&self) -> &str {
@@ -79,11 +83,21 @@ impl Condition {
 
     /// Whether it holds, or why that cannot be computed.
     pub fn holds(&self, facts: &Facts, referrals: i64) -> Result<bool, String> {
-        let expression = self.compiled()?;
-        let work_left =
-            facts.work_left.get().checked_sub(work::estimate(expression, &facts.prepared().1)?);
-        facts.work_left.set(work_left.ok_or("it would take too much work on this payload")?);
-        facts.run(expression, referrals).map_err(|(Fault::Types(fault) | Fault::Data(fault))| fault)
+        let mut memo = facts.memo.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let Findings { work_done, verdicts } = &mut *memo;
+        let evaluate = || {
+            let expression = self.compiled()?;
+            match work_done.saturating_add(work::estimate(expression, &facts.prepared().1)?) {
+                total @ ..=MAX_WORK => *work_done = total,
+                _ => return Err("it would take too much work on this payload".into()),
+            }
+            facts
+                .run(expression, referrals)
+                .map_err(|(Fault::Types(fault) | Fault::Data(fault))| fault)
+        };
+        // Most conditions do not depend on the count, which can differ from run to run.
+        let count = self.source.contains("referrals").then_some(referrals);
+        verdicts.entry((self.source.clone(), count)).or_insert_with(evaluate).clone()
     }
 
     fn compiled(&self) -> Parsed<&IdedExpr> {
@@ -119,13 +133,27 @@ pub struct Facts {
     payload: Payload,
     /// Made once a condition needs it.
     prepared: OnceCell<(Context<'static, 'static>, Size)>,
-    work_left: Cell<u64>,
+    memo: Memo,
+}
+
+/// What the conditions of one conversion came to. Its call runs several times, and they need not.
+#[derive(Clone, Debug, Default)]
+pub struct Memo(Arc<Mutex<Findings>>);
+
+#[derive(Debug, Default)]
+struct Findings {
+    work_done: u64,
+    verdicts: HashMap<(Arc<str>, Option<i64>), Result<bool, String>>,
 }
 
 impl Facts {
     pub fn new(action: &Action, amount: Option<Amount>, payload: &Payload) -> Self {
         let (action, payload) = (action.clone(), payload.clone());
-        Self { action, amount, payload, prepared: OnceCell::new(), work_left: Cell::new(MAX_WORK) }
+        Self { action, amount, payload, prepared: OnceCell::new(), memo: Memo::default() }
+    }
+
+    pub fn remembering(self, memo: &Memo) -> Self {
+        Self { memo: memo.clone(), ..self }
     }
 
     fn prepared(&self) -> &(Context<'static, 'static>, Size) {
@@ -257,6 +285,8 @@ mod tests {
             ("amout > 5".into(), r#"unknown name "amout""#),
             ("payload.a && unit.matches('x')".into(), r#"unknown function "matches""#),
             ("amount > 'five'".into(), "cannot work"),
+            ("referrals >= 10 && amount > '1000'".into(), "cannot work"),
+            ("payload.a || (true ? true : !(unit + 1 == 2))".into(), "cannot work"),
             ("amount".into(), "not true or false"),
             ("payload.a + 1".into(), "not true or false"),
             ("[1].all(x, __result__)".into(), "unknown name"),
@@ -282,7 +312,9 @@ mod tests {
         let too_much = Err("it would take too much work on this payload".to_owned());
         assert_eq!(holds("payload.list.all(a, payload.list.all(b, a == b))", &facts), too_much);
         let results: Vec<_> =
-            (0..20).map(|_| holds("payload.list.all(a, a == 1)", &facts)).collect();
+            (0..20).map(|n| holds(&format!("payload.list.all(a, a > -{n})"), &facts)).collect();
         assert_eq!((&results[0], &results[19]), (&Ok(true), &too_much));
+        // One that has been worked out costs nothing more.
+        assert_eq!(holds("payload.list.all(a, a > -0)", &facts), Ok(true));
     }
 }

@@ -102,6 +102,20 @@ pub fn estimate(expression: &IdedExpr, payload: &Size) -> Parsed<u64> {
     Ok(walk.work)
 }
 
+/// The parts that must each be true or false. A run of the whole may skip some of them.
+pub fn clauses(expression: &IdedExpr) -> Vec<&IdedExpr> {
+    use operators::{CONDITIONAL, LOGICAL_AND, LOGICAL_NOT, LOGICAL_OR};
+    match &expression.expr {
+        Expr::Call(call)
+            if [CONDITIONAL, LOGICAL_AND, LOGICAL_NOT, LOGICAL_OR]
+                .contains(&call.func_name.as_str()) =>
+        {
+            call.args.iter().flat_map(clauses).collect()
+        }
+        _ => vec![expression],
+    }
+}
+
 pub fn is_never_bool(expression: &IdedExpr) -> bool {
     use operators::{ADD, DIVIDE, MODULO, MULTIPLY, NEGATE, SUBSTRACT};
     let gives_other = [

@@ -2,16 +2,21 @@
 
 use std::{
     panic::{AssertUnwindSafe, catch_unwind},
-    sync::Arc,
+    sync::{Arc, atomic::Ordering},
+    time::{Duration, Instant},
 };
 
-use sea_orm::{DatabaseTransaction, DbErr};
+use sea_orm::{DatabaseTransaction, DbErr, RuntimeErr};
+use tokio::time::timeout;
 
 use super::{Access, Books, Halt, Head, Step, bug, failure};
 use crate::{
     domain::error::{Error, Result},
     store::{Shared, now},
 };
+
+/// For a database that has gone without closing its connections.
+const MAX_TIME: Duration = Duration::from_secs(120);
 
 /// A call on its way through a batch.
 pub trait Job: Send {
@@ -22,10 +27,39 @@ pub trait Job: Send {
     fn reply(self: Box<Self>, verdict: Result<()>);
 }
 
+/// The calls that a round has not reached by then are left for the next transaction, so that costly
+/// ones cannot keep the write lock for long.
+const MAX_ROUND_TIME: Duration = Duration::from_millis(200);
+
 pub async fn run(shared: &Arc<Shared>, access: Access, mut jobs: Vec<Box<dyn Job>>) {
-    match transact(shared, access, &mut jobs).await.map_err(failure) {
+    while !jobs.is_empty() {
+        jobs = run_some(shared, access, jobs).await;
+    }
+}
+
+/// Returns the jobs that it left.
+async fn run_some(
+    shared: &Arc<Shared>,
+    access: Access,
+    mut jobs: Vec<Box<dyn Job>>,
+) -> Vec<Box<dyn Job>> {
+    let (started, given_up) =
+        (Instant::now(), DbErr::Conn(RuntimeErr::Internal("a batch ran out of time".into())));
+    let outcome = timeout(MAX_TIME, transact(shared, access, &mut jobs))
+        .await
+        .unwrap_or(Err(given_up))
+        .map_err(failure);
+    if access == Access::Write {
+        shared.settings.metrics.batch(jobs.len(), started.elapsed());
+        shared
+            .refuses_writes
+            .fetch_or(outcome == Err(Error::DatabaseUnavailable), Ordering::Relaxed);
+    }
+    match outcome {
         Ok(verdicts) => {
-            jobs.into_iter().zip(verdicts).for_each(|(job, verdict)| job.reply(verdict))
+            let left = jobs.split_off(verdicts.len());
+            jobs.into_iter().zip(verdicts).for_each(|(job, verdict)| job.reply(verdict));
+            return left;
         }
         // Something that one call reads or writes is bad. Alone, it fails nobody else.
         Err(Error::Internal(_)) if jobs.len() > 1 => {
@@ -35,6 +69,7 @@ pub async fn run(shared: &Arc<Shared>, access: Access, mut jobs: Vec<Box<dyn Job
         }
         Err(error) => jobs.into_iter().for_each(|job| job.reply(Err(error.clone()))),
     }
+    Vec::new()
 }
 
 async fn transact(
@@ -52,6 +87,7 @@ async fn transact(
     if books.has_changes() {
         books.save(&transaction).await?;
         transaction.commit().await?;
+        shared.refuses_writes.store(false, Ordering::Relaxed);
         shared.wakeups.committed(books.head.last_event, &books.woken);
     } else {
         transaction.rollback().await?;
@@ -59,7 +95,7 @@ async fn transact(
     Ok(verdicts)
 }
 
-/// Decides the jobs in rounds, with a load between each two.
+/// Decides the jobs, or the first of them, in rounds with a load between each two.
 ///
 /// Once a write lacks rows, the writes after it are only rehearsed, to learn which rows they will
 /// ask for. So each verdict that counts was reached after all the earlier ones.
@@ -71,10 +107,11 @@ async fn decide_all(
 ) -> Result<Vec<Result<()>>, DbErr> {
     let mut verdicts: Vec<Option<Result<()>>> = vec![None; jobs.len()];
     while verdicts.contains(&None) {
-        let mut rehearsing_from = None;
-        for (job, verdict) in
-            jobs.iter_mut().zip(&mut verdicts).filter(|(_, verdict)| verdict.is_none())
-        {
+        let (started, mut rehearsing_from) = (Instant::now(), None);
+        for (index, job) in jobs.iter_mut().enumerate().take(verdicts.len()) {
+            if verdicts[index].is_some() {
+                continue;
+            }
             let before = books.mark();
             let outcome = decide(books, job.as_mut());
             match access {
@@ -85,7 +122,11 @@ async fn decide_all(
                 }
                 Access::Write => {}
             }
-            *verdict = outcome.filter(|_| rehearsing_from.is_none());
+            verdicts[index] = outcome.filter(|_| rehearsing_from.is_none());
+            if started.elapsed() > MAX_ROUND_TIME {
+                verdicts.truncate(index + 1);
+                break;
+            }
         }
         if let Some(mark) = rehearsing_from {
             books.roll_back(mark);

@@ -166,7 +166,7 @@ impl Books {
     }
 
     pub(super) fn has_changes(&self) -> bool {
-        !self.journal.is_empty()
+        !self.journal.is_empty() || self.head != self.stored_head
     }
 
     pub(super) async fn save(&mut self, db: &DatabaseTransaction) -> Result<(), DbErr> {

@@ -8,6 +8,7 @@ use serde::{Serialize, de::DeserializeOwned};
 use uuid::Uuid;
 
 use crate::domain::{
+    access::Role,
     amount::Unit,
     code::{Code, FoldedCode},
     delivery::{DeliveryState, Errand},
@@ -126,6 +127,7 @@ text_columns!(
     Code,
     ConversionId,
     FoldedCode,
+    KeyName,
     Target,
     ProgramId,
     RefundId,
@@ -135,7 +137,16 @@ text_columns!(
     Unit,
     UserId
 );
-enum_columns!(DeliveryState, EntryKind, Errand, EventKind, ReferralState, RewardState, Source);
+enum_columns!(
+    DeliveryState,
+    EntryKind,
+    Errand,
+    EventKind,
+    ReferralState,
+    RewardState,
+    Role,
+    Source
+);
 
 column!([] Timestamp as i64, |time| time.0, |micros| Some(Timestamp(micros)));
 column!([] Fingerprint as Vec<u8>, |hash| hash.0.into(), |bytes| bytes.try_into().ok().map(Fingerprint));

@@ -54,6 +54,10 @@ impl Lane {
         lane
     }
 
+    pub fn room_left(&self) -> usize {
+        self.room.available_permits()
+    }
+
     pub fn ticket(&self) -> Result<Ticket> {
         let permit = self.room.clone().try_acquire_owned().map_err(|_| Error::Overloaded)?;
         Ok(Ticket(Some(permit)))

@@ -1,0 +1,123 @@
+//! Accepts gRPC connections, and closes those that are idle or dead. tonic's own server cannot tell
+//! when a connection is idle.
+
+use std::{convert::Infallible, sync::Arc, time::Duration};
+
+use http_body_util::BodyExt;
+use hyper::{server::conn::http2, service::service_fn};
+use hyper_util::rt::{TokioExecutor, TokioIo, TokioTimer};
+use tokio::{
+    io::{AsyncRead, AsyncWrite},
+    net::{TcpListener, TcpStream},
+    sync::watch,
+    task::JoinSet,
+    time::timeout,
+};
+use tokio_rustls::TlsAcceptor;
+use tokio_util::sync::CancellationToken;
+
+use super::gate::Gate;
+use crate::http::accept;
+
+/// Further ones wait in the system's backlog.
+const MAX_CONNECTIONS: usize = 4096;
+const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(10);
+
+/// Pings find a peer that is gone while it has a stream open.
+const PING_INTERVAL: Duration = Duration::from_secs(60);
+
+/// How long a peer that was told to go may keep a connection on which no call is open.
+const LINGER: Duration = Duration::from_secs(1);
+
+pub struct Connections {
+    pub gate: Gate,
+    pub tls: Option<TlsAcceptor>,
+    pub idle_timeout: Duration,
+    pub max_calls_each: u32,
+}
+
+/// Counts toward its connection's open calls for as long as it lives.
+struct OpenCall(watch::Sender<usize>);
+
+impl OpenCall {
+    fn new(count: &watch::Sender<usize>) -> Self {
+        count.send_if_modified(|count| std::mem::replace(count, *count + 1) == 0);
+        Self(count.clone())
+    }
+}
+
+impl Drop for OpenCall {
+    fn drop(&mut self) {
+        self.0.send_if_modified(|count| std::mem::replace(count, *count - 1) == 1);
+    }
+}
+
+impl Connections {
+    /// Serves until `closing`, then until the open calls have ended.
+    pub async fn serve(self: Arc<Self>, listener: TcpListener, closing: &CancellationToken) {
+        let mut open = JoinSet::new();
+        while !closing.is_cancelled() {
+            tokio::select! {
+                () = closing.cancelled() => {}
+                Some(_) = open.join_next() => {}
+                stream = accept(&listener), if open.len() < MAX_CONNECTIONS => {
+                    open.spawn(self.clone().greet(stream, closing.clone()));
+                }
+            }
+        }
+        drop(listener);
+        while open.join_next().await.is_some() {}
+    }
+
+    async fn greet(self: Arc<Self>, stream: TcpStream, closing: CancellationToken) {
+        stream.set_nodelay(true).ok();
+        let Some(tls) = &self.tls else { return self.converse(stream, closing).await };
+        match closing.run_until_cancelled(timeout(HANDSHAKE_TIMEOUT, tls.accept(stream))).await {
+            Some(Ok(Ok(stream))) => self.converse(stream, closing).await,
+            Some(Ok(Err(error))) => tracing::debug!(%error, "a TLS handshake failed"),
+            Some(Err(_)) | None => {}
+        }
+    }
+
+    async fn converse(
+        self: Arc<Self>,
+        stream: impl AsyncRead + AsyncWrite + Unpin + Send + 'static,
+        closing: CancellationToken,
+    ) {
+        let open_calls = watch::Sender::new(0);
+        let service = service_fn(|request| {
+            let (connections, call) = (self.clone(), OpenCall::new(&open_calls));
+            async move {
+                let response = connections.gate.handle(request).await;
+                // A stream's call is open until its body is dropped.
+                Ok::<_, Infallible>(
+                    response.map(|body| body.map_err(move |status| (&call, status).1)),
+                )
+            }
+        });
+        let connection = http2::Builder::new(TokioExecutor::new())
+            .timer(TokioTimer::new())
+            .keep_alive_interval(PING_INTERVAL)
+            .max_concurrent_streams(self.max_calls_each)
+            .serve_connection(TokioIo::new(stream), service);
+        tokio::pin!(connection);
+        tokio::select! {
+            _ = &mut connection => return,
+            () = closing.cancelled() => {}
+            () = idle(&open_calls, self.idle_timeout) => {}
+        }
+        connection.as_mut().graceful_shutdown();
+        tokio::select! {
+            _ = connection => {}
+            () = idle(&open_calls, LINGER) => {}
+        }
+    }
+}
+
+/// Ends once no call has been open for that long.
+async fn idle(open_calls: &watch::Sender<usize>, time: Duration) {
+    let mut count = open_calls.subscribe();
+    while count.wait_for(|count| *count == 0).await.is_ok()
+        && timeout(time, count.changed()).await.is_ok()
+    {}
+}

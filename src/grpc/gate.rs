@@ -1,0 +1,139 @@
+//! What every call passes through: its span, its key, its deadline and its metrics.
+
+use std::{
+    sync::Arc,
+    time::{Duration, Instant},
+};
+
+use hyper::{HeaderMap, Request, Response, body::Incoming};
+use tonic::{Code, Status, body::Body, codegen::Service, service::Routes};
+use tracing::{Instrument, Span};
+
+use super::{keyring::Keyring, method::Method, status::code_name};
+use crate::{
+    domain::error::{Error, Result, excerpt},
+    store::Store,
+};
+
+pub struct Gate {
+    pub routes: Routes,
+    pub keyring: Arc<Keyring>,
+    pub store: Store,
+    /// The longest deadline. For a stream, it bounds only the wait for its start.
+    pub call_timeout: Duration,
+}
+
+/// Counts a call when it is dropped, so that one whose caller hangs up counts too.
+struct Record<'a> {
+    store: &'a Store,
+    method: &'static str,
+    started: Instant,
+    code: Code,
+}
+
+impl Drop for Record<'_> {
+    fn drop(&mut self) {
+        let (status, time) = (code_name(self.code), self.started.elapsed());
+        self.store.metrics().call(self.method, status, time);
+        tracing::debug!(status, ?time, "answered");
+    }
+}
+
+impl Gate {
+    pub async fn handle(&self, request: Request<Incoming>) -> Response<Body> {
+        let method = Method::at(request.uri().path());
+        let name = method.map_or("unknown", |method| &method.name);
+        let span = span(name, request.headers());
+        let time = deadline(request.headers())
+            .map_or(self.call_timeout, |asked| asked.min(self.call_timeout));
+        let handling = async {
+            let mut record = Record {
+                store: &self.store,
+                method: name,
+                started: Instant::now(),
+                code: Code::Cancelled,
+            };
+            let answered = tokio::time::timeout(time, self.answer(method, request)).await;
+            let response = answered
+                .unwrap_or(Err(Error::DeadlineExceeded))
+                .unwrap_or_else(|error| Status::from(error).into_http());
+            record.code = response
+                .headers()
+                .get(Status::GRPC_STATUS)
+                .map_or(Code::Ok, |code| Code::from_bytes(code.as_bytes()));
+            if record.code == Code::Internal {
+                // The batch logged the cause under this id, outside any one call's span.
+                tracing::error!(
+                    reply =
+                        Status::from_header_map(response.headers()).as_ref().map(Status::message),
+                    "a call failed"
+                );
+            }
+            response
+        };
+        handling.instrument(span).await
+    }
+
+    async fn answer(
+        &self,
+        method: Option<&Method>,
+        mut request: Request<Incoming>,
+    ) -> Result<Response<Body>> {
+        let Some(method) = method else {
+            return Ok(Status::new(
+                Code::Unimplemented,
+                "this server has no such method; reflection lists those that it has",
+            )
+            .into_http());
+        };
+        if let Some(needed) = method.role {
+            let pass = self.keyring.admit(request.headers(), needed).await?;
+            request.extensions_mut().insert(pass);
+        }
+        let Ok(response) = self.routes.clone().call(request).await;
+        ensure_decoded(response.headers()).map(|()| response)
+    }
+}
+
+/// tonic refuses a message that it cannot read with no reason, and calls it the server's fault.
+fn ensure_decoded(headers: &HeaderMap) -> Result<()> {
+    match Status::from_header_map(headers).filter(|status| status.details().is_empty()) {
+        Some(status) if status.code() == Code::OutOfRange => Err(Error::MessageTooLarge),
+        Some(status) if status.code() == Code::Internal => {
+            let cause = status.message().rsplit(": ").next().unwrap_or_default();
+            Err(Error::invalid(
+                "request",
+                format!("cannot be read: {}; check its text and its depth", excerpt(cause, 200)),
+            ))
+        }
+        _ => Ok(()),
+    }
+}
+
+/// At the level of errors, so that it is on whenever any line is.
+fn span(method: &str, headers: &HeaderMap) -> Span {
+    let id =
+        |name| headers.get(name).and_then(|value| value.to_str().ok()).filter(|id| id.len() <= 128);
+    tracing::error_span!(
+        "call",
+        method,
+        traceparent = id("traceparent"),
+        request_id = id("x-request-id")
+    )
+}
+
+/// The `grpc-timeout` header: up to 8 digits and a unit.
+fn deadline(headers: &HeaderMap) -> Option<Duration> {
+    let text = headers.get("grpc-timeout")?.to_str().ok()?;
+    let (count, unit) = text.split_at_checked(text.len().checked_sub(1)?)?;
+    let unit = match unit {
+        "H" => Duration::from_secs(3600),
+        "M" => Duration::from_secs(60),
+        "S" => Duration::from_secs(1),
+        "m" => Duration::from_millis(1),
+        "u" => Duration::from_micros(1),
+        "n" => Duration::from_nanos(1),
+        _ => return None,
+    };
+    unit.checked_mul(count.parse().ok()?)
+}

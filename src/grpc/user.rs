@@ -1,0 +1,19 @@
+//! `UserService`.
+
+use tonic::{Request, Response};
+
+use super::{Api, Reply};
+use crate::{
+    domain::id::UserId,
+    v1::{user_service_server::UserService, *},
+    wire::At,
+};
+
+#[tonic::async_trait]
+impl UserService for Api {
+    async fn erase_user(&self, request: Request<EraseUserRequest>) -> Reply<EraseUserResponse> {
+        let user_id = UserId::parse(&request.get_ref().user_id).at("user_id")?;
+        self.store.erase_user(user_id, request.get_ref().force).await?;
+        Ok(Response::new(EraseUserResponse {}))
+    }
+}
