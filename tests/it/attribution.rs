@@ -259,3 +259,13 @@ async fn referrals_are_listed_by_any_filter() {
         }
     }
 }
+
+#[tokio::test]
+async fn a_click_is_spent_by_a_visitor_who_was_referred_already() {
+    for shop in Shop::referred(json!({})).await {
+        let token = shop.click(&shop.link("cy").await, "").await;
+        for (user, outcome) in [("bob", AlreadyReferred), ("dee", ClickAlreadyUsed)] {
+            assert_eq!(shop.outcomes(json!({"user_id": user, "token": token})).await, [outcome]);
+        }
+    }
+}

@@ -31,12 +31,6 @@ async fn migrate_applies_what_is_missing_once() {
     }
 }
 
-#[tokio::test]
-async fn serve_refuses_to_listen_beyond_loopback() {
-    let (succeeded, said) = Database::sqlite().run(&["serve", "--listen", "0.0.0.0:0"]).await;
-    assert!(!succeeded && said.contains("loopback"), "{said}");
-}
-
 #[cfg(unix)]
 #[tokio::test]
 async fn sigterm_turns_health_off_and_ends_the_process_cleanly() {
@@ -52,7 +46,7 @@ async fn sigterm_turns_health_off_and_ends_the_process_cleanly() {
 
         server.signal("TERM").await;
         assert_eq!(health.message().await.unwrap().unwrap().status(), ServingStatus::NotServing);
-        drop(health);
+        assert_eq!(health.message().await.unwrap(), None);
         assert!(server.child.wait().await.unwrap().success());
         let lines: Vec<Value> =
             server.log().lines().map(|line| serde_json::from_str(line).unwrap()).collect();
@@ -72,8 +66,11 @@ async fn reflection_lists_the_services() {
         message_request: Some(MessageRequest::ListServices(String::new())),
     };
     let mut client = ServerReflectionClient::new(shop.channel.clone());
-    let mut replies =
-        client.server_reflection_info(tokio_stream::once(request)).await.unwrap().into_inner();
+    let mut replies = client
+        .server_reflection_info(futures_util::stream::iter([request]))
+        .await
+        .unwrap()
+        .into_inner();
     let Some(MessageResponse::ListServicesResponse(list)) =
         replies.message().await.unwrap().unwrap().message_response
     else {

@@ -1,7 +1,5 @@
 //! A reward always reaches its handler, and always under one id.
 
-use sea_orm::{ConnectionTrait, TransactionTrait};
-
 use crate::harness::*;
 
 #[tokio::test]
@@ -41,9 +39,7 @@ async fn a_kill_between_the_answer_and_the_commit_repeats_the_call_and_credits_o
 
         // Holding the write lock keeps the answer from being committed.
         let call = handler.grants.next().await;
-        let connection = database.connect().await;
-        let blocker = connection.begin().await.unwrap();
-        blocker.execute_unprepared("UPDATE head SET last_key = last_key").await.unwrap();
+        let blocker = database.lock().await;
         let first = call.answer(json!({"credit": usd(7)}));
         assert_eq!(server.api.available("ann").await, 0);
         server.child.kill().await.unwrap();

@@ -169,3 +169,16 @@ async fn a_watcher_that_hops_between_replicas_sees_every_event_once_and_in_order
         assert_eq!(shop.database.number("SELECT max(number) FROM events").await, seen.len() as i64);
     }
 }
+
+#[tokio::test]
+async fn repeating_a_signup_whose_click_stood_in_for_its_code_adds_no_event() {
+    for shop in Shop::each(json!({})).await {
+        let dead = shop.edit_link(&shop.link("cy").await, json!({"disabled": true})).await.unwrap();
+        let signup = json!({"user_id": "bob", "code": dead.code, "token": shop.click(&shop.link("ann").await, "").await});
+        join_all((0..2).map(|_| shop.signup(signup.clone()))).await;
+        assert_eq!(
+            shop.event_types(json!({"user_id": "bob"})).await,
+            ["referral.created", "referral.refused"]
+        );
+    }
+}

@@ -1,6 +1,7 @@
 //! Drives real servers through the generated clients: on SQLite, and also on PostgreSQL where
 //! `TEST_POSTGRES_URL` is set.
 
+mod access;
 mod allowance;
 mod attribution;
 mod bad_input;
@@ -9,14 +10,19 @@ mod command;
 mod config;
 mod conversion;
 mod delivery;
+mod erasure;
 mod event;
+#[cfg(target_os = "linux")]
+mod faults;
 mod handler;
 mod harness;
 mod hold;
 mod ledger;
+mod limits;
 mod link;
 mod milestone;
 mod model;
+mod operation;
 mod program;
 mod recipes;
 mod refund;
@@ -26,6 +32,7 @@ mod review;
 mod rule;
 mod short_link;
 mod terminal;
+mod tls;
 mod verify;
 mod waitlist;
 mod webhook;

@@ -61,3 +61,18 @@ async fn concurrent_signups_pay_a_milestone_once() {
         shop.database.verify().await;
     }
 }
+
+#[tokio::test]
+async fn a_milestone_that_an_approval_cannot_pay_keeps_its_reason() {
+    let rules = json!([{"id": "m", "event": "signup", "milestone": 1, "fixed": usd(100)}]);
+    for shop in
+        Shop::referred(json!({"review": {"all": true}, "budgets": [usd(0)], "rules": rules})).await
+    {
+        shop.review("bob", ReferralState::Active).await.unwrap();
+        let story = shop.database.run(&["explain", "ann"]).await.1;
+        assert!(
+            story.contains("on approval: a fixed 100 USD, but the budget of 0 USD is used up"),
+            "{story}"
+        );
+    }
+}

@@ -159,3 +159,21 @@ async fn a_referral_can_keep_the_rules_that_it_signed_up_under_but_not_the_budge
         assert_eq!(earned("bob", "4").await, (7, 3));
     }
 }
+
+#[tokio::test]
+async fn a_batch_of_costly_conditions_is_still_applied_whole_and_in_order() {
+    let rule = json!({"id": "r", "fixed": usd(1), "max_per_referral": 99, "condition": "payload.list.all(a, a == 1)"});
+    for shop in Shop::referred(paying(json!([rule]))).await {
+        let order = |n: i32| json!({"id": n.to_string(), "user_id": "bob", "payload": {"list": vec![1; 1000]}});
+        shop.batch_record_conversions(
+            json!({"conversions": (0..100).map(order).collect::<Value>()}),
+        )
+        .await
+        .unwrap();
+        assert_eq!(shop.available("ann").await, 99);
+        assert_eq!(
+            outcomes(&shop.get_conversion(json!({"conversion_id": "99"})).await.unwrap().decisions),
+            [LimitReached]
+        );
+    }
+}

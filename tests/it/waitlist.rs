@@ -258,3 +258,15 @@ async fn random_operations_agree_with_a_plain_list() {
         shop.database.verify().await;
     }
 }
+
+#[tokio::test]
+async fn a_jump_is_reversed_also_while_the_waitlist_is_switched_off() {
+    for shop in Shop::each(launch(json!({"initial_placeholders": 20}))).await {
+        shop.signup(json!({"user_id": "ann"})).await;
+        shop.refer("ann", "bob").await;
+        shop.edit(json!({"waitlist": null, "rules": []})).await;
+        shop.review("bob", ReferralState::Rejected).await.unwrap();
+        shop.edit(json!({"waitlist": {}})).await;
+        assert_eq!(position(&shop, "ann").await, 21);
+    }
+}

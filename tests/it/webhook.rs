@@ -199,3 +199,13 @@ async fn a_mistake_in_a_handler_or_a_webhook_stops_the_start() {
         assert!(error.contains(expected) && !error.contains("hunter2"), "{error}");
     }
 }
+
+#[tokio::test]
+async fn a_credit_of_any_shape_is_ignored_where_the_rule_names_the_amount() {
+    let hook = Hook::serve().await;
+    let shop = shop(Database::sqlite(), &hook, "").await;
+    shop.edit(paying(json!([{"id": "r", "handler": "h", "fixed": usd(500)}]))).await;
+    shop.buy("bob", "order", 1).await;
+    hook.posts.next().await.respond(r#"{"credit": 500}"#);
+    shop.reward_in(RewardState::Granted).await;
+}

@@ -1,7 +1,5 @@
 //! Calls share a transaction, yet each stands or falls alone.
 
-use sea_orm::{ConnectionTrait, TransactionTrait};
-
 use crate::harness::*;
 
 #[tokio::test]
@@ -48,9 +46,7 @@ async fn a_row_that_cannot_be_read_fails_only_the_calls_that_need_it() {
 #[tokio::test]
 async fn a_caller_who_hangs_up_cannot_leave_half_a_write() {
     for shop in Shop::referred(json!({"rules": [{"id": "r", "fixed": usd(1)}]})).await {
-        let connection = shop.database.connect().await;
-        let blocker = connection.begin().await.unwrap();
-        blocker.execute_unprepared("UPDATE head SET last_key = last_key").await.unwrap();
+        let blocker = shop.database.lock().await;
         let orders = || join_all((0..20).map(async |n| shop.buy("bob", &n.to_string(), 100).await));
         assert!(
             tokio::time::timeout(std::time::Duration::from_millis(200), orders()).await.is_err()

@@ -5,10 +5,13 @@ use std::{net::SocketAddr, sync::LazyLock};
 use prost_reflect::{DescriptorPool, DynamicMessage};
 use referrald::v1::*;
 use serde_json::Value;
-use tonic::{Code, Status, transport::Channel};
+use tonic::{Code, Status, metadata::MetadataMap, transport::Channel};
+use tonic_health::pb::{
+    HealthCheckRequest, health_check_response::ServingStatus, health_client::HealthClient,
+};
 use tonic_types::StatusExt;
 
-static POOL: LazyLock<DescriptorPool> = LazyLock::new(|| {
+pub static POOL: LazyLock<DescriptorPool> = LazyLock::new(|| {
     DescriptorPool::decode(&include_bytes!(concat!(env!("OUT_DIR"), "/descriptors.bin"))[..])
         .unwrap()
 });
@@ -25,11 +28,49 @@ pub fn message<M: prost::Message + Default>(json: Value) -> M {
 #[derive(Clone)]
 pub struct Api {
     pub channel: Channel,
+    metadata: MetadataMap,
 }
 
 impl Api {
     pub fn at(address: SocketAddr) -> Self {
-        Self { channel: Channel::from_shared(format!("http://{address}")).unwrap().connect_lazy() }
+        Self::over(Channel::from_shared(format!("http://{address}")).unwrap().connect_lazy())
+    }
+
+    pub fn over(channel: Channel) -> Self {
+        Self { channel, metadata: MetadataMap::new() }
+    }
+
+    /// A client that sends this header with every call.
+    pub fn with(&self, name: &'static str, value: &str) -> Self {
+        let mut api = self.clone();
+        api.metadata.insert(name, value.parse().unwrap());
+        api
+    }
+
+    pub fn with_key(&self, key: &str) -> Self {
+        self.with("authorization", &format!("Bearer {key}"))
+    }
+
+    /// Sends any message to any path.
+    pub async fn raw(
+        &self,
+        path: &str,
+        message: impl prost::Message + 'static,
+    ) -> Result<(), Status> {
+        let mut client = tonic::client::Grpc::new(self.channel.clone());
+        client.ready().await.unwrap();
+        let codec = tonic_prost::ProstCodec::<_, ()>::default();
+        client.server_streaming(self.request(message), path.parse().unwrap(), codec).await.map(drop)
+    }
+
+    pub async fn is_serving(&self) -> bool {
+        let reply =
+            HealthClient::new(self.channel.clone()).check(HealthCheckRequest::default()).await;
+        reply.unwrap().into_inner().status() == ServingStatus::Serving
+    }
+
+    fn request<M>(&self, message: M) -> tonic::Request<M> {
+        tonic::Request::from_parts(self.metadata.clone(), Default::default(), message)
     }
 }
 
@@ -38,7 +79,7 @@ macro_rules! methods {
         impl Api {$($(
             pub async fn $method(&self, request: Value) -> Result<$response, Status> {
                 let mut client = $module::$client::new(self.channel.clone());
-                Ok(client.$method(tonic::Request::new(message(request))).await?.into_inner())
+                Ok(client.$method(self.request(message(request))).await?.into_inner())
             }
         )*)*}
     };
@@ -84,6 +125,9 @@ methods! {
         get_stats -> GetStatsResponse,
         get_leaderboard -> GetLeaderboardResponse,
         draw_referrers -> DrawReferrersResponse,
+    }
+    user_service_client::UserServiceClient {
+        erase_user -> EraseUserResponse,
     }
     waitlist_service_client::WaitlistServiceClient {
         get_waitlist -> GetWaitlistResponse,

@@ -27,6 +27,53 @@ impl Database {
         }
     }
 
+    /// One that the test has made itself.
+    pub fn at(url: String) -> Self {
+        Self { url, folder: TempDir::new().unwrap(), postgres: None }
+    }
+
+    /// Keeps every server from writing until the transaction ends.
+    pub async fn lock(&self) -> sea_orm::DatabaseTransaction {
+        let transaction = sea_orm::TransactionTrait::begin(&self.connect().await).await.unwrap();
+        transaction.execute_unprepared("UPDATE head SET last_key = last_key").await.unwrap();
+        transaction
+    }
+
+    pub async fn create_key(&self, name: &str, role: &str) -> String {
+        let (succeeded, said) = self.run(&["keys", "create", "--name", name, "--role", role]).await;
+        assert!(succeeded && said.lines().count() == 1, "{said}");
+        said.trim().to_owned()
+    }
+
+    /// Every value of every table, as text.
+    pub async fn dump(&self) -> String {
+        let connection = self.connect().await;
+        let backend = connection.get_database_backend();
+        let columns = match backend {
+            sea_orm::DbBackend::Postgres => {
+                "SELECT table_name::text, column_name::text FROM information_schema.columns WHERE table_schema = current_schema()"
+            }
+            _ => {
+                "SELECT t.name, c.name FROM sqlite_schema t, pragma_table_info(t.name) c WHERE t.type = 'table'"
+            }
+        };
+        let select = async |sql: String| {
+            connection.query_all_raw(Statement::from_string(backend, sql)).await.unwrap()
+        };
+        let mut text = String::new();
+        for row in select(columns.into()).await {
+            let [table, column] =
+                [0, 1].map(|index| row.try_get_by_index::<String>(index).unwrap());
+            for row in select(format!("SELECT CAST({column} AS TEXT) FROM {table}")).await {
+                text += &format!(
+                    "{table}.{column}: {}\n",
+                    row.try_get_by_index::<String>(0).unwrap_or_default()
+                );
+            }
+        }
+        text
+    }
+
     pub async fn postgres() -> Option<Self> {
         let server = std::env::var("TEST_POSTGRES_URL").ok().filter(|url| !url.is_empty())?;
         let schema = format!("test_{}", uuid::Uuid::new_v4().simple());

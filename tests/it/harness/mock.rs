@@ -42,7 +42,12 @@ impl<Q, A> Default for Calls<Q, A> {
 
 impl<Q, A> Calls<Q, A> {
     pub async fn next(&self) -> Call<Q, A> {
-        soon(self.receiver.lock().await.recv()).await.unwrap()
+        soon(self.receive()).await.unwrap()
+    }
+
+    /// Waits however long it takes.
+    pub async fn receive(&self) -> Option<Call<Q, A>> {
+        self.receiver.lock().await.recv().await
     }
 
     pub async fn is_empty(&self) -> bool {

@@ -1,12 +1,16 @@
 //! What the tests stand on. Requests are written as the JSON that grpcurl takes.
 
 mod api;
+#[cfg(target_os = "linux")]
+mod cluster;
 mod database;
 mod mock;
 mod process;
 mod shop;
 
-pub use api::{Api, Refusal, message};
+pub use api::{Api, POOL, Refusal, message};
+#[cfg(target_os = "linux")]
+pub use cluster::Cluster;
 pub use database::Database;
 pub use futures_util::future::join_all;
 pub use mock::{Certificates, Handler, Hook, SECRET};

@@ -11,7 +11,12 @@ use super::{Api, Database};
 
 /// The binary, in `folder`, untouched by the environment of whoever runs the tests.
 pub fn referrald(folder: &Path) -> Command {
-    let mut command = Command::new(env!("CARGO_BIN_EXE_referrald"));
+    let binary = env!("CARGO_BIN_EXE_referrald");
+    let mut command = Command::new(if cfg!(unix) { "sh" } else { binary });
+    if cfg!(unix) {
+        // Then a limit on file size makes writes fail, as a full disk does, and does not kill it.
+        command.args(["-c", r#"trap "" XFSZ; exec "$0" "$@""#, binary]);
+    }
     for (name, _) in std::env::vars().filter(|(name, _)| name.starts_with("REFERRALD_")) {
         command.env_remove(name);
     }
@@ -32,6 +37,16 @@ impl Process {
         let mut command = referrald(database.folder.path());
         Self::start(command.args(["--database-url", &database.url, "--config"]).arg(file.path()))
             .await
+    }
+
+    /// Makes every write to a file fail, or lets them succeed again.
+    #[cfg(target_os = "linux")]
+    pub async fn refuse_writes(&self, refuse: bool) {
+        let limit = if refuse { "--fsize=0:" } else { "--fsize=unlimited:" };
+        let pid = self.child.id().unwrap().to_string();
+        assert!(
+            Command::new("prlimit").args(["--pid", &pid, limit]).status().await.unwrap().success()
+        );
     }
 
     pub async fn start(command: &mut Command) -> Self {

@@ -1,0 +1,37 @@
+//! A redirect is safe and has no code, and every landing URL gives share URLs that lead back to it.
+
+#![no_main]
+
+use referrald_fuzz::domain::{
+    query,
+    site::{Landing, Site},
+};
+
+libfuzzer_sys::fuzz_target!(|text: &str| {
+    let base_url = "https://a.test/shop".parse().unwrap();
+    let site = Site {
+        base_url,
+        parameter: "ref".into(),
+        cookie_name: "ref".into(),
+        cookie_domain: None,
+        cookie_secure: true,
+    };
+
+    let redirect = site.redirect_url(text);
+    assert!(!redirect.contains(char::is_control));
+    assert_eq!(query::value(&redirect, "ref"), None);
+    if !text.to_ascii_lowercase().starts_with("http") {
+        assert_eq!(site.base_url.join(&redirect).unwrap().origin(), site.base_url.origin());
+    }
+    if let Ok(landing) = Landing::parse(text) {
+        let shared = url::Url::parse(&site.share_url(&landing, "é")).unwrap();
+        assert_eq!(shared.query_pairs().last(), Some(("ref".into(), "é".into())));
+        let passed_on = url::Url::parse(&query::passing_on(
+            &site.landing_url(&landing),
+            "@b.test/&ref=x",
+            "ref",
+        ))
+        .unwrap();
+        assert_eq!((passed_on.origin(), passed_on.path()), (shared.origin(), shared.path()));
+    }
+});

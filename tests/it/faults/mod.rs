@@ -1,0 +1,123 @@
+//! Drives the real binary with clients that retry, while things break, and then checks that all
+//! that was acknowledged is there exactly once.
+//!
+//! `FAULT_WRITES`, `FAULT_KILLS` and `FAULT_SEED` make it longer or different. The seed fixes the
+//! calls and the faults, but not how they interleave.
+
+mod chaos;
+mod clients;
+mod coupons;
+
+use std::{
+    cell::Cell,
+    collections::{HashMap, HashSet},
+    time::Instant,
+};
+
+use chaos::Chaos;
+use clients::{Clients, REFERRERS};
+use coupons::Coupons;
+
+use crate::harness::*;
+
+fn setting(name: &str, default: u64) -> u64 {
+    std::env::var(name).map_or(default, |value| value.parse().unwrap())
+}
+
+#[tokio::test]
+async fn on_sqlite() {
+    run(vec![Database::sqlite()], None).await;
+}
+
+#[tokio::test]
+async fn on_two_replicas_of_postgres() {
+    let Some(cluster) = Cluster::start().await else { return };
+    let replica =
+        |n| Database::at(cluster.url(&format!("sslmode=disable&application_name=replica{n}")));
+    run(vec![replica(0), replica(1)], Some(&cluster)).await;
+}
+
+/// Takes the database as each replica names it.
+async fn run(databases: Vec<Database>, cluster: Option<&Cluster>) {
+    let (seed, writes, kills) =
+        (setting("FAULT_SEED", 7), setting("FAULT_WRITES", 500), setting("FAULT_KILLS", 3));
+    let (coupons, started) = (Coupons::default(), Instant::now());
+    let config = format!(
+        "dispatch = {{timeout = '2s', concurrency = 64, retry_schedule = {:?}}}\n{}",
+        ["100ms"; 1000],
+        coupons.serve().await
+    );
+    let clients = Clients::default();
+    let mut chaos = Chaos::start(&databases, cluster, config, &clients, seed).await;
+    clients.open_program().await;
+
+    let is_over = Cell::new(false);
+    let breaking = async {
+        chaos.run(&coupons, |chaos| chaos.kills >= kills && clients.acknowledged() >= writes).await;
+        is_over.set(true);
+    };
+    tokio::join!(breaking, join_all((0..32).map(|number| clients.shop(seed, number, &is_over))));
+
+    let unfinished = "SELECT count(*) + (SELECT count(*) FROM rewards WHERE state IN ('held', 'pending')) \
+                      FROM deliveries WHERE state IN ('pending', 'failed')";
+    let mut left = i64::MAX;
+    while left > 0 {
+        left = eventually("the backlog shrinks", async || {
+            Some(databases[0].number(unfinished).await).filter(|now| *now < left)
+        })
+        .await;
+    }
+    check_orders(&clients, &coupons).await;
+    check_feed(&clients, &databases[0]).await;
+    databases[0].verify().await;
+    println!(
+        "{} acknowledged writes, {} retries, {chaos}, in {:.0?}",
+        clients.acknowledged(),
+        clients.retries(),
+        started.elapsed()
+    );
+}
+
+/// The balances follow from the acknowledged calls alone, so nothing is lost and nothing is paid twice.
+async fn check_orders(clients: &Clients, coupons: &Coupons) {
+    let (api, orders) = (clients.any(), clients.orders.take());
+    let (mut usd, mut points) = (clients.paid_out.get().map(|paid| -paid), [0; REFERRERS]);
+    let granted = coupons.net_by_conversion();
+    for order in &orders {
+        let kept = |earned: i64| earned * (order.amount - order.refunded) / order.amount;
+        usd[order.referrer] += kept(order.amount * 30 / 100) + kept(order.amount * 5 / 100);
+        points[order.referrer] += kept(coupons::CREDIT);
+        assert_eq!(
+            granted.get(&order.id).copied().unwrap_or(0),
+            kept(order.amount / 10),
+            "the coupon for {}",
+            order.id
+        );
+    }
+    for referrer in 0..REFERRERS {
+        let user = format!("referrer {referrer}");
+        assert_eq!(
+            (api.funds(&user).await, api.balance(&user, "POINTS").await.available),
+            ((usd[referrer], 0), points[referrer])
+        );
+        let friends = orders.iter().filter(|order| order.referrer == referrer).count();
+        assert_eq!(api.link(&user).await.referral_count as usize, friends);
+    }
+    clients.orders.replace(orders);
+}
+
+async fn check_feed(clients: &Clients, database: &Database) {
+    let mut stream = clients.any().watch_events(json!({})).await.unwrap();
+    let (mut ids, mut counts) = (HashSet::new(), HashMap::<_, usize>::new());
+    for _ in 0..database.number("SELECT last_event FROM head").await {
+        let event = soon(stream.message()).await.unwrap().unwrap().event.unwrap();
+        assert!(ids.insert(event.id));
+        *counts.entry(event.r#type).or_default() += 1;
+    }
+    let orders = clients.orders.borrow();
+    let refunds = orders.iter().filter(|order| order.refunded > 0).count();
+    assert_eq!(
+        ["referral.created", "conversion.recorded", "conversion.refunded"].map(|kind| counts[kind]),
+        [orders.len(), orders.len(), refunds]
+    );
+}
