@@ -56,8 +56,7 @@ async fn open(bench: &Bench) {
 
 async fn sign_up(bench: &Bench, n: usize) {
     let seconds = 1_600_000_000 + (n * DAYS / SIZES[1]) as i64 * 86_400;
-    let (user_id, code) =
-        (format!("user-{n:07}"), format!("code-{}", rand::random_range(0..REFERRERS)));
+    let (user_id, code) = (format!("user-{n:07}"), format!("code-{}", n / 10 % REFERRERS));
     let signup = RecordSignupRequest {
         user_id,
         code,
@@ -178,20 +177,27 @@ async fn measure(bench: &Bench, size: usize) -> Vec<(&'static str, f64)> {
 #[tokio::main(flavor = "current_thread")]
 async fn main() {
     for database in Bench::databases() {
-        let bench = Bench::start(database).await;
-        open(&bench).await;
-        let mut results = Vec::new();
-        for (from, size) in [0, SIZES[0]].into_iter().zip(SIZES) {
-            drive(from..size, 1024, async |n| sign_up(&bench, n).await).await;
-            results.push(measure(&bench, size).await);
+        let mut benches = Vec::new();
+        for size in SIZES {
+            let bench = Bench::start(database.clone()).await;
+            open(&bench).await;
+            drive(0..size, 1024, async |n| sign_up(&bench, n).await).await;
+            benches.push(bench);
         }
+        eprintln!("loaded");
+        // The disk and the database's housekeeping catch up, so that both sizes meet a quiet machine.
+        tokio::time::sleep(std::time::Duration::from_secs(10)).await;
+        let (small, large) =
+            (measure(&benches[0], SIZES[0]).await, measure(&benches[1], SIZES[1]).await);
         println!(
             "\n| {}, ms | At {} | At {} | Ratio |\n|---|---|---|---|",
-            bench.name, SIZES[0], SIZES[1]
+            benches[0].name, SIZES[0], SIZES[1]
         );
-        for ((name, small), (_, large)) in results[0].iter().zip(&results[1]) {
+        for ((name, small), (_, large)) in small.into_iter().zip(large) {
             println!("| {name} | {small:.2} | {large:.2} | {:.1} |", large / small);
         }
-        bench.stop().await;
+        for bench in benches {
+            bench.stop().await;
+        }
     }
 }

@@ -19,27 +19,30 @@ pub struct Bench {
     pub name: &'static str,
     pub channel: Channel,
     server: Child,
-    postgres: Option<String>,
+    /// The server's URL and the schema.
+    postgres: Option<(String, String)>,
     _folder: TempDir,
 }
 
-const DROP_SCHEMA: &str = "DROP SCHEMA IF EXISTS referrald_bench CASCADE;";
-
 impl Bench {
-    /// SQLite's `None`, and the URL in `TEST_POSTGRES_URL` if that is set.
+    /// SQLite's `None`, and the URL in `TEST_POSTGRES_URL` if that is set. The argument "sqlite" or
+    /// "postgres" picks one.
     pub fn databases() -> Vec<Option<String>> {
-        std::iter::once(None).chain(std::env::var("TEST_POSTGRES_URL").ok().map(Some)).collect()
+        let picked = |name| std::env::args().any(|argument| argument == name);
+        let postgres = std::env::var("TEST_POSTGRES_URL").ok().filter(|_| !picked("sqlite"));
+        (!picked("postgres")).then_some(None).into_iter().chain(postgres.map(Some)).collect()
     }
 
     pub async fn start(postgres: Option<String>) -> Self {
         // The system's temporary folder may be in memory, where a sync costs nothing.
         let folder = TempDir::new_in(env!("CARGO_TARGET_TMPDIR")).unwrap();
+        let postgres = postgres.map(|server| (server, format!("bench_{}", rand::random::<u32>())));
         let (name, url) = match &postgres {
             None => ("SQLite", "sqlite://bench.db".to_owned()),
-            Some(server) => {
-                execute(server, &format!("{DROP_SCHEMA} CREATE SCHEMA referrald_bench")).await;
+            Some((server, schema)) => {
+                execute(server, &format!("CREATE SCHEMA {schema}")).await;
                 let mark = if server.contains('?') { '&' } else { '?' };
-                ("PostgreSQL", format!("{server}{mark}options=-c%20search_path%3Dreferrald_bench"))
+                ("PostgreSQL", format!("{server}{mark}options=-c%20search_path%3D{schema}"))
             }
         };
         let mut command = Command::new(env!("CARGO_BIN_EXE_referrald"));
@@ -68,8 +71,8 @@ impl Bench {
 
     pub async fn stop(mut self) {
         self.server.kill().await.unwrap();
-        if let Some(server) = &self.postgres {
-            execute(server, DROP_SCHEMA).await;
+        if let Some((server, schema)) = &self.postgres {
+            execute(server, &format!("DROP SCHEMA {schema} CASCADE")).await;
         }
     }
 }
