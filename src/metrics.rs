@@ -142,17 +142,20 @@ impl Metrics {
             .inc();
     }
 
-    /// In the OpenMetrics text format, with the figures that are read at the time.
+    /// In the OpenMetrics text format, with the figures that are read at the time. Without a
+    /// `backlog` the last one stands, so that an alert does not end because the database is slow.
     pub fn render(
         &self,
         queued: usize,
-        backlog: &[(Target, DeliveryState, i64, Timestamp)],
+        backlog: Option<&[(Target, DeliveryState, i64, Timestamp)]>,
         now: Timestamp,
     ) -> String {
         self.queue.set(queued as i64);
-        self.backlog.clear();
-        self.backlog_age.clear();
-        for (target, state, count, oldest) in backlog {
+        if backlog.is_some() {
+            self.backlog.clear();
+            self.backlog_age.clear();
+        }
+        for (target, state, count, oldest) in backlog.unwrap_or_default() {
             let labels = [("target", target.to_string()), ("state", <&str>::from(state).into())];
             self.backlog.get_or_create(&labels).set(*count);
             self.backlog_age.get_or_create(&labels).set(oldest.until(now).as_secs() as i64);

@@ -73,6 +73,7 @@ impl ServerBuilder {
             keyring: Keyring::load(store.clone(), is_loopback).await?,
             store: store.clone(),
             call_timeout: config.timeouts.call,
+            keyless_streams: tokio::sync::Semaphore::new(Gate::MAX_KEYLESS_STREAMS).into(),
         };
         // More than both queues hold, so that a full queue answers and the connection does not stall.
         let max_calls_each = u32::try_from(config.database.queue_size * 3).unwrap_or(u32::MAX);

@@ -65,9 +65,12 @@ enum Command {
 pub fn main() -> ExitCode {
     let arguments = Arguments::parse();
     crate::tls::choose_provider();
-    let outcome = tokio::runtime::Runtime::new()
-        .map_err(Error::new)
-        .and_then(|runtime| runtime.block_on(run(arguments)));
+    let outcome = tokio::runtime::Runtime::new().map_err(Error::new).and_then(|runtime| {
+        let outcome = runtime.block_on(run(arguments));
+        // Dropping it would wait for a name lookup that hangs.
+        runtime.shutdown_background();
+        outcome
+    });
     match outcome {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {

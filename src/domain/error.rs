@@ -45,7 +45,7 @@ pub enum Error {
     RoleTooLow { needed: Role, held: Role },
     #[error("the call ran out of time; it may still take effect, and it is safe to retry")]
     DeadlineExceeded,
-    #[error("the request is larger than 4 MiB; send less in one call")]
+    #[error("the request is too large; send at most 4 MiB, or 4 KiB to health and reflection")]
     MessageTooLarge,
     #[error("too many calls are waiting; retry after a pause")]
     Overloaded,

@@ -5,7 +5,9 @@ use std::{
     time::{Duration, Instant},
 };
 
+use http_body_util::BodyExt;
 use hyper::{HeaderMap, Request, Response, body::Incoming};
+use tokio::sync::Semaphore;
 use tonic::{Code, Status, body::Body, codegen::Service, service::Routes};
 use tracing::{Instrument, Span};
 
@@ -21,6 +23,8 @@ pub struct Gate {
     pub store: Store,
     /// The longest deadline. For a stream, it bounds only the wait for its start.
     pub call_timeout: Duration,
+    /// Bounds the open streams of health and reflection, which need no key.
+    pub keyless_streams: Arc<Semaphore>,
 }
 
 /// Counts a call when it is dropped, so that one whose caller hangs up counts too.
@@ -40,6 +44,8 @@ impl Drop for Record<'_> {
 }
 
 impl Gate {
+    pub const MAX_KEYLESS_STREAMS: usize = 4096;
+
     pub async fn handle(&self, request: Request<Incoming>) -> Response<Body> {
         let method = Method::at(request.uri().path());
         let name = method.map_or("unknown", |method| &method.name);
@@ -90,8 +96,17 @@ impl Gate {
             let pass = self.keyring.admit(request.headers(), needed).await?;
             request.extensions_mut().insert(pass);
         }
+        let is_keyless_stream = method.role.is_none() && !method.name.ends_with("/Check");
+        let place = is_keyless_stream.then(|| self.keyless_streams.clone().try_acquire_owned());
+        let place = place.transpose().map_err(|_| Error::Overloaded)?;
         let Ok(response) = self.routes.clone().call(request).await;
-        ensure_decoded(response.headers()).map(|()| response)
+        ensure_decoded(response.headers())?;
+        Ok(match place {
+            Some(place) => {
+                response.map(|body| Body::new(body.map_err(move |status| (&place, status).1)))
+            }
+            None => response,
+        })
     }
 }
 

@@ -35,6 +35,9 @@ use crate::{
     wire,
 };
 
+/// The largest message that a caller without a key can make the server hold.
+const MAX_KEYLESS_BYTES: usize = 4096;
+
 type Reply<T> = Result<Response<T>, Status>;
 
 /// Implements every service.
@@ -58,10 +61,17 @@ pub fn routes(store: Store, health: &health::Health, stopping: CancellationToken
             .register_encoded_file_descriptor_set(tonic_types::pb::FILE_DESCRIPTOR_SET)
     };
     const BUILT_IN: &str = "the built-in descriptors are valid";
-    Routes::new(health.service())
-        .add_service(reflection().build_v1().expect(BUILT_IN))
+    Routes::new(health.service().max_decoding_message_size(MAX_KEYLESS_BYTES))
+        .add_service(
+            reflection().build_v1().expect(BUILT_IN).max_decoding_message_size(MAX_KEYLESS_BYTES),
+        )
         // Older grpcurl and Python know only this one.
-        .add_service(reflection().build_v1alpha().expect(BUILT_IN))
+        .add_service(
+            reflection()
+                .build_v1alpha()
+                .expect(BUILT_IN)
+                .max_decoding_message_size(MAX_KEYLESS_BYTES),
+        )
         .add_service(AttributionServiceServer::new(api.clone()))
         .add_service(DeliveryServiceServer::new(api.clone()))
         .add_service(EventServiceServer::new(api.clone()))

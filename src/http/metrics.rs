@@ -15,12 +15,8 @@ pub async fn answer(store: &Store, request: Request<Incoming>) -> Response<Strin
     if request.uri().path() != "/metrics" {
         return plain(StatusCode::NOT_FOUND);
     }
-    let backlog = timeout(BACKLOG_TIMEOUT, store.backlog())
-        .await
-        .ok()
-        .and_then(Result::ok)
-        .unwrap_or_default();
-    let text = store.metrics().render(store.queued_writes(), &backlog, now());
+    let backlog = timeout(BACKLOG_TIMEOUT, store.backlog()).await.ok().and_then(Result::ok);
+    let text = store.metrics().render(store.queued_writes(), backlog.as_deref(), now());
     with(
         Response::new(text),
         header::CONTENT_TYPE,

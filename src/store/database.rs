@@ -15,10 +15,7 @@ use url::Url;
 
 use super::engine::{self, Access};
 use crate::{
-    domain::{
-        error::{Parsed, quoted},
-        secret::Secret,
-    },
+    domain::{error::Parsed, secret::Secret},
     migration::Migrator,
 };
 
@@ -28,6 +25,9 @@ const PATIENCE: Duration = Duration::from_secs(10);
 /// How long a stalled replica can keep PostgreSQL's write lock. It is below `PATIENCE`, so that
 /// the others outwait it.
 const STALL_LIMIT: Duration = Duration::from_secs(5);
+
+/// How many lists and reports are read at once.
+pub(super) const QUERIES: u32 = 2;
 
 /// Room for every set query in each of its sizes.
 const STATEMENT_CACHE: usize = 512;
@@ -89,9 +89,11 @@ fn ensure_known_parameters(url: &str) -> Parsed<()> {
     let query = url.split_once('?').map_or("", |(_, query)| query);
     match url::form_urlencoded::parse(query.as_bytes()).find(|(name, _)| !KNOWN.contains(&&**name))
     {
-        Some((name, _)) => {
-            Err(format!("has the unknown parameter {}; use {}", quoted(&name), KNOWN.join(", ")))
-        }
+        // Its name is not repeated, since it may be the rest of a password.
+        Some(_) => Err(format!(
+            "has an unknown parameter; use {}, with the password percent-encoded",
+            KNOWN.join(", ")
+        )),
         None => Ok(()),
     }
 }
@@ -239,8 +241,8 @@ fn options(url: &DatabaseUrl, access: Access) -> ConnectOptions {
     options
         .max_connections(match access {
             Access::Write => 1,
-            // Lists and health checks share the pool with the batches.
-            Access::Read => engine::READERS + 2,
+            // One more for a draw, and one for keys, health and timers.
+            Access::Read => engine::READERS + QUERIES + 2,
         })
         .acquire_timeout(PATIENCE)
         .test_before_acquire_if_idle_for(Duration::from_secs(1))

@@ -24,7 +24,7 @@ const PAGE: u64 = 2048;
 impl Store {
     pub async fn draw_referrers(&self, request: DrawRequest) -> Result<Named<Vec<Referrer>>> {
         // A draw keeps a connection for long, and other reads need the rest.
-        let turn = self.shared.draw_turn.lock().await;
+        let turn = (self.readers.ticket()?, self.shared.draw_turn.lock().await);
         let winners = self.draw(&request).await.map_err(failure)?;
         drop(turn);
         self.referrers(request.program_id, winners).await

@@ -137,10 +137,11 @@ impl Books {
             books.get(EventBy::Number(involvement.number))
         })?;
 
-        // A handler's error may well name the user.
-        deliveries
-            .into_iter()
-            .for_each(|delivery| self.put(Delivery { last_error: String::new(), ..delivery }));
+        // A handler's error may well name the user. So may the answer to an attempt that is running,
+        // which therefore loses its lease and is made again.
+        deliveries.into_iter().for_each(|delivery| {
+            self.put(Delivery { last_error: String::new(), lease: None, ..delivery })
+        });
         self.forget_in(links, user);
         self.forget_in(referrals, user);
         self.forget_in(rewards, user);

@@ -4,7 +4,7 @@ use sea_orm::{ColumnTrait, EntityTrait, QueryFilter, QueryOrder, QuerySelect, se
 
 use super::{
     Store,
-    engine::{Books, Step, failure, table},
+    engine::{Books, Step, table},
     link::{LinkBy, links},
 };
 use crate::domain::{
@@ -37,7 +37,7 @@ impl Store {
             .filter(ProgramId.eq(program_id.clone()))
             .filter(Expr::cust("active_count > 0"));
         let top = ranked.order_by_desc(ActiveCount).order_by_asc(ReachedKey).limit(count as u64);
-        let top = top.all(&self.shared.database.readers).await.map_err(failure)?;
+        let top = self.query(top.all(&self.shared.database.readers)).await?;
         self.referrers(program_id, top.into_iter().map(Into::into).collect()).await
     }
 

@@ -8,7 +8,7 @@ use serde::Serialize;
 
 use super::{
     Store,
-    engine::{Books, Row, Step, bug, failure},
+    engine::{Books, Row, Step, bug},
 };
 use crate::domain::{
     error::Result,
@@ -95,7 +95,7 @@ impl Store {
             .filter(ColumnTrait::gt(&position, after))
             .order_by_asc(position)
             .limit(page.size as u64 + 1);
-        let models = select.all(&self.shared.database.readers).await.map_err(failure)?;
+        let models = self.query(select.all(&self.shared.database.readers)).await?;
 
         let has_more = models.len() > page.size;
         let place = |model: <R::Entity as EntityTrait>::Model| match model.get(position) {

@@ -53,6 +53,7 @@ use std::{
 
 pub use database::{Database, DatabaseUrl, OpenError};
 use engine::{Access, Books, Lane, Step, Ticket};
+use tokio::sync::Semaphore;
 pub use wakeups::Sleeper;
 
 use crate::{
@@ -91,6 +92,7 @@ struct Shared {
     revisions: program::RevisionCache,
     wakeups: wakeups::Wakeups,
     draw_turn: tokio::sync::Mutex<()>,
+    query_turns: Semaphore,
     /// Whether the database failed the last write that it was given.
     refuses_writes: AtomicBool,
 }
@@ -122,6 +124,7 @@ impl Store {
             revisions: Default::default(),
             wakeups,
             draw_turn: Default::default(),
+            query_turns: Semaphore::new(database::QUERIES as usize),
             refuses_writes: false.into(),
         });
         let writer = Lane::start(Access::Write, shared.clone());
@@ -179,6 +182,14 @@ impl Store {
         T: Send + 'static,
     {
         self.writer.call(Ticket::OWN, call).await
+    }
+
+    /// Runs a caller's query that is no lookup. It counts against the readers' queue and takes
+    /// turns with its kind, so that connections stay free for keys and health.
+    async fn query<T>(&self, query: impl Future<Output = Result<T, sea_orm::DbErr>>) -> Result<T> {
+        let _place = self.readers.ticket()?;
+        let _turn = self.shared.query_turns.acquire().await;
+        query.await.map_err(engine::failure)
     }
 
     /// Runs `call` on a snapshot.

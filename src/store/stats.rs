@@ -4,7 +4,7 @@ use sea_orm::{ColumnTrait, EntityTrait, QueryFilter, QueryOrder};
 
 use super::{
     Store,
-    engine::{Books, Json, Row, Step, failure, table},
+    engine::{Books, Json, Row, Step, table},
     user::is_user,
 };
 use crate::domain::{
@@ -43,7 +43,7 @@ impl Store {
         let select =
             conditions.into_iter().flatten().fold(daily_stats::Entity::find(), QueryFilter::filter);
         let models =
-            select.order_by_asc(Date).all(&self.shared.database.readers).await.map_err(failure)?;
+            self.query(select.order_by_asc(Date).all(&self.shared.database.readers)).await?;
         let days: Vec<_> =
             models.into_iter().map(DailyStats::from_model).filter(|day| !day.is_empty()).collect();
         Ok((

@@ -188,6 +188,7 @@ async fn no_secret_appears_in_a_log_or_an_error() {
         "postgres://u:12/hunter2@127.0.0.1/d",
         "postgres://u:1?hunter2@127.0.0.1/d",
         "postgres://127.0.0.1/d?pasword=hunter2",
+        "postgres://127.0.0.1/d?password=a&hunter2",
     ] {
         let (succeeded, said) = Database::at(url.into()).run(&["migrate"]).await;
         assert!(!succeeded && said.contains("database.url") && !said.contains("hunter2"), "{said}");

@@ -124,3 +124,17 @@ async fn a_user_who_is_owed_nothing_needs_no_force() {
         );
     }
 }
+
+#[tokio::test]
+async fn the_answer_to_an_attempt_that_was_running_does_not_bring_the_id_back() {
+    for database in Database::each().await {
+        let handler = Handler::default();
+        let shop = handler.shop(database, "", decided_by_handler()).await;
+        shop.refer("ann", ID).await;
+        shop.buy(ID, "order", 1).await;
+        let running = handler.grants.next().await;
+        erase(&shop, ID, false).await.unwrap();
+        running.answer(json!({"decline_reason": ID}));
+        assert!(!shop.close().await.dump().await.contains(ID));
+    }
+}

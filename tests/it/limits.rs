@@ -105,3 +105,10 @@ async fn an_idle_connection_is_closed_and_one_with_an_open_stream_is_not() {
         "link.created"
     );
 }
+
+#[tokio::test]
+async fn a_caller_without_a_key_can_send_only_small_messages() {
+    let shop = Shop::open(Database::sqlite(), "").await;
+    let refused = shop.raw("/grpc.health.v1.Health/Check", "x".repeat(5000)).await;
+    assert_eq!(refused.refusal().1, "MESSAGE_TOO_LARGE");
+}
