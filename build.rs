@@ -1,6 +1,6 @@
 //! Generates the gRPC code from `proto/`. `protox` parses the files, so no `protoc` is needed.
 
-use std::{env, error::Error, fs, path::PathBuf};
+use std::{env, error::Error, fs, io, path::PathBuf};
 
 use prost::Message;
 
@@ -13,8 +13,17 @@ fn main() -> Result<(), Box<dyn Error>> {
     files.retain(|file| file.extension().is_some_and(|ending| ending == "proto"));
     files.sort();
 
-    let descriptors = protox::compile(files, ["proto"])?;
     let out_dir = PathBuf::from(env::var("OUT_DIR")?);
+    // For `referrald proto`: a Rust list of each file's name and text.
+    let sources = files
+        .iter()
+        .map(|file| Ok((file.file_name().unwrap_or_default(), fs::read_to_string(file)?)));
+    fs::write(
+        out_dir.join("sources.rs"),
+        format!("&{:?}", sources.collect::<io::Result<Vec<_>>>()?),
+    )?;
+
+    let descriptors = protox::compile(files, ["proto"])?;
     fs::write(out_dir.join("descriptors.bin"), descriptors.encode_to_vec())?;
 
     tonic_prost_build::configure()

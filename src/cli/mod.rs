@@ -1,15 +1,17 @@
 //! The `referrald` command. Results go to stdout, and logs to stderr.
 
 mod explain;
+mod export;
 mod init;
 mod keys;
 mod log;
+mod proto;
 mod stats;
 mod terminal;
 
-use std::{path::PathBuf, process::ExitCode};
+use std::{io::Write, path::PathBuf, process::ExitCode};
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 use terminal::say;
 
 use crate::{
@@ -51,6 +53,19 @@ enum Command {
     Stats(stats::Arguments),
     /// Tell one user's story, with the reason for each decision
     Explain(explain::Arguments),
+    /// Write links, referrals, rewards, the ledger or balances to stdout
+    Export(export::Arguments),
+    /// Write out the .proto files, to generate a client from
+    Proto {
+        /// They go to DIR/referrald/v1
+        #[arg(value_name = "DIR")]
+        folder: PathBuf,
+    },
+    /// Print a script that completes this command in a shell
+    Completions {
+        /// The shell to print it for
+        shell: clap_complete::Shell,
+    },
     /// Create, list and revoke API keys
     #[command(subcommand)]
     Keys(keys::Command),
@@ -93,6 +108,15 @@ async fn run(arguments: Arguments) -> Result<(), Error> {
         Command::Serve { listen } => serve(configure(listen)?).await,
         Command::Init => init::run(file.as_deref(), database_url.as_deref()),
         Command::Migrate => migrate(configure(None)?).await,
+        Command::Export(arguments) => {
+            export::run(&store_to_read(configure(None)?).await?, arguments).await
+        }
+        Command::Proto { folder } => proto::run(&folder),
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Arguments::command(), "referrald", &mut script);
+            terminal::written(std::io::stdout().write_all(&script))
+        }
         Command::Keys(command) => {
             let Config(config) = configure(None)?;
             let store = Store::open(migrated_database(&config).await?.0, config.store()).await?;
@@ -149,4 +173,22 @@ async fn verify(config: Config) -> Result<(), Error> {
 
 async fn store_to_read(Config(config): Config) -> Result<Store, Error> {
     Ok(Store::open(Database::connect_to_read(&config.database.url).await?, config.store()).await?)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_command_and_argument_has_help() {
+        let mut commands = vec![Arguments::command()];
+        while let Some(command) = commands.pop() {
+            assert!(command.get_about().is_some(), "{command}");
+            assert!(
+                command.get_arguments().all(|argument| argument.get_help().is_some()),
+                "{command}"
+            );
+            commands.extend(command.get_subcommands().cloned());
+        }
+    }
 }

@@ -11,9 +11,14 @@ use iso_currency::Currency;
 use crate::{Error, v1::Amount};
 
 /// Prints one line, in which control characters show as escapes. They are JSON's, so a line of
-/// JSON stays valid and means the same. A reader that has left, as `head` does, is no failure.
+/// JSON stays valid and means the same.
 pub fn say(line: impl Display) -> Result<(), Error> {
-    match writeln!(io::stdout(), "{}", printable(&line.to_string())) {
+    written(writeln!(io::stdout(), "{}", printable(&line.to_string())))
+}
+
+/// A reader that has left, as `head` does, is no failure.
+pub fn written(result: io::Result<()>) -> Result<(), Error> {
+    match result {
         Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
             Err(Error::new(format!("cannot write to stdout: {error}")))
         }

@@ -86,7 +86,7 @@ impl Store {
         &self,
         listing: Listing<R>,
         page: PageRequest,
-        view: fn(&mut Books, R) -> Step<T>,
+        view: impl Fn(&mut Books, R) -> Step<T> + Send + 'static,
     ) -> Result<Named<Page<T>>> {
         let after = listing.start(&page)?;
         let Listing { bookmarks, position, conditions, program_id } = listing;

@@ -16,6 +16,7 @@ mod draw;
 mod engine;
 mod erasure;
 mod event;
+mod export;
 mod feed;
 mod grant;
 mod hold;

@@ -1,7 +1,7 @@
 //! Protobuf's canonical JSON, for webhooks and for `--json`.
 
 use prost::Message;
-use prost_reflect::{DeserializeOptions, DynamicMessage, MessageDescriptor};
+use prost_reflect::{DeserializeOptions, DynamicMessage, MessageDescriptor, SerializeOptions};
 use serde_json::Value;
 
 use super::POOL;
@@ -12,9 +12,15 @@ pub trait Json: Message + Default {
     const FULL_NAME: &str;
 
     fn to_json(&self) -> Result<Value, serde_json::Error> {
-        let mut message = DynamicMessage::new(descriptor::<Self>());
-        message.transcode_from(self).map_err(serde::ser::Error::custom)?;
-        serde_json::to_value(message)
+        to_json(self, &SerializeOptions::new())
+    }
+
+    /// With the fields' own names, and with their default values.
+    fn to_full_json(&self) -> Result<Value, serde_json::Error> {
+        to_json(
+            self,
+            &SerializeOptions::new().use_proto_field_name(true).skip_default_fields(false),
+        )
     }
 
     /// Unknown fields are ignored.
@@ -24,6 +30,12 @@ pub trait Json: Message + Default {
             DynamicMessage::deserialize_with_options(descriptor::<Self>(), json, &options)?;
         message.transcode_to().map_err(serde::de::Error::custom)
     }
+}
+
+fn to_json<M: Json>(message: &M, options: &SerializeOptions) -> Result<Value, serde_json::Error> {
+    let mut dynamic = DynamicMessage::new(descriptor::<M>());
+    dynamic.transcode_from(message).map_err(serde::ser::Error::custom)?;
+    dynamic.serialize_with_options(serde_json::value::Serializer, options)
 }
 
 fn descriptor<M: Json>() -> MessageDescriptor {
@@ -43,8 +55,10 @@ json_messages!(
     Event,
     GetLeaderboardResponse,
     GetStatsResponse,
+    LedgerEntry,
     Link,
     Referral,
+    Reward,
     RewardDecision,
     GrantRewardRequest,
     GrantRewardResponse,

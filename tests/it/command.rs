@@ -82,3 +82,21 @@ async fn reflection_lists_the_services() {
         "{names:?}"
     );
 }
+
+#[tokio::test]
+async fn proto_writes_the_files_that_the_server_was_built_from() {
+    let database = Database::sqlite();
+    assert!(database.run(&["proto", "out"]).await.0);
+    for file in POOL.files().filter(|file| file.package_name() == "referrald.v1") {
+        let read =
+            |folder: &std::path::Path| std::fs::read_to_string(folder.join(file.name())).unwrap();
+        assert_eq!(read(&database.folder.path().join("out")), read("proto".as_ref()));
+    }
+}
+
+#[tokio::test]
+async fn completions_know_the_flags() {
+    for shell in ["bash", "zsh", "fish"] {
+        assert!(Database::sqlite().run(&["completions", shell]).await.1.contains("database-url"));
+    }
+}

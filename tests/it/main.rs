@@ -3,6 +3,7 @@
 
 mod access;
 mod allowance;
+mod api_page;
 mod attribution;
 mod bad_input;
 mod click;
@@ -12,6 +13,7 @@ mod conversion;
 mod delivery;
 mod erasure;
 mod event;
+mod export;
 #[cfg(target_os = "linux")]
 mod faults;
 mod handler;
