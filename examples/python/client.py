@@ -27,8 +27,9 @@ def reason(error: grpc.RpcError) -> str:
     """Such as "NOT_FOUND". Empty for an error that did not come from referrald."""
     status = rpc_status.from_call(error) if isinstance(error, grpc.Call) else None
     info = error_details_pb2.ErrorInfo()
-    for detail in status.details if status else []:
-        detail.Unpack(info)
+    if status is not None:
+        for detail in status.details:
+            detail.Unpack(info)
     return info.reason
 
 
