@@ -11,7 +11,7 @@ use referrald::v1::{
     program_service_client::ProgramServiceClient, report_service_client::ReportServiceClient,
     reward_service_client::RewardServiceClient, waitlist_service_client::WaitlistServiceClient, *,
 };
-use support::{Bench, drive, percentile};
+use support::{Database, Key, Server, drive, percentile};
 
 const SIZES: [usize; 2] = [10_000, 1_000_000];
 const REFERRERS: usize = 10_000;
@@ -22,7 +22,7 @@ fn program_id() -> String {
     "launch".into()
 }
 
-async fn open(bench: &Bench) {
+async fn open(server: &Server) {
     let places = reward_rule::Amount::Fixed(Amount { minor_units: 500, unit: "PLACES".into() });
     let rule = RewardRule {
         id: "jump".into(),
@@ -38,7 +38,7 @@ async fn open(bench: &Bench) {
         auto_enroll: true,
         ..Default::default()
     };
-    ProgramServiceClient::new(bench.channel.clone())
+    ProgramServiceClient::new(server.channel.clone())
         .create_program(CreateProgramRequest { program: Some(program) })
         .await
         .unwrap();
@@ -49,12 +49,12 @@ async fn open(bench: &Bench) {
             code: format!("code-{n}"),
             ..Default::default()
         };
-        LinkServiceClient::new(bench.channel.clone()).create_link(link).await.unwrap();
+        LinkServiceClient::new(server.channel.clone()).create_link(link).await.unwrap();
     })
     .await;
 }
 
-async fn sign_up(bench: &Bench, n: usize) {
+async fn sign_up(server: &Server, n: usize) {
     let seconds = 1_600_000_000 + (n * DAYS / SIZES[1]) as i64 * 86_400;
     let (user_id, code) = (format!("user-{n:07}"), format!("code-{}", n / 10 % REFERRERS));
     let signup = RecordSignupRequest {
@@ -64,17 +64,17 @@ async fn sign_up(bench: &Bench, n: usize) {
         ..Default::default()
     };
     let reply =
-        AttributionServiceClient::new(bench.channel.clone()).record_signup(signup).await.unwrap();
+        AttributionServiceClient::new(server.channel.clone()).record_signup(signup).await.unwrap();
     assert_eq!(reply.get_ref().attributions[0].outcome(), AttributionOutcome::Accepted);
 }
 
 /// The median time of a lone call of each kind, in milliseconds.
-async fn measure(bench: &Bench, size: usize) -> Vec<(&'static str, f64)> {
+async fn measure(server: &Server, size: usize) -> Vec<(&'static str, f64)> {
     async fn median(call: impl AsyncFn(usize)) -> f64 {
         percentile(&drive(0..SAMPLES, 1, call).await, 50)
     }
-    let waitlist = || WaitlistServiceClient::new(bench.channel.clone());
-    let reports = || ReportServiceClient::new(bench.channel.clone());
+    let waitlist = || WaitlistServiceClient::new(server.channel.clone());
+    let reports = || ReportServiceClient::new(server.channel.clone());
     // Spread over the newer half of the queue, which no admission reaches.
     let someone =
         |n: usize| format!("user-{:07}", size / 2 + n * 7919 % SAMPLES * (size / 2 / SAMPLES));
@@ -102,7 +102,7 @@ async fn measure(bench: &Bench, size: usize) -> Vec<(&'static str, f64)> {
             Conversion { id: format!("{size}-{n}"), user_id: someone(n), ..Default::default() };
         let request =
             RecordConversionRequest { conversion: Some(conversion), validate_only: false };
-        let reply = RewardServiceClient::new(bench.channel.clone())
+        let reply = RewardServiceClient::new(server.channel.clone())
             .record_conversion(request)
             .await
             .unwrap();
@@ -176,28 +176,31 @@ async fn measure(bench: &Bench, size: usize) -> Vec<(&'static str, f64)> {
 
 #[tokio::main(flavor = "current_thread")]
 async fn main() {
-    for database in Bench::databases() {
-        let mut benches = Vec::new();
+    for postgres in support::databases() {
+        let (mut databases, mut servers) = (Vec::new(), Vec::new());
         for size in SIZES {
-            let bench = Bench::start(database.clone()).await;
-            open(&bench).await;
-            drive(0..size, 1024, async |n| sign_up(&bench, n).await).await;
-            benches.push(bench);
+            let database = Database::create(postgres.clone()).await;
+            let server = Server::start(&database, &Key::create(&database).await).await;
+            open(&server).await;
+            drive(0..size, 1024, async |n| sign_up(&server, n).await).await;
+            databases.push(database);
+            servers.push(server);
         }
         eprintln!("loaded");
         // The disk and the database's housekeeping catch up, so that both sizes meet a quiet machine.
         tokio::time::sleep(std::time::Duration::from_secs(10)).await;
         let (small, large) =
-            (measure(&benches[0], SIZES[0]).await, measure(&benches[1], SIZES[1]).await);
+            (measure(&servers[0], SIZES[0]).await, measure(&servers[1], SIZES[1]).await);
         println!(
             "\n| {}, ms | At {} | At {} | Ratio |\n|---|---|---|---|",
-            benches[0].name, SIZES[0], SIZES[1]
+            databases[0].name, SIZES[0], SIZES[1]
         );
         for ((name, small), (_, large)) in small.into_iter().zip(large) {
             println!("| {name} | {small:.2} | {large:.2} | {:.1} |", large / small);
         }
-        for bench in benches {
-            bench.stop().await;
+        for (server, database) in servers.into_iter().zip(databases) {
+            server.stop().await;
+            database.remove().await;
         }
     }
 }

@@ -51,18 +51,22 @@ CREATE TABLE links (
     active_count INTEGER NOT NULL,
     best_count INTEGER NOT NULL,
     reached_key INTEGER NOT NULL,
+    prepaid_count INTEGER NOT NULL,
+    best_prepaid_count INTEGER NOT NULL,
     created_at INTEGER NOT NULL,
     UNIQUE (user_key, program_id)
 );
 CREATE INDEX links_by_program ON links (program_id, key);
 CREATE INDEX links_by_rank ON links (program_id, active_count DESC, reached_key) WHERE active_count > 0;
 
--- Every code that a link has or had.
+-- Every code that a link has or had. twin is 0, but for imported codes that fold alike.
 CREATE TABLE codes (
     key INTEGER PRIMARY KEY,
-    folded TEXT NOT NULL UNIQUE,
+    folded TEXT NOT NULL,
+    twin INTEGER NOT NULL,
     code TEXT NOT NULL,
-    link_key INTEGER NOT NULL
+    link_key INTEGER NOT NULL,
+    UNIQUE (folded, twin)
 );
 CREATE INDEX codes_by_link ON codes (link_key);
 
@@ -82,6 +86,7 @@ CREATE TABLE referrals (
     program_revision INTEGER NOT NULL,
     signed_up_at INTEGER NOT NULL,
     first_reward_at INTEGER,
+    is_prepaid BOOLEAN NOT NULL,
     review_note TEXT NOT NULL,
     progress TEXT NOT NULL,
     decisions TEXT NOT NULL,

@@ -59,3 +59,11 @@ CREATE TABLE referee_signals (
     referee_key INTEGER NOT NULL,
     PRIMARY KEY (referrer_key, program_id, fingerprint)
 ) WITHOUT ROWID;
+
+-- The balances that were imported, so that none is imported twice.
+CREATE TABLE opening_balances (
+    user_key INTEGER NOT NULL,
+    unit TEXT NOT NULL,
+    amount_minor INTEGER NOT NULL,
+    PRIMARY KEY (user_key, unit)
+) WITHOUT ROWID;

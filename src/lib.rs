@@ -37,6 +37,8 @@ mod grpc;
 #[cfg(feature = "server")]
 mod http;
 #[cfg(feature = "server")]
+mod import;
+#[cfg(feature = "server")]
 mod metrics;
 #[cfg(feature = "server")]
 #[path = "../migration/mod.rs"]

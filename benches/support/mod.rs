@@ -1,7 +1,7 @@
 //! Starts the release binary on a fresh database, and drives it over loopback gRPC.
 
 use std::{
-    cell::Cell,
+    path::Path,
     process::Stdio,
     time::{Duration, Instant},
 };
@@ -13,27 +13,38 @@ use tokio::{
     io::{AsyncBufReadExt, BufReader},
     process::{Child, Command},
 };
-use tonic::transport::Channel;
+use tonic::{
+    Request, Status,
+    metadata::AsciiMetadataValue,
+    service::{Interceptor, interceptor::InterceptedService},
+    transport::Channel,
+};
 
-pub struct Bench {
-    pub name: &'static str,
-    pub channel: Channel,
-    server: Child,
-    /// The server's URL and the schema.
-    postgres: Option<(String, String)>,
-    _folder: TempDir,
+/// Whether the command line names `choice`, or none of `choices`.
+pub fn is_picked(choice: &str, choices: &[&str]) -> bool {
+    let is_named = |name: &str| std::env::args().any(|argument| argument == name);
+    is_named(choice) || !choices.iter().any(|other| is_named(other))
 }
 
-impl Bench {
-    /// SQLite's `None`, and the URL in `TEST_POSTGRES_URL` if that is set. The argument "sqlite" or
-    /// "postgres" picks one.
-    pub fn databases() -> Vec<Option<String>> {
-        let picked = |name| std::env::args().any(|argument| argument == name);
-        let postgres = std::env::var("TEST_POSTGRES_URL").ok().filter(|_| !picked("sqlite"));
-        (!picked("postgres")).then_some(None).into_iter().chain(postgres.map(Some)).collect()
-    }
+/// SQLite's `None`, and the URL in `TEST_POSTGRES_URL` if that is set. The argument "sqlite" or
+/// "postgres" picks one.
+pub fn databases() -> Vec<Option<String>> {
+    let is_picked = |name| is_picked(name, &["sqlite", "postgres"]);
+    let postgres = std::env::var("TEST_POSTGRES_URL").ok().filter(|_| is_picked("postgres"));
+    is_picked("sqlite").then_some(None).into_iter().chain(postgres.map(Some)).collect()
+}
 
-    pub async fn start(postgres: Option<String>) -> Self {
+/// A database of the benchmark's own, with a folder to work in.
+pub struct Database {
+    pub name: &'static str,
+    pub url: String,
+    pub folder: TempDir,
+    /// The server's URL and the schema.
+    postgres: Option<(String, String)>,
+}
+
+impl Database {
+    pub async fn create(postgres: Option<String>) -> Self {
         // The system's temporary folder may be in memory, where a sync costs nothing.
         let folder = TempDir::new_in(env!("CARGO_TARGET_TMPDIR")).unwrap();
         let postgres = postgres.map(|server| (server, format!("bench_{}", rand::random::<u32>())));
@@ -45,54 +56,83 @@ impl Bench {
                 ("PostgreSQL", format!("{server}{mark}options=-c%20search_path%3D{schema}"))
             }
         };
-        let mut command = Command::new(env!("CARGO_BIN_EXE_referrald"));
-        command
-            .current_dir(&folder)
-            .env("REFERRALD_LOG__LEVEL", "warn")
-            .kill_on_drop(true)
-            .stdout(Stdio::piped());
-        let mut server = command
-            .args(["serve", "--listen", "127.0.0.1:0", "--database-url", &url])
-            .spawn()
-            .unwrap();
-        let line = BufReader::new(server.stdout.as_mut().unwrap())
-            .lines()
-            .next_line()
-            .await
-            .unwrap()
-            .unwrap();
-        let channel = Channel::from_shared(line.replace("listening on ", "http://"))
-            .unwrap()
-            .connect()
-            .await
-            .unwrap();
-        Self { name, channel, server, postgres, _folder: folder }
+        Self { name, url, folder, postgres }
     }
 
-    pub async fn stop(mut self) {
-        self.server.kill().await.unwrap();
+    pub fn command(&self, arguments: &[&str]) -> Command {
+        let mut command = Command::new(env!("CARGO_BIN_EXE_referrald"));
+        command.args(arguments).args(["--database-url", &self.url]).current_dir(self.path());
+        command.env("REFERRALD_LOG__LEVEL", "warn").kill_on_drop(true).stdout(Stdio::piped());
+        command
+    }
+
+    pub fn path(&self) -> &Path {
+        self.folder.path()
+    }
+
+    pub async fn remove(self) {
         if let Some((server, schema)) = &self.postgres {
             execute(server, &format!("DROP SCHEMA {schema} CASCADE")).await;
         }
     }
 }
 
-async fn execute(url: &str, sql: &str) {
+pub async fn execute(url: &str, sql: &str) {
     sea_orm::Database::connect(url).await.unwrap().execute_unprepared(sql).await.unwrap();
 }
 
-/// Makes `call` with each number of the range, `in_flight` at a time. Returns each call's time, sorted.
+#[derive(Clone)]
+pub struct Key(AsciiMetadataValue);
+
+impl Key {
+    pub async fn create(database: &Database) -> Self {
+        let mut create =
+            database.command(&["keys", "create", "--name", "bench", "--role", "admin"]);
+        let key = String::from_utf8(create.output().await.unwrap().stdout).unwrap();
+        Self(format!("Bearer {}", key.trim()).parse().unwrap())
+    }
+}
+
+impl Interceptor for Key {
+    fn call(&mut self, mut request: Request<()>) -> Result<Request<()>, Status> {
+        request.metadata_mut().insert("authorization", self.0.clone());
+        Ok(request)
+    }
+}
+
+pub struct Server {
+    /// One connection, which sends the key with every call.
+    pub channel: InterceptedService<Channel, Key>,
+    pub process: Child,
+}
+
+impl Server {
+    pub async fn start(database: &Database, key: &Key) -> Self {
+        let mut process = database.command(&["serve", "--listen", "127.0.0.1:0"]).spawn().unwrap();
+        let mut lines = BufReader::new(process.stdout.as_mut().unwrap()).lines();
+        let address = lines.next_line().await.unwrap().unwrap().replace("listening on ", "http://");
+        let channel = Channel::from_shared(address).unwrap().connect().await.unwrap();
+        Self { channel: InterceptedService::new(channel, key.clone()), process }
+    }
+
+    pub async fn stop(mut self) {
+        self.process.kill().await.unwrap();
+    }
+}
+
+/// Makes `call` with each of `numbers`, `in_flight` at a time. Returns each call's time, sorted.
 pub async fn drive(
-    numbers: std::ops::Range<usize>,
+    numbers: impl Iterator<Item = usize>,
     in_flight: usize,
     call: impl AsyncFn(usize),
 ) -> Vec<Duration> {
-    let next = Cell::new(numbers.start);
+    let numbers = std::cell::RefCell::new(numbers);
+    let next = || numbers.borrow_mut().next();
     let caller = async |_| {
         let mut times = Vec::new();
-        while next.get() < numbers.end {
+        while let Some(number) = next() {
             let started = Instant::now();
-            call(next.replace(next.get() + 1)).await;
+            call(number).await;
             times.push(started.elapsed());
         }
         times

@@ -2,6 +2,7 @@
 
 mod explain;
 mod export;
+mod import;
 mod init;
 mod keys;
 mod log;
@@ -53,6 +54,9 @@ enum Command {
     Stats(stats::Arguments),
     /// Tell one user's story, with the reason for each decision
     Explain(explain::Arguments),
+    /// Bring links and referrals over from another system, without paying for them again
+    #[command(subcommand)]
+    Import(import::Command),
     /// Write links, referrals, rewards, the ledger or balances to stdout
     Export(export::Arguments),
     /// Write out the .proto files, to generate a client from
@@ -118,11 +122,10 @@ async fn run(arguments: Arguments) -> Result<(), Error> {
             terminal::written(std::io::stdout().write_all(&script))
         }
         Command::Keys(command) => {
-            let Config(config) = configure(None)?;
-            let store = Store::open(migrated_database(&config).await?.0, config.store()).await?;
-            let outcome = keys::run(&store, command).await;
-            store.close().await;
-            outcome
+            with_store(configure(None)?, async |store| keys::run(store, command).await).await
+        }
+        Command::Import(command) => {
+            with_store(configure(None)?, async |store| import::run(store, command).await).await
         }
         Command::Backup { file } => match configure(None)?.0.database.url.back_up(&file).await {
             Ok(()) => say(format_args!("wrote {}", file.display())),
@@ -169,6 +172,17 @@ async fn verify(config: Config) -> Result<(), Error> {
         0 => say(format_args!("the books add up; rows read: {}", verified.rows)),
         count => Err(Error::new(format!("the books do not add up; mismatches: {count}"))),
     }
+}
+
+/// Creates and migrates the database, and closes it after `work`.
+async fn with_store(
+    Config(config): Config,
+    work: impl AsyncFnOnce(&Store) -> Result<(), Error>,
+) -> Result<(), Error> {
+    let store = Store::open(migrated_database(&config).await?.0, config.store()).await?;
+    let outcome = work(&store).await;
+    store.close().await;
+    outcome
 }
 
 async fn store_to_read(Config(config): Config) -> Result<Store, Error> {

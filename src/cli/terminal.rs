@@ -6,9 +6,8 @@ use std::{
 };
 
 use icu_properties::{CodePointSetData, props::BidiControl};
-use iso_currency::Currency;
 
-use crate::{Error, v1::Amount};
+use crate::{Error, domain::amount::Unit, v1::Amount};
 
 /// Prints one line, in which control characters show as escapes. They are JSON's, so a line of
 /// JSON stays valid and means the same.
@@ -47,8 +46,7 @@ pub fn printable(text: &str) -> String {
 
 /// A currency in its major unit, such as "19.99 USD". Any other unit is shown as it is counted.
 pub fn money(amount: &Amount) -> String {
-    let decimals: usize =
-        Currency::from_code(&amount.unit).and_then(Currency::exponent).unwrap_or(0).into();
+    let decimals = Unit::trusted(&*amount.unit).decimals();
     let digits = format!("{:0width$}", amount.minor_units.unsigned_abs(), width = decimals + 1);
     let (whole, fraction) = digits.split_at(digits.len() - decimals);
     let (sign, point) =

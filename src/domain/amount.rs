@@ -2,6 +2,7 @@
 
 use std::{fmt, sync::Arc};
 
+use iso_currency::Currency;
 use serde::{Deserialize, Serialize};
 
 use super::{
@@ -24,6 +25,11 @@ impl Unit {
         } else {
             Ok(Self::trusted(text.to_ascii_uppercase()))
         }
+    }
+
+    /// How many digits of its minor units stand behind the point. None do unless it is a currency.
+    pub fn decimals(&self) -> usize {
+        Currency::from_code(self.as_str()).and_then(Currency::exponent).unwrap_or(0).into()
     }
 }
 

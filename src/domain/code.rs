@@ -14,6 +14,7 @@ use uuid::Uuid;
 use super::{error::Parsed, id::text_type, query};
 
 pub const MAX_CODE_CHARS: usize = 64;
+const MAX_INHERITED_BYTES: usize = 255;
 
 /// What a sentence leaves stuck to the end of a code.
 const TRAILING_PUNCTUATION: [char; 6] = ['.', ',', ';', ':', '!', '?'];
@@ -43,6 +44,20 @@ impl Code {
         } else {
             Ok(Self::trusted(code))
         }
+    }
+
+    /// A code of another system, whatever it holds. `None` if nothing of it could be typed.
+    pub fn inherited(text: &str) -> Parsed<Option<Self>> {
+        let code: String = text.trim().nfc().filter(|c| !c.is_control()).collect();
+        if code.len() > MAX_INHERITED_BYTES {
+            return Err(format!("is {} bytes long; use at most {MAX_INHERITED_BYTES}", code.len()));
+        }
+        Ok((!fold(&code).is_empty()).then(|| Self::trusted(code)))
+    }
+
+    /// Whether a link could be given it here.
+    pub fn is_valid(&self) -> bool {
+        Self::parse(self.as_str()).is_ok()
     }
 
     pub fn folded(&self) -> FoldedCode {
@@ -89,9 +104,13 @@ pub fn fold(text: &str) -> String {
     plain.replace('ı', "i").replace("i\u{307}", "i").nfc().collect()
 }
 
-/// The codes that a typed or pasted text may mean, the most exact first.
-#[derive(Clone, Debug, Default, PartialEq, Serialize)]
-pub struct TypedCode(Vec<FoldedCode>);
+/// What someone typed or pasted as a code.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct TypedCode {
+    /// Taken out of its URL, but not folded.
+    text: String,
+    candidates: Vec<FoldedCode>,
+}
 
 impl TypedCode {
     /// Takes a code, a link id, a short link, or a URL that holds one in `parameter`.
@@ -101,34 +120,45 @@ impl TypedCode {
             return Self::default();
         }
         let folded = fold(text);
-        let in_query =
-            query::value(text, parameter).or_else(|| query::value(&folded, &fold(parameter)));
-        match in_query.or_else(|| query::short_link_code(&folded)) {
-            Some(value) => Self::from_folded(&fold(&value)),
-            None => Self::from_folded(&folded),
+        if !folded.contains(['?', '/']) {
+            return Self::new(text);
         }
+        let in_query =
+            |url: &str, parameter: &str| query::value(&query::mended(url, parameter), parameter);
+        let code = in_query(text, parameter)
+            .or_else(|| in_query(&folded, &fold(parameter)))
+            .or_else(|| query::short_link_code(text))
+            .or_else(|| query::short_link_code(&folded));
+        Self::new(code.as_deref().unwrap_or(text))
     }
 
     /// The code that a visited URL carries in `parameter`.
     pub fn in_url(url: &str, parameter: &str) -> Self {
-        Self::from_folded(&fold(&query::value(url, parameter).unwrap_or_default()))
+        Self::new(&query::value(url, parameter).unwrap_or_default())
     }
 
-    fn from_folded(text: &str) -> Self {
-        let stem = text.trim_end_matches(TRAILING_PUNCTUATION);
-        if stem.is_empty() {
-            return Self::default();
-        }
+    fn new(text: &str) -> Self {
+        let folded = fold(text);
+        let stem = folded.trim_end_matches(TRAILING_PUNCTUATION).len();
         // A code may end in dots of its own, so they are dropped one by one.
-        let dots = text[stem.len()..].bytes().take_while(|&byte| byte == b'.').count();
-        let shorter = (0..=dots.min(MAX_CODE_CHARS)).rev().map(|kept| &text[..stem.len() + kept]);
-        let mut texts: Vec<_> = std::iter::once(text).chain(shorter).collect();
+        let dots = folded[stem..].bytes().take_while(|&byte| byte == b'.').count();
+        let shorter = (0..=dots.min(MAX_CODE_CHARS)).rev().map(|kept| &folded[..stem + kept]);
+        let mut texts: Vec<_> = std::iter::once(&*folded).chain(shorter).collect();
         texts.dedup();
-        Self(texts.into_iter().map(FoldedCode::trusted).collect())
+        texts.retain(|text| !text.is_empty());
+        Self { text: text.into(), candidates: texts.into_iter().map(FoldedCode::trusted).collect() }
     }
 
+    /// The codes that it may mean, the most exact first.
     pub fn candidates(&self) -> &[FoldedCode] {
-        &self.0
+        &self.candidates
+    }
+
+    /// Whether it has the very letters of `code`. Only that tells apart two codes that fold alike.
+    pub fn spells(&self, code: &Code) -> bool {
+        let text: String = self.text.trim().nfc().collect();
+        text.strip_prefix(code.as_str())
+            .is_some_and(|rest| rest.trim_end_matches(TRAILING_PUNCTUATION).is_empty())
     }
 }
 
@@ -139,7 +169,7 @@ mod tests {
     use super::*;
 
     fn meanings(text: &str) -> Vec<String> {
-        TypedCode::read(text, "ref").0.iter().map(ToString::to_string).collect()
+        TypedCode::read(text, "ref").candidates.iter().map(ToString::to_string).collect()
     }
 
     #[test]
@@ -179,7 +209,8 @@ mod tests {
     fn trailing_punctuation_is_dropped_last() {
         assert_eq!(meanings("Jr.!"), ["jr.!", "jr.", "jr"]);
         assert_eq!(meanings("/?ref=abc,"), ["abc,", "abc"]);
-        assert_eq!(meanings("?!."), [""; 0]);
+        assert_eq!(meanings("?!."), ["?!."]);
+        assert_eq!(meanings(" "), [""; 0]);
     }
 
     #[test]

@@ -8,7 +8,7 @@ use super::{
     code::Code,
     id::{LinkKey, ProgramId, RowKey, UserId, UserKey},
     program::Program,
-    referral::ReferralState,
+    referral::{Referral, ReferralState},
     site::Site,
     time::Timestamp,
     user::Mentions,
@@ -33,14 +33,49 @@ pub struct Link {
     pub best_count: i64,
     /// When it first had its present `active_count`, as a place in the key sequence.
     pub reached_key: RowKey,
+    /// The active referrals that were imported as rewarded. They count toward every milestone.
+    pub prepaid_count: i64,
+    /// The highest that `prepaid_count` has been. Milestones up to it were paid elsewhere.
+    pub best_prepaid_count: i64,
     pub created_at: Timestamp,
 }
 
 impl Link {
-    /// Counts a referral in that state in, with 1, or out, with -1.
-    pub fn count(&mut self, state: ReferralState, change: i64) {
-        self.referral_count += change * i64::from(state != ReferralState::Rejected);
-        self.active_count += change * i64::from(state == ReferralState::Active);
+    pub fn new(
+        key: LinkKey,
+        program_id: ProgramId,
+        user_key: UserKey,
+        code: Code,
+        created_at: Timestamp,
+    ) -> Self {
+        Self {
+            key,
+            // Random throughout, since it works as a code and must not be guessable.
+            id: Uuid::new_v4(),
+            program_id,
+            user_key,
+            code,
+            disabled: false,
+            expires_at: None,
+            max_referrals: None,
+            click_count: 0,
+            referral_count: 0,
+            active_count: 0,
+            best_count: 0,
+            reached_key: RowKey(0),
+            prepaid_count: 0,
+            best_prepaid_count: 0,
+            created_at,
+        }
+    }
+
+    /// Counts a referral in, with 1, or out, with -1.
+    pub fn count(&mut self, referral: &Referral, change: i64) {
+        let is_active = referral.state == ReferralState::Active;
+        self.referral_count += change * i64::from(referral.state != ReferralState::Rejected);
+        self.active_count += change * i64::from(is_active);
+        self.prepaid_count += change * i64::from(is_active && referral.is_prepaid);
+        self.best_prepaid_count = self.best_prepaid_count.max(self.prepaid_count);
     }
 
     /// Whether the link could win a sign-up at that time.

@@ -3,6 +3,7 @@
 use super::{
     decision::{Outcome, Reason},
     id::{ProgramId, RewardKey, RuleId, UserKey},
+    link::Link,
 };
 
 #[derive(Clone, Debug, PartialEq)]
@@ -17,12 +18,20 @@ pub struct Milestone {
 }
 
 impl Milestone {
-    pub fn ensure_due(&self, target: i32) -> Result<(), Reason> {
+    /// With the referrals that were imported as rewarded. `link` is the referrer's.
+    pub fn total(&self, link: &Link) -> i64 {
+        self.count + link.prepaid_count
+    }
+
+    pub fn ensure_due(&self, target: i32, link: &Link) -> Result<(), Reason> {
+        let total = self.total(link);
         if self.reward_key.is_some() {
             Err(Outcome::LimitReached.because("the milestone was paid before"))
-        } else if self.count < target.into() {
+        } else if link.best_prepaid_count >= target.into() {
+            Err(Outcome::LimitReached.because("the milestone was passed before an import"))
+        } else if total < target.into() {
             Err(Outcome::MilestoneNotReached
-                .because(format!("{} of {target} referrals have met the rule", self.count)))
+                .because(format!("{total} of {target} referrals have met the rule")))
         } else {
             Ok(())
         }

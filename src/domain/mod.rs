@@ -20,6 +20,7 @@ pub mod error;
 pub mod event;
 pub mod generator;
 pub mod id;
+pub mod import;
 pub mod ledger;
 pub mod link;
 pub mod milestone;

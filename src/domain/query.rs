@@ -3,6 +3,8 @@
 //! A URL parser would re-encode the other parameters, which breaks signed URLs, so this works on
 //! the text.
 
+use std::borrow::Cow;
+
 use percent_encoding::percent_decode_str;
 use url::form_urlencoded;
 
@@ -45,6 +47,18 @@ pub fn value(url: &str, parameter: &str) -> Option<String> {
     let named = Parts::of(url).pairs().rev().filter(|pair| is_named(pair, parameter));
     let mut values = named.flat_map(|pair| form_urlencoded::parse(pair.as_bytes()));
     values.find(|(_, value)| !value.is_empty()).map(|(_, value)| value.into_owned())
+}
+
+/// `url` as it was meant, where its `parameter` was appended to a query or a fragment with a "?",
+/// as in `/join?plan=pro?ref=CODE`. Other systems have handed out such links.
+pub fn mended<'a>(url: &'a str, parameter: &str) -> Cow<'a, str> {
+    let start = url.rfind(&format!("?{parameter}=")).filter(|_| value(url, parameter).is_none());
+    let Some((before, stray)) = start.map(|start| url.split_at(start)) else { return url.into() };
+    let (pair, after) = stray.split_at(stray.find(['&', '#']).unwrap_or(stray.len()));
+    match value(pair, parameter) {
+        Some(code) => with(&[before, after].concat(), parameter, &code).into(),
+        None => url.into(),
+    }
 }
 
 /// `url` less every `parameter`, and otherwise byte for byte the same.
@@ -103,6 +117,20 @@ mod tests {
         ] {
             assert_eq!(value(url, "ref").as_deref(), code, "{url}");
             assert_eq!(without(url, "ref"), cleaned);
+        }
+    }
+
+    #[test]
+    fn a_code_behind_a_second_question_mark_is_moved_into_the_query() {
+        for (url, meant) in [
+            ("/join?plan=pro?ref=X", "/join?plan=pro&ref=X"),
+            ("/join?plan=pro?ref=X&fbclid=1#top", "/join?plan=pro&fbclid=1&ref=X#top"),
+            ("/welcome#signup?ref=a%26b", "/welcome?ref=a%26b#signup"),
+            ("/join??ref=X", "/join?ref=X"),
+            ("/a?next=/b?ref=Y&ref=X", "/a?next=/b?ref=Y&ref=X"),
+            ("/a?b=1?ref=", "/a?b=1?ref="),
+        ] {
+            assert_eq!(mended(url, "ref"), meant);
         }
     }
 

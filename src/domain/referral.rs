@@ -9,6 +9,7 @@ use uuid::Uuid;
 use super::{
     decision::{Decision, Outcome, Reason},
     id::{ProgramId, ReferralKey, RuleId, UserId, UserKey},
+    link::Link,
     time::Timestamp,
     user::Mentions,
 };
@@ -28,6 +29,8 @@ pub struct Referral {
     pub program_revision: i64,
     pub signed_up_at: Timestamp,
     pub first_reward_at: Option<Timestamp>,
+    /// It was imported as rewarded, and so has earned once under every rule, present or future.
+    pub is_prepaid: bool,
     pub review_note: String,
     /// What the referee's events have done under each rule. Events need no copy of it.
     #[serde(skip)]
@@ -51,6 +54,7 @@ pub struct Progress {
 pub enum Source {
     Click,
     Code,
+    Import,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, EnumString, IntoStaticStr)]
@@ -63,8 +67,35 @@ pub enum ReferralState {
 }
 
 impl Referral {
-    pub fn progress(&self, rule: &RuleId) -> Progress {
-        self.progress.get(rule).copied().unwrap_or_default()
+    pub fn new(
+        key: ReferralKey,
+        referee_key: UserKey,
+        link: &Link,
+        program_revision: i64,
+        source: Source,
+        signed_up_at: Timestamp,
+    ) -> Self {
+        Self {
+            key,
+            program_id: link.program_id.clone(),
+            referee_key,
+            referrer_key: link.user_key,
+            link_id: link.id,
+            source,
+            state: ReferralState::Active,
+            program_revision,
+            signed_up_at,
+            first_reward_at: None,
+            is_prepaid: false,
+            review_note: String::new(),
+            progress: BTreeMap::new(),
+            decisions: Vec::new(),
+        }
+    }
+
+    /// How often it has earned under the rule, here and before an import.
+    pub fn times_earned(&self, rule: &RuleId) -> i64 {
+        self.progress.get(rule).map_or(0, |progress| progress.earned) + i64::from(self.is_prepaid)
     }
 
     pub fn ensure_not_rejected(&self) -> Result<(), Reason> {
@@ -76,11 +107,12 @@ impl Referral {
         }
     }
 
-    /// The rules whose milestones it counts toward while it is active.
+    /// The rules whose milestones its events count toward while it is active. A prepaid referral
+    /// counts through its link instead.
     pub fn milestone_rules(&self) -> Vec<RuleId> {
         self.progress
             .iter()
-            .filter(|(_, progress)| progress.standing > 0)
+            .filter(|(_, progress)| progress.standing > 0 && !self.is_prepaid)
             .map(|(rule, _)| rule.clone())
             .collect()
     }
@@ -90,7 +122,7 @@ impl Referral {
         let standing = &mut self.progress.entry(rule.clone()).or_default().standing;
         let stood = *standing > 0;
         *standing += change;
-        if self.state == ReferralState::Active {
+        if self.state == ReferralState::Active && !self.is_prepaid {
             i64::from(*standing > 0) - i64::from(stood)
         } else {
             0

@@ -132,7 +132,7 @@ impl Rule {
 
     pub fn ensure_under_limit(&self, referral: &Referral) -> Result<(), Reason> {
         match self.max_per_referral {
-            Some(max) if referral.progress(&self.id).earned >= max.into() => {
+            Some(max) if referral.times_earned(&self.id) >= max.into() => {
                 let detail = format!("this referral has reached the max_per_referral of {max}");
                 Err(Outcome::LimitReached.because(detail))
             }

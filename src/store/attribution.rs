@@ -15,7 +15,7 @@ use crate::domain::{
     id::{Action, ProgramId, UserKey},
     link::{Link, LinkView, NewLink},
     occasion::Occasion,
-    referral::{MAX_LEVEL, Referral, ReferralState, Source},
+    referral::{MAX_LEVEL, Referral, Source},
     report::Activity,
     time::Timestamp,
     user::{Named, User},
@@ -160,21 +160,9 @@ impl Books {
     }
 
     fn refer(&mut self, claim: &Claim, source: Source) -> Step<Attribution> {
-        let mut referral = Referral {
-            key: self.next_key(),
-            program_id: claim.program.id.clone(),
-            referee_key: claim.user.key,
-            referrer_key: claim.link.user_key,
-            link_id: claim.link.id,
-            source,
-            state: ReferralState::Active,
-            program_revision: claim.program.revision,
-            signed_up_at: claim.at,
-            first_reward_at: None,
-            review_note: String::new(),
-            progress: Default::default(),
-            decisions: Vec::new(),
-        };
+        let (key, revision) = (self.next_key(), claim.program.revision);
+        let mut referral =
+            Referral::new(key, claim.user.key, claim.link, revision, source, claim.at);
         self.screen(&mut referral, &claim.program.terms.review)?;
         self.recount_link(&referral, None)?;
         self.count_for(&referral, claim.at, &[Activity::Referrals(1)])?;

@@ -64,7 +64,7 @@ impl DatabaseUrl {
 }
 
 /// A password with a bare "/", "?" or "#" is read as the parts of the URL that get printed.
-fn has_stray_password(url: &Url) -> bool {
+pub(super) fn has_stray_password(url: &Url) -> bool {
     url.username().is_empty() && url[url::Position::BeforePath..].contains('@')
         || url.path().contains('@')
         || url.fragment().is_some()

@@ -222,6 +222,15 @@ impl Books {
         self.put(delivery);
     }
 
+    pub fn deliveries_of<'a>(
+        &mut self,
+        rewards: impl IntoIterator<Item = &'a Reward>,
+    ) -> Step<Vec<Delivery>> {
+        Ok(self
+            .each(rewards, |books, reward| books.find_all(DeliveryBy::Reward(Some(reward.key))))?
+            .concat())
+    }
+
     /// Returns how many it restarted: 1 or 0.
     fn restart(&mut self, delivery: Delivery) -> usize {
         delivery.restarted(self.now).map(|delivery| self.schedule(delivery)).into_iter().count()

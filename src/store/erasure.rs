@@ -3,7 +3,6 @@
 use super::{
     Store,
     conversion::ConversionBy,
-    delivery::DeliveryBy,
     engine::{Books, Row, Step, table},
     event::{EventBy, InvolvementBy},
     ledger::{BalanceBy, EntryBy},
@@ -82,9 +81,7 @@ impl Books {
     /// Ends what is under way for the user, or refuses to.
     fn wind_up(&mut self, user: UserKey, force: bool) -> Step<()> {
         let rewards = self.find_all(RewardBy::Recipient(user))?;
-        let mut owed = self
-            .each(&rewards, |books, reward| books.find_all(DeliveryBy::Reward(Some(reward.key))))?
-            .concat();
+        let mut owed = self.deliveries_of(&rewards)?;
         owed.retain(|delivery| {
             matches!(delivery.state, DeliveryState::Pending | DeliveryState::Failed)
         });
@@ -116,9 +113,14 @@ impl Books {
 
     fn forget(&mut self, user: UserKey) -> Step<()> {
         let links = self.find_all(LinkBy::User(user))?;
-        for code in self.each(&links, Self::drop_codes)?.concat() {
-            self.put(Erasure { fingerprint: self.hash_of_code(&code), stand_in_key: None });
-        }
+        let codes = self.each(&links, Self::drop_codes)?.concat();
+        self.each(&codes, |books, code| {
+            // Imported codes can fold alike.
+            if !books.was_erased(code)? {
+                books.put(Erasure { fingerprint: books.hash_of_code(code), stand_in_key: None });
+            }
+            Ok(())
+        })?;
         self.drop_signals(user)?;
 
         let referrals = self
@@ -127,9 +129,7 @@ impl Books {
         let rewards = self
             .each([RewardBy::Referee(user), RewardBy::Recipient(user)], Self::find_all)?
             .concat();
-        let deliveries = self
-            .each(&rewards, |books, reward| books.find_all(DeliveryBy::Reward(Some(reward.key))))?
-            .concat();
+        let deliveries = self.deliveries_of(&rewards)?;
         let conversions = self.find_all(ConversionBy::User(user))?;
         let entries = self.find_all(EntryBy::User(user))?;
         let involvements = self.find_all(InvolvementBy::User(user))?;

@@ -91,7 +91,7 @@ impl Books {
         refused: &Refused,
         typed: Option<&TypedCode>,
     ) -> Step<()> {
-        let unknown_code = typed.filter(|_| refused.link.is_none());
+        let unknown_code = typed.filter(|_| refused.link.is_none()).map(TypedCode::candidates);
         let fingerprint = self
             .shared
             .secret

@@ -10,7 +10,7 @@ use super::{
 use crate::domain::{
     error::Result,
     id::{LinkKey, ProgramId, RowKey},
-    referral::{Referral, ReferralState},
+    referral::Referral,
     report::Referrer,
     user::Named,
 };
@@ -58,12 +58,12 @@ impl From<links::Model> for Referrer {
 }
 
 impl Books {
-    /// Follows a referral that is new, or that `was` in another state.
-    pub fn recount_link(&mut self, referral: &Referral, was: Option<ReferralState>) -> Step<()> {
+    /// Follows a referral that is new, or that `was` different.
+    pub fn recount_link(&mut self, referral: &Referral, was: Option<&Referral>) -> Step<()> {
         let mut link = self.get(LinkBy::Id(referral.link_id))?;
         let active_before = link.active_count;
         was.into_iter().for_each(|was| link.count(was, -1));
-        link.count(referral.state, 1);
+        link.count(referral, 1);
         if link.active_count > link.best_count {
             (link.best_count, link.reached_key) = (link.active_count, self.next_key());
             self.put(Standing {

@@ -152,7 +152,7 @@ impl Books {
     }
 
     /// Appends an entry, and moves the balance by its amount.
-    fn post(
+    pub fn post(
         &mut self,
         user_key: UserKey,
         kind: EntryKind,
@@ -179,7 +179,7 @@ impl Books {
         Ok(entry)
     }
 
-    fn balance(&mut self, user_key: UserKey, unit: &Unit) -> Step<Balance> {
+    pub fn balance(&mut self, user_key: UserKey, unit: &Unit) -> Step<Balance> {
         let balance = self.find(BalanceBy::Account(user_key, unit.clone()))?;
         Ok(balance.unwrap_or_else(|| Balance::empty(self.next_key(), user_key, unit.clone())))
     }

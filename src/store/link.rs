@@ -34,6 +34,8 @@ table! {
         active_count: i64,
         best_count: i64,
         reached_key: RowKey,
+        prepaid_count: i64,
+        best_prepaid_count: i64,
         created_at: Timestamp,
     }
     enum LinkBy { Id(id: Uuid), User(user_key: UserKey), Member(user_key: UserKey, program_id: ProgramId) }
@@ -93,7 +95,7 @@ impl Books {
         user.ensure_not_erased()?;
         if let Some(link) = self.find(LinkBy::Member(user.key, new.program_id.clone()))? {
             if let Some(code) = &new.code
-                && self.owner_of(&code.folded())?.is_none_or(|owner| owner.key != link.key)
+                && !self.has_code(&link, code)?
             {
                 let fix = "use UpdateLink to change its code";
                 return Err(Error::IdReused { kind: "link", id: link.id.to_string(), fix }.into());
@@ -106,21 +108,9 @@ impl Books {
             None => self.free_code(&new.program_id, &new.user_id, proposals)?,
         };
         let link = Link {
-            key: self.next_key(),
-            // Random throughout, since it works as a code and must not be guessable.
-            id: Uuid::new_v4(),
-            program_id: new.program_id.clone(),
-            user_key: user.key,
-            code,
-            disabled: false,
             expires_at: new.expires_at,
             max_referrals: new.max_referrals,
-            click_count: 0,
-            referral_count: 0,
-            active_count: 0,
-            best_count: 0,
-            reached_key: RowKey(0),
-            created_at: self.now,
+            ..Link::new(self.next_key(), new.program_id.clone(), user.key, code, self.now)
         };
         self.claim_code(&link)?;
         self.put(link.clone());

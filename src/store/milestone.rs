@@ -2,6 +2,7 @@
 
 use super::{
     engine::{Books, Step, table},
+    link::LinkBy,
     reward::RewardBy,
     rule::{Case, InForce, Unpaid},
 };
@@ -21,7 +22,7 @@ table! {
         count: i64,
         reward_key: Option<RewardKey>,
     }
-    enum MilestoneBy {}
+    enum MilestoneBy { Member(referrer_key: UserKey, program_id: ProgramId) }
 }
 
 impl Books {
@@ -47,12 +48,13 @@ impl Books {
     ) -> Step<()> {
         let mut milestone = self.milestone(referral, rule_id)?;
         milestone.count += change;
-        if let Some(key) = milestone.reward_key.filter(|_| change < 0) {
+        if let Some(key) = milestone.reward_key.filter(|_| change <= 0) {
+            let link = self.get(LinkBy::Id(referral.link_id))?;
             let reward = self.get(RewardBy::Key(key))?;
             if self
                 .rule_of(&reward)?
                 .milestone
-                .is_some_and(|target| milestone.count < target.into())
+                .is_some_and(|target| milestone.total(&link) < target.into())
             {
                 self.shrink(&reward, Kept::Nothing)?;
                 milestone.reward_key = None;
@@ -70,7 +72,8 @@ impl Books {
         referral: &mut Referral,
     ) -> Result<(RewardKey, String), Unpaid> {
         let milestone = self.milestone(referral, &rule.id)?;
-        milestone.ensure_due(rule.milestone.unwrap_or_default())?;
+        let link = self.get(LinkBy::Id(referral.link_id))?;
+        milestone.ensure_due(rule.milestone.unwrap_or_default(), &link)?;
         if referral.state != ReferralState::Active {
             return Err(Outcome::MilestoneNotReached
                 .because("the referral counts once it is approved")
@@ -81,9 +84,21 @@ impl Books {
         // It rests on the count, and so passes through no single referral.
         let case = Case { terms, rule, occasion, recipient: referral.referrer_key, path: &[] };
         let (key, detail) = self.pay(&case, referral)?;
-        let detail = format!("{detail}, for {} referrals", milestone.count);
+        let detail = format!("{detail}, for {} referrals", milestone.total(&link));
         self.put(Milestone { reward_key: Some(key), ..milestone });
         Ok((key, detail))
+    }
+
+    /// Counts out a referral that was active. Its link has been recounted.
+    pub fn uncount_referral(&mut self, referral: &Referral) -> Step<()> {
+        let (rules, change) = if referral.is_prepaid {
+            let all = MilestoneBy::Member(referral.referrer_key, referral.program_id.clone());
+            (self.find_all(all)?.into_iter().map(|milestone| milestone.rule_id).collect(), 0)
+        } else {
+            (referral.milestone_rules(), -1)
+        };
+        self.each(rules, |books, rule_id| books.count_referral(referral, &rule_id, change))
+            .map(drop)
     }
 
     /// Counts a referral that has just been approved, and pays the milestones that it completes.

@@ -18,8 +18,10 @@ mod erasure;
 mod event;
 mod export;
 mod feed;
+mod foreign;
 mod grant;
 mod hold;
+mod import;
 mod jump;
 mod leaderboard;
 mod ledger;
@@ -54,6 +56,7 @@ use std::{
 
 pub use database::{Database, DatabaseUrl, OpenError};
 use engine::{Access, Books, Lane, Step, Ticket};
+pub use foreign::ForeignDatabase;
 use tokio::sync::Semaphore;
 pub use wakeups::Sleeper;
 
@@ -212,12 +215,19 @@ impl Store {
     where
         T: Mentions + Send + 'static,
     {
+        self.run_unnamed(run, move |books| call(books).and_then(|value| books.named(value))).await
+    }
+
+    async fn run_unnamed<T: Send + 'static>(
+        &self,
+        run: Run,
+        call: impl FnMut(&mut Books) -> Step<T> + Send + 'static,
+    ) -> Result<T> {
         let lane = match run {
             Run::Real => &self.writer,
             Run::Dry => &self.readers,
         };
-        lane.call(lane.ticket()?, move |books| call(books).and_then(|value| books.named(value)))
-            .await
+        lane.call(lane.ticket()?, call).await
     }
 }
 

@@ -57,7 +57,7 @@ impl Books {
         Ok(())
     }
 
-    fn add_placeholders(&mut self, list: &Waitlist, count: i64) -> Step<()> {
+    pub fn add_placeholders(&mut self, list: &Waitlist, count: i64) -> Step<()> {
         let Slot { places, people, .. } = self.queue_size(list)?;
         self.enqueue(
             list,

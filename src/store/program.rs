@@ -91,20 +91,18 @@ impl Store {
         terms: Terms,
     ) -> Result<Named<Recorded<Arc<Program>>>> {
         self.write(move |books| {
-            if books.find(CurrentBy::Id(id.clone()))?.is_some() {
+            if books.has_program(&id)? {
                 if books.revision(&id, 1)?.terms != terms {
                     let fix = "use UpdateProgram to change it";
                     return Err(Error::IdReused { kind: "program", id: id.to_string(), fix }.into());
                 }
                 return Ok(Recorded::replayed(books.program(&id)?));
             }
-            books.ensure_handlers_exist(&terms)?;
-            let key = books.next_key();
-            Ok(Recorded::new(books.publish(
-                key,
-                Program::new(id.clone(), terms.clone(), books.now),
-                None,
-            )?))
+            Ok(Recorded::new(books.add_program(Program::new(
+                id.clone(),
+                terms.clone(),
+                books.now,
+            ))?))
         })
         .await
     }
@@ -146,6 +144,16 @@ impl Store {
 }
 
 impl Books {
+    pub fn has_program(&mut self, id: &ProgramId) -> Step<bool> {
+        Ok(self.find(CurrentBy::Id(id.clone()))?.is_some())
+    }
+
+    pub fn add_program(&mut self, program: Program) -> Step<Arc<Program>> {
+        self.ensure_handlers_exist(&program.terms)?;
+        let key = self.next_key();
+        self.publish(key, program, None)
+    }
+
     /// The current revision.
     pub fn program(&mut self, id: &ProgramId) -> Step<Arc<Program>> {
         let current = self.find(CurrentBy::Id(id.clone()))?;

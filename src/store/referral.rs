@@ -34,6 +34,7 @@ table! {
         program_revision: i64,
         signed_up_at: Timestamp,
         first_reward_at: Option<Timestamp>,
+        is_prepaid: bool,
         review_note: String,
         progress: Json<BTreeMap<RuleId, Progress>>,
         decisions: Json<Vec<Decision>>,

@@ -1,9 +1,6 @@
 //! Takes back all or part of a reward, whatever state it is in.
 
-use super::{
-    delivery::DeliveryBy,
-    engine::{Books, Step, bug},
-};
+use super::engine::{Books, Step, bug};
 use crate::domain::{
     delivery::{Delivery, DeliveryState, Errand},
     event::EventKind,
@@ -41,7 +38,7 @@ impl Books {
     /// out, so it stays as it is, and a reversal waits behind it.
     fn shrink_grant(&mut self, shrunk: &Reward, taken: i64) -> Step<()> {
         let grant = self
-            .deliveries_of(shrunk, Errand::Grant)?
+            .errands_of(shrunk, Errand::Grant)?
             .pop()
             .ok_or_else(|| bug("a pending reward has no delivery"))?;
         let delivery = if grant.attempts > 0 {
@@ -60,7 +57,7 @@ impl Books {
         if reward.reversed_minor == 0 && reward.state != RewardState::Reversed {
             return Ok(());
         }
-        for reversal in self.deliveries_of(reward, Errand::Reverse)? {
+        for reversal in self.errands_of(reward, Errand::Reverse)? {
             if are_owed {
                 self.schedule(Delivery { due_at: Some(self.now), ..reversal });
             } else {
@@ -70,8 +67,8 @@ impl Books {
         Ok(())
     }
 
-    fn deliveries_of(&mut self, reward: &Reward, errand: Errand) -> Step<Vec<Delivery>> {
-        let mut deliveries = self.find_all(DeliveryBy::Reward(Some(reward.key)))?;
+    fn errands_of(&mut self, reward: &Reward, errand: Errand) -> Step<Vec<Delivery>> {
+        let mut deliveries = self.deliveries_of([reward])?;
         deliveries.retain(|delivery| delivery.errand == errand);
         Ok(deliveries)
     }

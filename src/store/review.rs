@@ -26,7 +26,7 @@ impl Store {
             if !review.note.is_empty() {
                 referral.review_note = review.note.clone();
             }
-            books.recount_link(&referral, Some(before.state))?;
+            books.recount_link(&referral, Some(&before))?;
             books.put(referral.clone());
             match state {
                 ReferralState::Rejected => books.reject(&referral, &before)?,
@@ -93,9 +93,7 @@ impl Books {
         let held = self.held_through(referral)?;
         self.each(&held, |books, reward| books.shrink(reward, Kept::Nothing))?;
         if before.state == ReferralState::Active {
-            self.each(referral.milestone_rules(), |books, rule_id| {
-                books.count_referral(referral, &rule_id, -1)
-            })?;
+            self.uncount_referral(referral)?;
         }
         Ok(())
     }

@@ -26,13 +26,15 @@ impl Books {
         self.find(UserBy::Id(id.clone()))
     }
 
-    /// The user, who is added if they are new. An erased id is never stored again: it gives its stand-in.
+    /// The user, or their stand-in: an erased id is never stored again.
+    pub fn find_user_or_stand_in(&mut self, id: &UserId) -> Step<Option<User>> {
+        self.find_user(id)?.map_or_else(|| self.stand_in_for(id), |user| Ok(Some(user)))
+    }
+
+    /// The same, but a user who is new is added.
     pub fn ensure_user(&mut self, id: &UserId) -> Step<User> {
-        if let Some(user) = self.find_user(id)? {
+        if let Some(user) = self.find_user_or_stand_in(id)? {
             return Ok(user);
-        }
-        if let Some(stand_in) = self.stand_in_for(id)? {
-            return Ok(stand_in);
         }
         let user =
             User { key: self.next_key(), id: id.clone(), first_paid_at: None, is_erased: false };

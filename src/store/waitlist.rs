@@ -204,7 +204,7 @@ impl Books {
         Ok(())
     }
 
-    fn waitlist(&mut self, program_id: &ProgramId) -> Step<Waitlist> {
+    pub fn waitlist(&mut self, program_id: &ProgramId) -> Step<Waitlist> {
         Ok(self
             .find_waitlist(program_id)?
             .ok_or(Error::WrongState("the program has no waitlist; set its waitlist field"))?)
@@ -230,20 +230,25 @@ impl Books {
     }
 
     fn join(&mut self, list: &Waitlist, user_key: UserKey) -> Step<WaitlistEntry> {
+        let entry = self.line_up(list, user_key, self.now)?;
+        self.emit(EventKind::WaitlistJoined, Subject::WaitlistEntry(entry.clone()));
+        Ok(entry)
+    }
+
+    /// Puts a user at the back, with no event.
+    pub fn line_up(
+        &mut self,
+        list: &Waitlist,
+        user_key: UserKey,
+        joined_at: Timestamp,
+    ) -> Step<WaitlistEntry> {
         let (program_id, stay_key) = (list.program_id.clone(), self.next_key());
-        let waiter = Waiter {
-            user_key,
-            program_id,
-            stay_key,
-            leaf_key: None,
-            joined_at: self.now,
-            admitted_at: None,
-        };
+        let waiter =
+            Waiter { user_key, program_id, stay_key, leaf_key: None, joined_at, admitted_at: None };
         let back = self.queue_size(list)?.places;
         let entry = waiter.at(back + 1);
         self.put(waiter);
         self.enqueue(list, back, Slot::person(user_key))?;
-        self.emit(EventKind::WaitlistJoined, Subject::WaitlistEntry(entry.clone()));
         Ok(entry)
     }
 

@@ -11,7 +11,7 @@ use crate::{
         code::TypedCode,
         error::{Invalid, Parsed, excerpt},
         id::UserId,
-        query::MAX_URL_BYTES,
+        query::{self, MAX_URL_BYTES},
         referral::Source,
         site::Site,
         user::{Named, Names},
@@ -33,6 +33,7 @@ impl v1::RecordClickRequest {
                 return Err(Invalid::new("url", fault));
             }
             Some(record_click_request::Source::Url(url)) => {
+                let url = query::mended(&url, &site.parameter);
                 (TypedCode::in_url(&url, &site.parameter), Some(site.redirect_url(&url)))
             }
             Some(record_click_request::Source::Code(code)) => {
@@ -114,6 +115,7 @@ impl ToWire for Attribution {
                 detail: match referral.source {
                     Source::Click => "referred by a click".into(),
                     Source::Code => "referred by a code".into(),
+                    Source::Import => "referred before an import".into(),
                 },
                 program_id: referral.program_id.to_string(),
                 referral: Some(referral.to_wire(names)),

@@ -17,7 +17,7 @@ use crate::{
     v1,
 };
 
-same_variants!(Source = ReferralSource { Click, Code });
+same_variants!(Source = ReferralSource { Click, Code, Import });
 same_variants!(ReferralState = ReferralState { Active, InReview, Rejected });
 
 impl TryFrom<v1::ReviewReferralRequest> for Review {

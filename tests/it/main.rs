@@ -19,6 +19,7 @@ mod faults;
 mod handler;
 mod harness;
 mod hold;
+mod import;
 mod ledger;
 mod limits;
 mod link;

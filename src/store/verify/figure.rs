@@ -22,6 +22,7 @@ pub enum Figure {
     Tally(ProgramId, TallyName),
     Referrals(ProgramId),
     ActiveReferrals(ProgramId),
+    PrepaidReferrals(ProgramId),
     Milestone(ProgramId, RuleId),
     Earned(ProgramId, RuleId),
     Standing(ProgramId, RuleId),
@@ -58,6 +59,9 @@ impl fmt::Display for Figure {
             }
             Self::ActiveReferrals(program) => {
                 write!(out, "the count of active referrals in {:?}", program.as_str())
+            }
+            Self::PrepaidReferrals(program) => {
+                write!(out, "the count of referrals imported as rewarded in {:?}", program.as_str())
             }
             Self::Milestone(program, rule) => {
                 write!(out, "the milestone count under {}", under(program, rule))

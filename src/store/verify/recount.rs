@@ -66,9 +66,10 @@ impl Audit<'_> {
         {
             self.figures.stored(referrer_key, Figure::Milestone(program_id, rule_id), count);
         }
-        for Link { user_key, program_id, click_count, referral_count, active_count, .. } in
-            self.all(links::Column::UserKey, window).await?
-        {
+        for link in self.all(links::Column::UserKey, window).await? {
+            let Link { user_key, program_id, click_count, referral_count, active_count, .. } = link;
+            let prepaid = Figure::PrepaidReferrals(program_id.clone());
+            self.figures.stored(user_key, prepaid, link.prepaid_count);
             for owner in [user_key, TallyId::EVERYONE] {
                 self.figures.stored(owner, Figure::Clicks(program_id.clone()), click_count);
             }
@@ -236,6 +237,8 @@ impl Audit<'_> {
                     referral.state != ReferralState::Rejected,
                 );
                 self.figures.found(user, Figure::ActiveReferrals(program_id.clone()), is_active);
+                let prepaid = Figure::PrepaidReferrals(program_id.clone());
+                self.figures.found(user, prepaid, is_active && referral.is_prepaid);
                 let counts =
                     [Activity::Referrals((referral.state != ReferralState::Rejected).into())];
                 self.figures.found_activity(

@@ -7,8 +7,8 @@ pub struct Database {
     pub url: String,
     /// For whatever files the test needs.
     pub folder: TempDir,
-    /// The server's URL and the test's own schema.
-    postgres: Option<(String, String)>,
+    /// A server's URL, and the SQL that removes the test's part of it.
+    clean_up: Option<(String, String)>,
 }
 
 impl Database {
@@ -23,13 +23,13 @@ impl Database {
         Self {
             url: format!("sqlite://{}", folder.path().join("test.db").display()),
             folder,
-            postgres: None,
+            clean_up: None,
         }
     }
 
     /// One that the test has made itself.
     pub fn at(url: String) -> Self {
-        Self { url, folder: TempDir::new().unwrap(), postgres: None }
+        Self { url, folder: TempDir::new().unwrap(), clean_up: None }
     }
 
     /// Keeps every server from writing until the transaction ends.
@@ -81,7 +81,22 @@ impl Database {
         let mark = if server.contains('?') { '&' } else { '?' };
         let url =
             format!("{server}{mark}application_name={schema}&options=-c%20search_path%3D{schema}");
-        Some(Self { url, folder: TempDir::new().unwrap(), postgres: Some((server, schema)) })
+        let sql = format!(
+            "SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE application_name = '{schema}'; \
+             DROP SCHEMA {schema} CASCADE"
+        );
+        Some(Self { url, folder: TempDir::new().unwrap(), clean_up: Some((server, sql)) })
+    }
+
+    /// To import from.
+    pub async fn mysql() -> Option<Self> {
+        let server = std::env::var("TEST_MYSQL_URL").ok().filter(|url| !url.is_empty())?;
+        let name = format!("test_{}", uuid::Uuid::new_v4().simple());
+        execute(&server, &format!("CREATE DATABASE {name} CHARACTER SET utf8mb4")).await;
+        let mut url = url::Url::parse(&server).unwrap();
+        url.set_path(&name);
+        let clean_up = Some((server, format!("DROP DATABASE {name}")));
+        Some(Self { url: url.into(), folder: TempDir::new().unwrap(), clean_up })
     }
 
     pub async fn connect(&self) -> DatabaseConnection {
@@ -127,13 +142,9 @@ async fn execute(url: &str, sql: &str) {
 
 impl Drop for Database {
     fn drop(&mut self) {
-        let Some((server, schema)) = self.postgres.take() else {
+        let Some((server, sql)) = self.clean_up.take() else {
             return;
         };
-        let sql = format!(
-            "SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE application_name = '{schema}'; \
-             DROP SCHEMA {schema} CASCADE"
-        );
         let runtime =
             || tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap();
         std::thread::spawn(move || runtime().block_on(execute(&server, &sql))).join().ok();

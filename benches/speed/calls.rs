@@ -1,0 +1,173 @@
+//! The calls that are measured. Each checks its reply, so only successful ones count.
+
+use std::time::Duration;
+
+use referrald::v1::{
+    attribution_service_client::AttributionServiceClient,
+    ledger_service_client::LedgerServiceClient, link_service_client::LinkServiceClient,
+    reward_service_client::RewardServiceClient, *,
+};
+use tonic_health::pb::{HealthCheckRequest, health_client::HealthClient};
+
+use crate::shop::{self, FRIENDS, Shop};
+
+const BATCH: usize = 100;
+
+#[derive(Clone, Copy)]
+pub enum Call {
+    Health,
+    GetLink,
+    GetBalances,
+    Click,
+    CreateLink,
+    Signup,
+    Conversion,
+    HotConversion,
+    Batch,
+    Handler,
+}
+
+impl Call {
+    pub const ALL: [Self; 10] = [
+        Self::Health,
+        Self::GetLink,
+        Self::GetBalances,
+        Self::Click,
+        Self::CreateLink,
+        Self::Signup,
+        Self::Conversion,
+        Self::HotConversion,
+        Self::Batch,
+        Self::Handler,
+    ];
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Health => "The empty RPC",
+            Self::GetLink => "GetLink",
+            Self::GetBalances => "GetBalances",
+            Self::Click => "RecordClick",
+            Self::CreateLink => "CreateLink",
+            Self::Signup => "RecordSignup",
+            Self::Conversion => "RecordConversion",
+            Self::HotConversion => "The same, all for one referrer",
+            Self::Batch => "BatchRecordConversions, per conversion",
+            Self::Handler => "Rewards granted by a gRPC handler",
+        }
+    }
+
+    /// How many things one call does.
+    pub fn items(self) -> usize {
+        if matches!(self, Self::Batch) { BATCH } else { 1 }
+    }
+
+    pub async fn make(self, shop: &Shop) {
+        let (channel, someone) = (shop.server.channel.clone(), shop.someone());
+        match self {
+            Self::Health => {
+                HealthClient::new(channel).check(HealthCheckRequest::default()).await.unwrap();
+            }
+            Self::GetLink => {
+                let request = GetLinkRequest { code: shop::code(someone) };
+                LinkServiceClient::new(channel).get_link(request).await.unwrap();
+            }
+            Self::GetBalances => {
+                let request = GetBalancesRequest { user_id: shop::user_id(someone) };
+                let reply = LedgerServiceClient::new(channel).get_balances(request).await.unwrap();
+                assert_eq!(reply.get_ref().balances.len(), 1);
+            }
+            Self::Click => {
+                let url = format!("https://shop.example.com/?ref={}", shop::code(someone));
+                let request = RecordClickRequest {
+                    source: Some(record_click_request::Source::Url(url)),
+                    ..Default::default()
+                };
+                let reply =
+                    AttributionServiceClient::new(channel).record_click(request).await.unwrap();
+                assert_eq!(reply.get_ref().outcome(), AttributionOutcome::Accepted);
+            }
+            Self::CreateLink => {
+                let request = CreateLinkRequest {
+                    program_id: FRIENDS.into(),
+                    user_id: new_id(),
+                    ..Default::default()
+                };
+                LinkServiceClient::new(channel).create_link(request).await.unwrap();
+            }
+            Self::Signup => {
+                let request = RecordSignupRequest {
+                    user_id: new_id(),
+                    code: shop::code(someone),
+                    ..Default::default()
+                };
+                let reply =
+                    AttributionServiceClient::new(channel).record_signup(request).await.unwrap();
+                assert_eq!(reply.get_ref().attributions[0].outcome(), AttributionOutcome::Accepted);
+            }
+            Self::Conversion => shop.credit(&convert(shop, someone, "purchase").await),
+            Self::HotConversion => shop.credit(&convert(shop, shop.some_fan(), "purchase").await),
+            Self::Handler => {
+                assert_eq!(
+                    convert(shop, someone, "upgrade").await.decisions[0].outcome(),
+                    RewardOutcome::Rewarded
+                );
+            }
+            Self::Batch => {
+                let conversions =
+                    (0..BATCH).map(|_| conversion(shop.someone(), "purchase")).collect();
+                let mut client = RewardServiceClient::new(channel);
+                let reply = client
+                    .batch_record_conversions(BatchRecordConversionsRequest { conversions })
+                    .await;
+                for result in reply.unwrap().into_inner().results {
+                    match result.result.unwrap() {
+                        batch_record_conversions_response::result::Result::Response(reply) => {
+                            shop.credit(&reply)
+                        }
+                        error => panic!("{error:?}"),
+                    }
+                }
+            }
+        }
+    }
+
+    /// Waits for what the calls have left for the server to do.
+    pub async fn finish(self, shop: &Shop) {
+        let mut client = RewardServiceClient::new(shop.server.channel.clone());
+        let pending = ListRewardsRequest {
+            state: RewardState::Pending.into(),
+            page_size: 1,
+            ..Default::default()
+        };
+        while matches!(self, Self::Handler)
+            && !client.list_rewards(pending.clone()).await.unwrap().get_ref().rewards.is_empty()
+        {
+            tokio::time::sleep(Duration::from_millis(20)).await;
+        }
+    }
+}
+
+fn new_id() -> String {
+    format!("{:016x}", rand::random::<u64>())
+}
+
+fn conversion(user: usize, event: &str) -> Conversion {
+    let amount = Some(Amount { minor_units: shop::PRICE, unit: "USD".into() });
+    Conversion {
+        id: new_id(),
+        user_id: shop::user_id(user),
+        event: event.into(),
+        amount,
+        ..Default::default()
+    }
+}
+
+async fn convert(shop: &Shop, user: usize, event: &str) -> RecordConversionResponse {
+    let request =
+        RecordConversionRequest { conversion: Some(conversion(user, event)), validate_only: false };
+    RewardServiceClient::new(shop.server.channel.clone())
+        .record_conversion(request)
+        .await
+        .unwrap()
+        .into_inner()
+}

@@ -1,0 +1,91 @@
+//! Calls a second, against the empty RPC and against pgbench. docs/performance.md has the method.
+//!
+//!     cargo bench --bench speed -- [sqlite|postgres] [small|large]
+
+mod baseline;
+mod calls;
+mod handler;
+mod shop;
+#[path = "../support/mod.rs"]
+mod support;
+
+use std::time::{Duration, Instant};
+
+use calls::Call;
+use shop::Shop;
+use support::{drive, is_picked, percentile};
+
+const SIZES: [(&str, usize); 2] = [("small", 100_000), ("large", 1_000_000)];
+const IN_FLIGHT: usize = 64;
+const RUNS: usize = 3;
+const RUN_TIME: Duration = Duration::from_secs(3);
+
+#[derive(Clone, Copy)]
+struct Figures {
+    per_second: f64,
+    p50: f64,
+    p99: f64,
+}
+
+async fn measure(shop: &Shop, call: Call) -> Figures {
+    let started = Instant::now();
+    let in_time = (0..).take_while(|_| started.elapsed() < RUN_TIME);
+    let times = drive(in_time, IN_FLIGHT, async |_| call.make(shop).await).await;
+    call.finish(shop).await;
+    Figures {
+        per_second: (times.len() * call.items()) as f64 / started.elapsed().as_secs_f64(),
+        p50: percentile(&times, 50),
+        p99: percentile(&times, 99),
+    }
+}
+
+fn median(values: impl Iterator<Item = f64>) -> f64 {
+    let mut values: Vec<_> = values.collect();
+    values.sort_by(f64::total_cmp);
+    values[values.len() / 2]
+}
+
+/// Prints the figures of one database and size, and returns the rate of RecordConversion.
+async fn run(postgres: Option<String>, size: usize) -> f64 {
+    let shop = Shop::open(postgres, size).await;
+    // Each run makes every kind of call, so that a slow minute of the machine meets them all.
+    let mut runs = vec![Vec::new(); Call::ALL.len()];
+    for _ in 0..RUNS {
+        for (call, figures) in Call::ALL.into_iter().zip(&mut runs) {
+            figures.push(measure(&shop, call).await);
+        }
+    }
+    let of =
+        |call: Call, figure: fn(&Figures) -> f64| median(runs[call as usize].iter().map(figure));
+    let rate = |call| of(call, |figures| figures.per_second);
+
+    println!("\n| Call | A second | Share | p50, ms | p99, ms |\n|---|---|---|---|---|");
+    for call in Call::ALL {
+        let (p50, p99) = (of(call, |figures| figures.p50), of(call, |figures| figures.p99));
+        let (name, share) = (call.name(), rate(call) / rate(Call::Health));
+        println!("| {name} | {:.0} | {share:.3} | {p50:.1} | {p99:.1} |", rate(call));
+    }
+    let alone = drive(0..300, 1, async |_| Call::Conversion.make(&shop).await).await;
+    println!("\nA lone RecordConversion: {:.2} ms", percentile(&alone, 50));
+    let [first, last] = shop.first_and_last_page().await;
+    println!("A page of 100 referrals: the first {first:.2} ms, the last {last:.2} ms");
+    shop.close().await;
+    rate(Call::Conversion)
+}
+
+#[tokio::main(flavor = "current_thread")]
+async fn main() {
+    for postgres in support::databases() {
+        for (_, size) in SIZES.iter().filter(|(name, _)| is_picked(name, &SIZES.map(|size| size.0)))
+        {
+            let conversions = run(postgres.clone(), *size).await;
+            if let Some(server) = &postgres {
+                let pgbench = baseline::pgbench(server, *size).await;
+                println!(
+                    "pgbench: {pgbench:.0} a second; RecordConversion is {:.2} times that",
+                    conversions / pgbench
+                );
+            }
+        }
+    }
+}

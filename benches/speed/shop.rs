@@ -1,0 +1,221 @@
+//! A server whose users were imported, and the balances that they should have.
+
+use std::{
+    cell::RefCell,
+    collections::HashMap,
+    fmt::Write,
+    time::{Duration, Instant},
+};
+
+use referrald::v1::{
+    attribution_service_client::AttributionServiceClient,
+    ledger_service_client::LedgerServiceClient, program_service_client::ProgramServiceClient, *,
+};
+use tokio::process::Child;
+
+use crate::{
+    handler,
+    support::{Database, Key, Server, drive, percentile},
+};
+
+/// Its users each have a link, a random referrer and a balance.
+pub const FRIENDS: &str = "friends";
+/// One star has referred all its users, and earns under a budget and a cap.
+const FANS: &str = "fans";
+
+pub const PRICE: i64 = 1000;
+const REWARD: i64 = 300;
+const OPENING_BALANCE: i64 = 1250;
+
+pub struct Shop {
+    pub server: Server,
+    database: Database,
+    key: Key,
+    size: usize,
+    /// By the acknowledged calls.
+    earned: RefCell<HashMap<String, i64>>,
+}
+
+/// Neighbours get ids and codes that lie far apart in an index.
+fn scrambled(number: usize) -> u32 {
+    (number as u32).wrapping_mul(0x9e37_79b1)
+}
+
+pub fn user_id(user: usize) -> String {
+    format!("user-{}", scrambled(user))
+}
+
+pub fn code(user: usize) -> String {
+    format!("{:08X}", scrambled(user).rotate_left(13))
+}
+
+impl Shop {
+    pub async fn open(postgres: Option<String>, size: usize) -> Self {
+        let database = Database::create(postgres).await;
+        println!("\n## {}, {size} links and referrals\n", database.name);
+        let config =
+            format!("[handlers.coupons]\nkind = 'grpc'\nurl = 'http://{}'", handler::start());
+        std::fs::write(database.path().join("referrald.toml"), config).unwrap();
+        let key = Key::create(&database).await;
+        let server = Server::start(&database, &key).await;
+        for program in programs() {
+            let request = CreateProgramRequest { program: Some(program) };
+            ProgramServiceClient::new(server.channel.clone())
+                .create_program(request)
+                .await
+                .unwrap();
+        }
+
+        let anyone_else = |user| (user + rand::random_range(1..size)) % size;
+        let (time, memory) =
+            import(&database, FRIENDS, (0..size).map(|user| (user, Some(anyone_else(user))))).await;
+        println!("The import: {:.1} s, {memory}", time.as_secs_f64());
+        import(
+            &database,
+            FANS,
+            (size..=size + size / 10).map(|user| (user, (user > size).then_some(size))),
+        )
+        .await;
+        Self { server, database, key, size, earned: Default::default() }
+    }
+
+    pub fn someone(&self) -> usize {
+        rand::random_range(0..self.size)
+    }
+
+    pub fn some_fan(&self) -> usize {
+        self.size + rand::random_range(1..=self.size / 10)
+    }
+
+    pub fn credit(&self, reply: &RecordConversionResponse) {
+        let reward = reply.decisions[0].reward.as_ref().unwrap();
+        *self.earned.borrow_mut().entry(reward.recipient_id.clone()).or_default() += REWARD;
+    }
+
+    /// The median times of a lone call, in milliseconds.
+    pub async fn first_and_last_page(&self) -> [f64; 2] {
+        let page = async |page_token: &str, page_size| {
+            let request = ListReferralsRequest {
+                program_id: FRIENDS.into(),
+                page_size,
+                page_token: page_token.into(),
+                ..Default::default()
+            };
+            AttributionServiceClient::new(self.server.channel.clone())
+                .list_referrals(request)
+                .await
+                .unwrap()
+                .into_inner()
+        };
+        // The last page that is full.
+        let (mut last, mut next) = (String::new(), String::new());
+        for size in [1000, 100] {
+            next.clone_from(&last);
+            while let token = page(&next, size).await.next_page_token
+                && !token.is_empty()
+            {
+                last = std::mem::replace(&mut next, token);
+            }
+        }
+        let time = async |token| {
+            percentile(&drive(0..200, 1, async |_| drop(page(token, 100).await)).await, 50)
+        };
+        [time("").await, time(&last).await]
+    }
+
+    /// Kills the server, and checks every balance on a new one.
+    pub async fn close(self) {
+        let Self { server, database, key, size, earned } = self;
+        println!(
+            "The server's peak memory: {}",
+            peak_memory(&server.process).unwrap_or("unknown".into())
+        );
+        server.stop().await;
+        let started = Instant::now();
+        let server = Server::start(&database, &key).await;
+        let mut ledger = LedgerServiceClient::new(server.channel.clone());
+        ledger.get_balances(GetBalancesRequest { user_id: user_id(0) }).await.unwrap();
+        println!(
+            "From a start after SIGKILL to the first answer: {} ms",
+            started.elapsed().as_millis()
+        );
+
+        let (mut earned, mut count) = (earned.into_inner(), 0);
+        let mut request = ListBalancesRequest { page_size: 1000, ..Default::default() };
+        while count == 0 || !request.page_token.is_empty() {
+            let page = ledger.list_balances(request.clone()).await.unwrap().into_inner();
+            for balance in &page.balances {
+                assert_eq!(
+                    balance.available,
+                    OPENING_BALANCE + earned.remove(&balance.user_id).unwrap_or(0)
+                );
+            }
+            (request.page_token, count) = (page.next_page_token, count + page.balances.len());
+        }
+        assert_eq!(count, size + size / 10 + 1);
+        println!("All {count} balances are right.");
+        server.stop().await;
+        database.remove().await;
+    }
+}
+
+fn programs() -> [Program; 2] {
+    let plenty = Amount { minor_units: 1 << 60, unit: "USD".into() };
+    let share = RewardRule {
+        id: "share".into(),
+        amount: Some(reward_rule::Amount::BasisPoints(3000)),
+        ..Default::default()
+    };
+    let coupon = RewardRule {
+        id: "coupon".into(),
+        event: "upgrade".into(),
+        handler: "coupons".into(),
+        ..Default::default()
+    };
+    let cap = RewardCap { amount: Some(plenty.clone()), ..Default::default() };
+    let capped = RewardRule { caps: vec![cap], ..share.clone() };
+    [
+        Program { id: FRIENDS.into(), rules: vec![share, coupon], ..Default::default() },
+        Program {
+            id: FANS.into(),
+            rules: vec![capped],
+            budgets: vec![plenty],
+            ..Default::default()
+        },
+    ]
+}
+
+/// Takes each user with their referrer. Returns the command's time and its peak memory.
+async fn import(
+    database: &Database,
+    program: &str,
+    users: impl Iterator<Item = (usize, Option<usize>)>,
+) -> (Duration, String) {
+    let mut file = String::from("user_id,code,referred_by,created_at,balance\n");
+    for (user, referrer) in users {
+        let created_at =
+            prost_types::Timestamp { seconds: 1_600_000_000 + 90 * user as i64, nanos: 0 };
+        let referrer = referrer.map(user_id).unwrap_or_default();
+        writeln!(file, "{},{},{referrer},{created_at},12.50", user_id(user), code(user)).unwrap();
+    }
+    std::fs::write(database.path().join("users.csv"), file).unwrap();
+
+    let (started, mut memory) = (Instant::now(), "unknown".to_owned());
+    let mut process = database
+        .command(&["import", "csv", "users.csv", "--program", program, "--unit", "USD"])
+        .spawn()
+        .unwrap();
+    while process.try_wait().unwrap().is_none() {
+        memory = peak_memory(&process).unwrap_or(memory);
+        tokio::time::sleep(Duration::from_millis(50)).await;
+    }
+    assert!(process.wait().await.unwrap().success());
+    (started.elapsed(), memory)
+}
+
+/// Only Linux tells.
+fn peak_memory(process: &Child) -> Option<String> {
+    let status = std::fs::read_to_string(format!("/proc/{}/status", process.id()?)).ok()?;
+    let kibibytes: u64 = status.split("VmHWM:").nth(1)?.split_whitespace().next()?.parse().ok()?;
+    Some(format!("{} MB", kibibytes * 1024 / 1_000_000))
+}

@@ -1,0 +1,171 @@
+//! `referrald import`.
+
+use std::{
+    io::Read,
+    path::{Path, PathBuf},
+};
+
+use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+
+use super::terminal::say;
+use crate::{
+    Error,
+    import::{Import, Report, Rewarded, Stage, Zone, csv, laravel},
+    store::Store,
+};
+
+#[derive(clap::Subcommand)]
+pub enum Command {
+    /// Import the programs, links and referrals of pdazcom/laravel-referrals
+    Laravel {
+        #[command(flatten)]
+        options: laravel::Options,
+        #[command(flatten)]
+        common: Common,
+    },
+    /// Import a file with one row for each user
+    Csv {
+        /// The file, or - for stdin
+        file: PathBuf,
+        #[command(flatten)]
+        options: csv::Options,
+        #[command(flatten)]
+        common: Common,
+    },
+}
+
+#[derive(clap::Args)]
+pub struct Common {
+    /// The zone of times that name none, such as Europe/Berlin
+    #[arg(long, value_name = "ZONE", default_value = "UTC", value_parser = Zone::parse)]
+    time_zone: Zone,
+    /// Which referrals were paid for already, and so count against max_per_referral and milestones
+    #[arg(long, value_name = "WHICH", default_value = "all")]
+    rewarded: Rewarded,
+    /// Import the rest where some rows have a problem
+    #[arg(long)]
+    skip_invalid: bool,
+    /// Check and report, but write nothing
+    #[arg(long)]
+    dry_run: bool,
+}
+
+const HOW_TO_ADD_RULES: &str = r#"
+Reward classes cannot be imported, so a new program has no rules, and pays nothing until you add
+them. With the server running, this gives referrers 30% of every purchase:
+
+  grpcurl -plaintext -d '{"program": {"id": "NAME", "rules": [{"id": "share", "basis_points": 3000}]},
+    "update_mask": {"paths": ["rules"]}}' 127.0.0.1:50051 referrald.v1.ProgramService/UpdateProgram
+
+docs/from-laravel.md has a rule for each of the package's classes."#;
+
+pub async fn run(store: &Store, command: Command) -> Result<(), Error> {
+    let mut report = Report::default();
+    let (sources, common, advice) = match command {
+        Command::Laravel { options, common } => (
+            laravel::read(&options, common.time_zone, common.rewarded, &mut report).await?,
+            common,
+            HOW_TO_ADD_RULES,
+        ),
+        Command::Csv { file, options, common } => {
+            let source = csv::read(
+                contents(&file)?,
+                options,
+                common.time_zone,
+                common.rewarded,
+                store,
+                &mut report,
+            );
+            (vec![source.await?], common, "")
+        }
+    };
+    let mut import = Import::check(store, sources, report, &progress("checking")).await?;
+    let mut problems = list(&mut import.report)?;
+    if problems > 0 && !common.skip_invalid {
+        return Err(Error::new(format!(
+            "nothing was imported; problems: {problems}. Fix them, or pass --skip-invalid to import the rest"
+        )));
+    }
+    if !common.dry_run {
+        let written = import.write(&progress("importing")).await;
+        written.map_err(|error| {
+            Error::new(format!("{error}\nThe import is not complete. Run it again to add the rest"))
+        })?;
+        problems += list(&mut import.report)?;
+    }
+    summarize(&import.report, problems, &common)?;
+    advice.lines().try_for_each(say)?;
+    if problems > 0 && !common.skip_invalid {
+        return Err(Error::new(
+            "a running server took some codes or referrals during the import; the rest was imported",
+        ));
+    }
+    Ok(())
+}
+
+fn contents(file: &Path) -> Result<Vec<u8>, Error> {
+    let mut bytes = Vec::new();
+    let read = if file == "-" {
+        std::io::stdin().read_to_end(&mut bytes).map(|_| bytes)
+    } else {
+        std::fs::read(file)
+    };
+    read.map_err(|error| Error::new(format!("cannot read {}: {error}", file.display())))
+}
+
+/// On stderr, and only if that is a terminal.
+fn progress(what: &'static str) -> ProgressBar {
+    let style = ProgressStyle::with_template("{msg} {wide_bar} {percent}%, {eta} left")
+        .expect("the template is valid");
+    ProgressBar::no_length()
+        .with_style(style)
+        .with_message(what)
+        .with_finish(ProgressFinish::AndClear)
+}
+
+/// Prints and forgets the notes and the problems. Returns how many problems there were.
+fn list(report: &mut Report) -> Result<usize, Error> {
+    let (mut notes, mut problems) =
+        (std::mem::take(&mut report.notes), std::mem::take(&mut report.problems));
+    notes.sort_by_key(|(origin, _)| *origin);
+    problems.sort_by_key(|(origin, _)| *origin);
+    for (origin, text) in notes {
+        let place = origin.map(|origin| format!("{origin}: ")).unwrap_or_default();
+        say(format_args!("note: {place}{text}"))?;
+    }
+    problems
+        .iter()
+        .try_for_each(|(origin, text)| say(format_args!("problem: {origin}: {text}")))?;
+    Ok(problems.len())
+}
+
+fn summarize(report: &Report, problems: usize, common: &Common) -> Result<(), Error> {
+    let added = if common.dry_run { "to add" } else { "added" };
+    for (stage, counts) in
+        Stage::ALL.iter().filter_map(|stage| Some((stage, report.counts.get(stage)?)))
+    {
+        let others = [
+            (counts.grown, if common.dry_run { "to complete" } else { "completed" }),
+            (counts.present, "already there"),
+            (counts.erased, "left out for erased users"),
+        ];
+        let others = others
+            .iter()
+            .filter(|(count, _)| *count > 0)
+            .map(|(count, what)| format!(", {count} {what}"));
+        say(format_args!("{stage}: {} {added}{}", counts.new, others.collect::<String>()))?;
+    }
+    if problems > 0 {
+        say(format_args!("problems skipped: {problems}"))?;
+    }
+    say(match common.rewarded {
+        Rewarded::All => {
+            "--rewarded all: each referral counts once against every max_per_referral, and milestones already passed count as paid"
+        }
+        Rewarded::Stamped => {
+            "--rewarded stamped: a referral with a rewarded_at counts once against every max_per_referral, and toward milestones as paid; the others can earn in full"
+        }
+        Rewarded::None => "--rewarded none: every referral can earn in full",
+    })?;
+    if common.dry_run { say("this was a dry run: nothing was written") } else { Ok(()) }
+}

@@ -1,0 +1,114 @@
+//! What another system knew, in the form in which it is imported.
+
+use std::{
+    collections::{HashMap, HashSet},
+    hash::{BuildHasher, RandomState},
+    sync::Arc,
+};
+
+use uuid::NonNilUuid;
+
+use super::{
+    amount::Amount,
+    code::{Code, FoldedCode},
+    id::UserId,
+    program::Program,
+    time::Timestamp,
+};
+
+/// One thing to add to a program.
+#[derive(Clone, Debug)]
+pub enum Item {
+    Program(Arc<Program>),
+    Link(OldLink),
+    Referral(OldReferral),
+    Balance { user_id: UserId, amount: Amount },
+    Place { user_id: UserId, position: i64, joined_at: Timestamp },
+}
+
+#[derive(Clone, Debug)]
+pub struct OldLink {
+    pub user_id: UserId,
+    pub id: Option<NonNilUuid>,
+    /// The first valid one is the link's code, and the others are former codes.
+    pub codes: Box<[Code]>,
+    pub clicks: i64,
+    pub created_at: Timestamp,
+}
+
+impl OldLink {
+    pub fn valid_code(&self) -> Option<&Code> {
+        self.codes.iter().find(|code| code.is_valid())
+    }
+
+    /// All that people may have shared: its codes, and its id.
+    pub fn shared_as(&self) -> impl Iterator<Item = Code> {
+        self.codes.iter().cloned().chain(self.id.map(|id| Code::trusted(id.to_string())))
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct OldReferral {
+    pub referee_id: UserId,
+    pub referrer_id: UserId,
+    pub signed_up_at: Timestamp,
+    pub rewarded_at: Option<Timestamp>,
+    pub is_prepaid: bool,
+}
+
+/// How an item stands to what is stored.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Finding {
+    New,
+    /// It is stored, but the source has more of it: another code, more clicks, a reward.
+    Grown,
+    Present,
+    /// It names a user who was erased, and is left out.
+    Erased,
+    /// Why it cannot be added.
+    Conflict(String),
+}
+
+/// The codes of a whole import.
+pub struct OldCodes {
+    hasher: RandomState,
+    /// Of the folded codes, which themselves would take several times the memory.
+    hashes: HashSet<u64>,
+    /// The spellings of each folded code that comes more than once.
+    repeated: HashMap<FoldedCode, Vec<Code>>,
+}
+
+impl OldCodes {
+    pub fn of(codes: impl Iterator<Item = Code> + Clone) -> Self {
+        let (hasher, mut hashes) = (RandomState::new(), HashSet::new());
+        let hash = |code: &Code| hasher.hash_one(code.folded());
+        let seen_again: HashSet<_> =
+            codes.clone().map(|code| hash(&code)).filter(|hash| !hashes.insert(*hash)).collect();
+        let mut repeated = HashMap::<_, Vec<_>>::new();
+        for code in codes.filter(|code| !seen_again.is_empty() && seen_again.contains(&hash(code)))
+        {
+            repeated.entry(code.folded()).or_default().push(code);
+        }
+        for spellings in repeated.values_mut() {
+            spellings.sort();
+            spellings.dedup();
+        }
+        Self { hasher, hashes, repeated }
+    }
+
+    /// Never wrongly false.
+    pub fn may_hold(&self, code: &Code) -> bool {
+        self.hashes.contains(&self.hasher.hash_one(code.folded()))
+    }
+
+    /// Never wrongly false.
+    pub fn may_repeat(&self, code: &Code) -> bool {
+        !self.repeated.is_empty() && self.repeated.contains_key(&code.folded())
+    }
+
+    /// The codes that fold like this one, itself among them. Empty if there is no other.
+    pub fn twins(&self, code: &Code) -> &[Code] {
+        let spellings = self.repeated.get(&code.folded());
+        spellings.filter(|spellings| spellings.len() > 1).map_or(&[], Vec::as_slice)
+    }
+}

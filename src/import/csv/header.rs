@@ -1,0 +1,179 @@
+//! Finds the header, the separator, and which column holds which field.
+
+use strum::{EnumString, IntoStaticStr, VariantArray};
+
+use super::rows::{self, tidy};
+use crate::{
+    domain::{
+        code::fold,
+        error::{Parsed, quoted},
+    },
+    import::Report,
+};
+
+/// How far down the header may stand.
+const MAX_TITLE_LINES: usize = 50;
+
+#[derive(Clone, Copy, Debug, PartialEq, EnumString, IntoStaticStr, VariantArray)]
+#[strum(serialize_all = "snake_case")]
+pub enum Field {
+    UserId,
+    Code,
+    ReferredBy,
+    CreatedAt,
+    RewardedAt,
+    Position,
+    Balance,
+}
+
+impl Field {
+    /// The headers that it goes by, as `plain` spells them. A later group counts only if no
+    /// earlier one does.
+    fn headers(self) -> &'static [&'static [&'static str]] {
+        match self {
+            Self::UserId => &[&["userid"], &["id"]],
+            Self::Code => &[&["code", "referralcode", "affiliateid", "referraltoken"]],
+            Self::ReferredBy => &[&["referredby", "referrerid"]],
+            Self::CreatedAt => &[&["createdat"]],
+            Self::RewardedAt => &[&["rewardedat"]],
+            Self::Position => &[&["position"]],
+            Self::Balance => &[&["balance"]],
+        }
+    }
+}
+
+/// One `--column`.
+#[derive(Clone, Debug)]
+pub struct Mapping {
+    field: Field,
+    header: String,
+}
+
+impl Mapping {
+    pub fn parse(text: &str) -> Parsed<Self> {
+        let known = |(field, header): (&str, &str)| {
+            Some(Self { field: field.trim().parse().ok()?, header: header.into() })
+        };
+        text.split_once('=').and_then(known).ok_or_else(|| {
+            let fields: Vec<&str> = Field::VARIANTS.iter().map(Into::into).collect();
+            format!("use FIELD=HEADER, where FIELD is one of {}", fields.join(", "))
+        })
+    }
+}
+
+pub struct Header {
+    pub separator: u8,
+    /// Where the first row begins: the byte, and its line.
+    pub end: (usize, u64),
+    pub names: Vec<String>,
+    /// By field.
+    columns: Vec<Option<usize>>,
+}
+
+impl Header {
+    /// The header is the line that names the user's id, split so that it names the most fields.
+    pub fn find(text: &str, mappings: &[Mapping], report: &mut Report) -> Parsed<Self> {
+        let mut candidates = Vec::new();
+        let mut start = 0;
+        // A title is no CSV, and its quotes must not swallow the header.
+        for (line, title) in (1..).zip(text.split_inclusive('\n').take(MAX_TITLE_LINES)) {
+            for separator in *b",;\t|" {
+                let (mut reader, mut record) =
+                    (rows::reader(&text[start..], separator), Default::default());
+                if title != "\n" && reader.read_record(&mut record).unwrap_or(false) {
+                    let end = (
+                        start + reader.position().byte() as usize,
+                        line + reader.position().line() - 1,
+                    );
+                    let names = record.iter().map(|name| tidy(name).to_owned()).collect();
+                    candidates.push(Self { separator, end, names, columns: Vec::new() });
+                }
+            }
+            start += title.len();
+        }
+        candidates.retain(|header| !header.columns_for(Field::UserId, mappings).is_empty());
+        let fit = |header: &Self| {
+            let named = Field::VARIANTS
+                .iter()
+                .filter(|field| !header.columns_for(**field, mappings).is_empty());
+            (named.count(), header.names.len())
+        };
+        let best = candidates.into_iter().rev().max_by_key(fit).ok_or_else(|| {
+            let mapped = mappings.iter().rfind(|mapping| mapping.field == Field::UserId);
+            let name = mapped.map_or("user_id or id".into(), |mapping| quoted(&mapping.header));
+            format!("the file has no header with a column {name}; name the column with --column user_id=HEADER")
+        })?;
+        best.mapped(mappings, report)
+    }
+
+    pub fn has(&self, field: Field) -> bool {
+        self.column(field).is_some()
+    }
+
+    pub fn column(&self, field: Field) -> Option<usize> {
+        self.columns[field as usize]
+    }
+
+    fn mapped(mut self, mappings: &[Mapping], report: &mut Report) -> Parsed<Self> {
+        for &field in Field::VARIANTS {
+            let name: &str = field.into();
+            let mapping = mappings
+                .iter()
+                .rfind(|mapping| mapping.field == field && !mapping.header.is_empty());
+            let column = match (&self.columns_for(field, mappings)[..], mapping) {
+                ([], Some(Mapping { header, .. })) => {
+                    let all = self.listed(0..self.names.len());
+                    return Err(format!(
+                        "no column is named {}; the file has {all}",
+                        quoted(header)
+                    ));
+                }
+                ([], None) => None,
+                ([column], _) => Some(*column),
+                (several, _) => {
+                    let several = self.listed(several.iter().copied());
+                    return Err(format!(
+                        "the columns {several} could each be {name}; rename all but one, or choose with --column {name}=HEADER"
+                    ));
+                }
+            };
+            self.columns.push(column);
+        }
+        let is_ignored = |column: &usize| {
+            !self.columns.contains(&Some(*column)) && !self.names[*column].is_empty()
+        };
+        let ignored = self.listed((0..self.names.len()).filter(is_ignored));
+        if !ignored.is_empty() {
+            report.note(None, format!("ignored columns: {ignored}"));
+        }
+        Ok(self)
+    }
+
+    fn columns_for(&self, field: Field, mappings: &[Mapping]) -> Vec<usize> {
+        let named = |is_it: &dyn Fn(&str) -> bool| {
+            let columns: Vec<_> =
+                (0..self.names.len()).filter(|column| is_it(&self.names[*column])).collect();
+            Some(columns).filter(|columns| !columns.is_empty())
+        };
+        let columns = match mappings.iter().rfind(|mapping| mapping.field == field) {
+            Some(Mapping { header, .. }) if header.is_empty() => None,
+            Some(Mapping { header, .. }) => named(&|name| name == header)
+                .or_else(|| named(&|name| !plain(name).is_empty() && plain(name) == plain(header))),
+            None => field
+                .headers()
+                .iter()
+                .find_map(|group| named(&|name| group.contains(&&*plain(name)))),
+        };
+        columns.unwrap_or_default()
+    }
+
+    fn listed(&self, columns: impl Iterator<Item = usize>) -> String {
+        columns.map(|column| quoted(&self.names[column])).collect::<Vec<_>>().join(", ")
+    }
+}
+
+/// "User ID", "userId" and "user_id" are one name. A separator is kept, or a line that is split
+/// wrongly would pass for a header.
+fn plain(name: &str) -> String {
+    fold(name).chars().filter(|c| c.is_alphanumeric() || ",;|".contains(*c)).collect()
+}

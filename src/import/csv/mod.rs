@@ -1,0 +1,222 @@
+//! Reads a file with one row for each user.
+
+mod convention;
+mod header;
+mod number;
+mod referrer;
+mod rows;
+mod text;
+
+use std::collections::{HashMap, hash_map::Entry};
+
+pub use header::Mapping;
+use header::{Field, Header};
+pub use number::Decimal;
+use referrer::Mention;
+pub use referrer::ReferredBy;
+use rows::Row;
+pub use text::Encoding;
+
+use super::{DateOrder, Report, Rewarded, Source, Zone, source::Member};
+use crate::{
+    Error,
+    domain::{
+        amount::Unit,
+        code::Code,
+        error::{Parsed, quoted},
+        id::{ProgramId, UserId},
+        import::OldLink,
+        time::Timestamp,
+    },
+    store::{Store, now},
+};
+
+/// What the file cannot say itself.
+#[derive(clap::Args)]
+pub struct Options {
+    /// The program that the users join. It must exist
+    #[arg(long, value_name = "ID", value_parser = ProgramId::parse)]
+    program: ProgramId,
+    /// Read FIELD from the column HEADER, or with no HEADER from none. The fields are user_id, code,
+    /// referred_by, created_at, rewarded_at, position and balance
+    #[arg(long, value_name = "FIELD=HEADER", value_parser = Mapping::parse)]
+    column: Vec<Mapping>,
+    /// The unit of the balances, such as USD or POINTS
+    #[arg(long, value_parser = Unit::parse)]
+    unit: Option<Unit>,
+    /// What referred_by holds [default: what the whole column shows]
+    #[arg(long, value_name = "KIND")]
+    referred_by: Option<ReferredBy>,
+    /// How to read 03/04/2026 [default: what the other dates show]
+    #[arg(long, value_name = "ORDER")]
+    date_order: Option<DateOrder>,
+    /// How to read 1,234 [default: what the other numbers show]
+    #[arg(long, value_name = "MARK")]
+    decimal: Option<Decimal>,
+    /// Such as windows-1251 or shift_jis [default: UTF-8, UTF-16 or else Windows-1252]
+    #[arg(long, value_name = "NAME", value_parser = Encoding::parse)]
+    encoding: Option<Encoding>,
+}
+
+pub async fn read(
+    bytes: Vec<u8>,
+    options: Options,
+    zone: Zone,
+    rewarded: Rewarded,
+    store: &Store,
+    report: &mut Report,
+) -> Result<Source, Error> {
+    let text = text::decode(bytes, options.encoding, report).map_err(Error::new)?;
+    let header = Header::find(&text, &options.column, report).map_err(Error::new)?;
+    ensure_complete(&header, &options, rewarded, store).await?;
+    let (date_order, decimal) =
+        convention::settle(&header, &text, zone, &options).map_err(Error::new)?;
+
+    let reader = Reader { zone, date_order, decimal, unit: options.unit.as_ref(), now: now() };
+    let mut source = Source { unit: options.unit.clone(), ..Source::new(options.program) };
+    let (mut by_id, mut mentions) = (HashMap::new(), Vec::new());
+    for row in rows::of(&header, &text) {
+        let Some((member, mention)) = reader.member(&row, report) else { continue };
+        match by_id.entry(member.link.user_id.clone()) {
+            Entry::Vacant(place) => place.insert(source.members.len()),
+            Entry::Occupied(first) => {
+                let (id, first) =
+                    (quoted(first.key().as_str()), source.members[*first.get()].origin);
+                report.problem(row.origin, format!("the user {id} is also on {first}"));
+                continue;
+            }
+        };
+        mentions.extend(mention.map(|mention| (source.members.len(), mention)));
+        source.members.push(member);
+    }
+    drop(text);
+    let column = referrer::Column { source: &source, by_id, mentions };
+    source.referrals = column.referrals(options.referred_by, rewarded, store, report).await?;
+    Ok(source)
+}
+
+/// Whether the columns, the flags and the program fit together.
+async fn ensure_complete(
+    header: &Header,
+    options: &Options,
+    rewarded: Rewarded,
+    store: &Store,
+) -> Result<(), Error> {
+    let program = store.get_program(options.program.clone(), None).await;
+    let program = program.map_err(|error| match error {
+        crate::domain::error::Error::NotFound { .. } => {
+            Error::new(format!("{error}; call CreateProgram first"))
+        }
+        _ => error.into(),
+    })?;
+    let misfits = [
+        (
+            header.has(Field::Balance) && options.unit.is_none(),
+            "the file has balances; name their unit, as in --unit USD, or leave them out with --column balance=",
+        ),
+        (
+            !header.has(Field::Balance) && options.unit.is_some(),
+            "--unit is given, but no column is named balance; name it with --column balance=HEADER",
+        ),
+        (
+            header.has(Field::Position) && program.value.terms.waitlist.is_none(),
+            "the file has positions, but the program has no waitlist; set one, or leave them out with --column position=",
+        ),
+        (
+            !header.has(Field::RewardedAt) && rewarded == Rewarded::Stamped,
+            "--rewarded stamped needs a column rewarded_at; name it with --column rewarded_at=HEADER",
+        ),
+    ];
+    misfits
+        .into_iter()
+        .find(|(is_so, _)| *is_so)
+        .map_or(Ok(()), |(_, fault)| Err(Error::new(fault)))
+}
+
+/// Reads cells, once the file's conventions are known.
+struct Reader<'a> {
+    zone: Zone,
+    date_order: DateOrder,
+    decimal: Decimal,
+    unit: Option<&'a Unit>,
+    now: Timestamp,
+}
+
+impl Reader<'_> {
+    /// A row with a problem still gives a member if it has an id, since others may name them.
+    fn member(&self, row: &Row, report: &mut Report) -> Option<(Member, Option<Mention>)> {
+        let (origin, problems) = (row.origin, report.problems.len());
+        if let Some(fault) = &row.fault {
+            report.problem(origin, fault);
+            return None;
+        }
+        let user_id = Self::cell(row, Field::UserId, report, user_id);
+        let code = Self::cell(row, Field::Code, report, code).flatten();
+        let [created_at, rewarded_at] = [Field::CreatedAt, Field::RewardedAt].map(|field| {
+            Self::cell(row, field, report, |text| self.zone.past(text, self.date_order, self.now))
+                .flatten()
+        });
+        let position =
+            Self::cell(row, Field::Position, report, |text| number::position(text, self.decimal));
+        let balance = self.unit.and_then(|unit| {
+            Self::cell(row, Field::Balance, report, |text| {
+                number::minor_units(text, self.decimal, unit)
+            })
+        });
+        let link = OldLink {
+            user_id: user_id?,
+            id: None,
+            codes: code.into_iter().collect(),
+            clicks: 0,
+            created_at: created_at.unwrap_or(self.now),
+        };
+        let member = Member {
+            balance_minor: balance.unwrap_or(0),
+            position: position.flatten(),
+            is_sound: report.problems.len() == problems,
+            ..Member::new(origin, link)
+        };
+        let referrer = Some(row.get(Field::ReferredBy)).filter(|text| !text.is_empty());
+        Some((member, referrer.map(|text| Mention { text: text.into(), rewarded_at })))
+    }
+
+    fn cell<T>(
+        row: &Row,
+        field: Field,
+        report: &mut Report,
+        parse: impl Fn(&str) -> Parsed<T>,
+    ) -> Option<T> {
+        report.check(row.origin, field.into(), parse(row.get(field)))
+    }
+}
+
+fn user_id(text: &str) -> Parsed<UserId> {
+    let is_total = ["total", "totals", "grand total", "sum"]
+        .iter()
+        .any(|word| text.eq_ignore_ascii_case(word));
+    if is_total || text.starts_with('(') && (text.ends_with(" rows)") || text.ends_with(" row)")) {
+        return Err(format!(
+            "is {}, which ends a report and names no user; remove the line",
+            quoted(text)
+        ));
+    }
+    UserId::parse(unrounded(text)?)
+}
+
+fn code(text: &str) -> Parsed<Option<Code>> {
+    Code::inherited(unrounded(text)?)
+}
+
+/// A spreadsheet shows a long id as 1.23457E+11, and saves it so.
+fn unrounded(text: &str) -> Parsed<&str> {
+    let is_number = |text: &str| {
+        !text.is_empty() && text.chars().all(|c| c.is_ascii_digit() || ".,".contains(c))
+    };
+    match text.split_once("E+") {
+        Some((digits, power)) if is_number(digits) && is_number(power) => Err(format!(
+            "is {}, a number that a spreadsheet has rounded; export the column as text",
+            quoted(text)
+        )),
+        _ => Ok(text),
+    }
+}

@@ -1,0 +1,195 @@
+//! Finds whom the `referred_by` column names: by id or by code, in the file or in the database.
+
+use std::{
+    collections::{HashMap, HashSet},
+    sync::Arc,
+};
+
+use crate::{
+    Error,
+    domain::{
+        code::{Code, FoldedCode},
+        error::quoted,
+        id::UserId,
+        import::OldReferral,
+        time::Timestamp,
+    },
+    import::{Origin, Report, Rewarded, Source},
+    store::Store,
+};
+
+#[derive(Clone, Copy, Debug, PartialEq, clap::ValueEnum)]
+pub enum ReferredBy {
+    /// The referrers' user ids
+    Ids,
+    /// The referrers' codes
+    Codes,
+}
+
+/// A cell of the column.
+pub struct Mention {
+    pub text: Arc<str>,
+    pub rewarded_at: Option<Timestamp>,
+}
+
+pub struct Column<'a> {
+    pub source: &'a Source,
+    /// The index of each member.
+    pub by_id: HashMap<UserId, usize>,
+    /// Each with the index of the member whose row it is in.
+    pub mentions: Vec<(usize, Mention)>,
+}
+
+impl Column<'_> {
+    pub async fn referrals(
+        self,
+        given: Option<ReferredBy>,
+        rewarded: Rewarded,
+        store: &Store,
+        report: &mut Report,
+    ) -> Result<Vec<(Origin, OldReferral)>, Error> {
+        let mut names = Names::new(&self);
+        names.ask(store, given).await?;
+        let kind = given.map_or_else(|| names.kind(), Ok)?;
+        let (word, mut referrals, mut zeros) =
+            (kind.word(), Vec::with_capacity(self.mentions.len()), 0);
+        if !self.mentions.is_empty() {
+            report.note(None, format!("referred_by was read as {word}s"));
+        }
+        for (index, Mention { text, rewarded_at }) in &self.mentions {
+            let member = &self.source.members[*index];
+            match names.find(text, kind) {
+                Some(referrer_id) => {
+                    if *referrer_id == member.link.user_id {
+                        report.note(member.origin, "a self-referral, kept as it is");
+                    }
+                    let referral = OldReferral {
+                        referee_id: member.link.user_id.clone(),
+                        referrer_id: referrer_id.clone(),
+                        signed_up_at: member.link.created_at,
+                        rewarded_at: *rewarded_at,
+                        is_prepaid: rewarded.includes(*rewarded_at),
+                    };
+                    referrals.push((member.origin, referral));
+                }
+                None if &**text == "0" => zeros += 1,
+                None => report.problem(
+                    member.origin,
+                    format!(
+                        "referred_by is {}, but nobody in the file or the program has that {word}",
+                        quoted(text)
+                    ),
+                ),
+            }
+        }
+        if zeros > 0 {
+            report.note(None, format!("a referred_by of 0 was read as nobody; rows: {zeros}"));
+        }
+        Ok(referrals)
+    }
+}
+
+impl ReferredBy {
+    fn word(self) -> &'static str {
+        if self == Self::Ids { "id" } else { "code" }
+    }
+}
+
+/// Whom each text names, under either reading.
+struct Names<'a> {
+    column: &'a Column<'a>,
+    by_code: HashMap<&'a str, &'a UserId>,
+    /// Of the codes that some text has in another spelling. `None` where several fold alike.
+    by_folded_code: HashMap<FoldedCode, Option<&'a UserId>>,
+    stored: HashMap<Arc<str>, [Option<UserId>; 2]>,
+}
+
+impl<'a> Names<'a> {
+    fn new(column: &'a Column<'a>) -> Self {
+        let links = column.source.members.iter().rev().map(|member| &member.link);
+        let codes = links.flat_map(|link| link.codes.iter().map(|code| (code, &link.user_id)));
+        let by_code = codes.clone().map(|(code, owner)| (code.as_str(), owner)).collect();
+        let mut names =
+            Self { column, by_code, by_folded_code: HashMap::new(), stored: HashMap::new() };
+        let misspelt: HashSet<_> = names.unknown(None).iter().map(|text| folded(text)).collect();
+        for (code, owner) in
+            codes.filter(|(code, _)| !misspelt.is_empty() && misspelt.contains(&code.folded()))
+        {
+            names
+                .by_folded_code
+                .entry(code.folded())
+                .and_modify(|only| *only = None)
+                .or_insert(Some(owner));
+        }
+        names
+    }
+
+    /// Looks in the database for those who are not in the file.
+    async fn ask(&mut self, store: &Store, kind: Option<ReferredBy>) -> Result<(), Error> {
+        for texts in Vec::from_iter(self.unknown(kind)).chunks(1024) {
+            let members =
+                store.members_named(self.column.source.program_id.clone(), texts.to_vec()).await?;
+            let found =
+                texts.iter().cloned().zip(members).filter(|(_, members)| *members != [None, None]);
+            self.stored.extend(found);
+        }
+        Ok(())
+    }
+
+    /// The texts that name nobody so far.
+    fn unknown(&self, kind: Option<ReferredBy>) -> HashSet<Arc<str>> {
+        let kinds = kind.map_or([ReferredBy::Ids, ReferredBy::Codes], |kind| [kind; 2]);
+        let texts = self.column.mentions.iter().map(|(_, mention)| &mention.text);
+        texts
+            .filter(|text| kinds.iter().all(|kind| self.find(text, *kind).is_none()))
+            .cloned()
+            .collect()
+    }
+
+    fn find(&self, text: &Arc<str>, kind: ReferredBy) -> Option<&UserId> {
+        let in_file = match kind {
+            ReferredBy::Ids => {
+                self.column.by_id.get_key_value(&UserId::trusted(text.clone())).map(|(id, _)| id)
+            }
+            ReferredBy::Codes if self.by_folded_code.is_empty() => {
+                self.by_code.get(&**text).copied()
+            }
+            ReferredBy::Codes => self
+                .by_code
+                .get(&**text)
+                .copied()
+                .or_else(|| *self.by_folded_code.get(&folded(text))?),
+        };
+        in_file.or_else(|| self.stored.get(text)?[kind as usize].as_ref())
+    }
+
+    /// The reading that explains every value that the other does, and more or in the same way.
+    fn kind(&self) -> Result<ReferredBy, Error> {
+        let (mut only_id, mut only_code, mut either) = (None, None, None);
+        for (index, Mention { text, .. }) in &self.column.mentions {
+            let first = match (self.find(text, ReferredBy::Ids), self.find(text, ReferredBy::Codes))
+            {
+                (Some(_), None) => &mut only_id,
+                (None, Some(_)) => &mut only_code,
+                (by_id, by_code) if by_id != by_code => &mut either,
+                _ => continue,
+            };
+            first.get_or_insert_with(|| {
+                format!("{} on {}", quoted(text), self.column.source.members[*index].origin)
+            });
+        }
+        let doubt = match (only_id, only_code, either) {
+            (Some(id), Some(code), _) => format!("{id} is an id, and {code} is a code"),
+            (None, None, Some(value)) => format!("{value} is one user's id and another's code"),
+            (None, Some(_), _) => return Ok(ReferredBy::Codes),
+            (_, None, _) => return Ok(ReferredBy::Ids),
+        };
+        Err(Error::new(format!(
+            "in referred_by, {doubt}; pass --referred-by ids or --referred-by codes"
+        )))
+    }
+}
+
+fn folded(text: &str) -> FoldedCode {
+    Code::trusted(text).folded()
+}

@@ -1,0 +1,83 @@
+//! Splits the text below the header into rows of tidy cells.
+
+use csv::StringRecord;
+
+use super::header::{Field, Header};
+use crate::import::Origin;
+
+pub struct Row<'a> {
+    pub origin: Origin,
+    /// Why its cells cannot be trusted.
+    pub fault: Option<String>,
+    header: &'a Header,
+    record: StringRecord,
+}
+
+impl Row<'_> {
+    /// Empty where the file has no value.
+    pub fn get(&self, field: Field) -> &str {
+        self.header.column(field).and_then(|column| self.record.get(column)).map_or("", value)
+    }
+}
+
+/// Leaves out blank rows, and the header where a file that was pasted together repeats it.
+pub fn of<'a>(header: &'a Header, text: &'a str) -> impl Iterator<Item = Row<'a>> {
+    let (body, first_line) = (&text[header.end.0..], header.end.1);
+    let (mut reader, width) = (reader(body, header.separator), header.names.len());
+    let all = std::iter::from_fn(move || {
+        let (start, mut record) =
+            (reader.position().clone(), StringRecord::with_capacity(128, width));
+        // Reading from a string cannot fail.
+        reader.read_record(&mut record).ok().filter(|found| *found)?;
+        let raw = &body[start.byte() as usize..reader.position().byte() as usize];
+        let blank_lines = raw.len() - raw.trim_start_matches('\n').len();
+        let origin = Origin::Line(first_line + start.line() - 1 + blank_lines as u64);
+        Some(Row { origin, fault: fault(&record, raw, width), header, record })
+    });
+    all.filter(|row| {
+        let is_header = row.record.iter().map(tidy).eq(&header.names);
+        !is_header && !row.record.iter().all(|cell| value(cell).is_empty())
+    })
+}
+
+pub fn reader(text: &str, separator: u8) -> csv::Reader<&[u8]> {
+    let mut builder = csv::ReaderBuilder::new();
+    builder.delimiter(separator).has_headers(false).flexible(true).from_reader(text.as_bytes())
+}
+
+/// Without the space around it, and without the quotes that a space before them has kept.
+pub fn tidy(cell: &str) -> &str {
+    let is_blank = |c: char| c.is_whitespace() || matches!(c, '\u{feff}' | '\u{200b}');
+    let trimmed = cell.trim_matches(is_blank);
+    // ="007" keeps a spreadsheet from reading a number.
+    let opened = trimmed
+        .strip_prefix("=\"")
+        .or(trimmed.strip_prefix('"').filter(|_| !cell.starts_with('"')));
+    opened
+        .and_then(|rest| rest.strip_suffix('"'))
+        .map_or(trimmed, |inner| inner.trim_matches(is_blank))
+}
+
+fn value(cell: &str) -> &str {
+    Some(tidy(cell)).filter(|text| !["NULL", "null", r"\N"].contains(text)).unwrap_or_default()
+}
+
+fn fault(record: &StringRecord, raw: &str, width: usize) -> Option<String> {
+    // The reader takes a stray quote to open a cell, which then swallows the rows below.
+    let is_runaway = |cell: &str| {
+        cell.contains('\n') && !raw.contains(&format!("\"{}\"", cell.replace('"', "\"\"")))
+    };
+    if record.iter().any(is_runaway) {
+        let lines = raw.trim_matches('\n').lines().count();
+        Some(format!(
+            "a quote is not closed, so {lines} lines were read as one row; close it or remove it"
+        ))
+    } else if record.iter().skip(width).any(|cell| !value(cell).is_empty()) {
+        let cells = record.len();
+        Some(format!(
+            "the row has {cells} cells, and the header {width}; put quotes around a cell that holds the separator"
+        ))
+    } else {
+        None
+    }
+}

@@ -1,0 +1,96 @@
+//! Brings links, referrals, balances and waitlists over from other systems.
+//!
+//! A reader turns its source into [`Source`]s, and puts what is wrong with its rows in the
+//! [`Report`]. An [`Import`] then checks all of it against the database, and only after that writes.
+
+pub mod csv;
+mod date;
+pub mod laravel;
+mod pace;
+mod report;
+mod source;
+
+use std::{sync::Arc, time::Instant};
+
+pub use date::{DateOrder, Zone};
+use indicatif::ProgressBar;
+use pace::Pace;
+pub use report::{Origin, Report};
+pub use source::{Rewarded, Source, Stage};
+
+use crate::{
+    Error,
+    domain::import::{Finding, OldCodes},
+    store::{Run, Store},
+};
+
+pub struct Import<'a> {
+    store: &'a Store,
+    sources: Vec<Source>,
+    codes: Arc<OldCodes>,
+    pub report: Report,
+}
+
+impl<'a> Import<'a> {
+    /// Finds every problem, and drops what has one. It writes nothing.
+    pub async fn check(
+        store: &'a Store,
+        mut sources: Vec<Source>,
+        mut report: Report,
+        progress: &ProgressBar,
+    ) -> Result<Self, Error> {
+        let codes = Arc::new(source::check_codes(&mut sources, &mut report));
+        let mut import = Self { store, sources, codes, report };
+        import.pass(Run::Dry, progress).await?;
+        Ok(import)
+    }
+
+    /// Adds what is missing. What a running server has made impossible since the check is a problem.
+    pub async fn write(&mut self, progress: &ProgressBar) -> Result<(), Error> {
+        self.pass(Run::Real, progress).await
+    }
+
+    async fn pass(&mut self, run: Run, progress: &ProgressBar) -> Result<(), Error> {
+        let sizes = self
+            .sources
+            .iter()
+            .flat_map(|source| Stage::ALL.map(|stage| source.indexes(stage).len()));
+        progress.reset();
+        progress.set_length(sizes.sum::<usize>() as u64);
+        self.report.start_counting();
+
+        for source in &mut self.sources {
+            for stage in Stage::ALL {
+                source.drop_unsound(&mut self.report);
+                let (indexes, mut conflicts, mut pace) =
+                    (source.indexes(stage), Vec::new(), Pace::new());
+                let mut left = &indexes[..];
+                while !left.is_empty() {
+                    let (chunk, rest) = left.split_at(pace.chunk().min(left.len()));
+                    let started = Instant::now();
+                    left = rest;
+                    let (origins, items): (Vec<_>, _) =
+                        chunk.iter().map(|&index| source.item(stage, index)).unzip();
+                    let findings = self.store.import(
+                        source.program_id.clone(),
+                        items,
+                        self.codes.clone(),
+                        run,
+                    );
+                    for ((index, origin), finding) in chunk.iter().zip(origins).zip(findings.await?)
+                    {
+                        conflicts.extend(matches!(finding, Finding::Conflict(_)).then_some(*index));
+                        self.report.count(stage, origin, finding);
+                    }
+                    progress.inc(chunk.len() as u64);
+                    pace.after(started.elapsed());
+                    if run == Run::Real {
+                        pace.give_way().await;
+                    }
+                }
+                source.leave_out(stage, &conflicts);
+            }
+        }
+        Ok(())
+    }
+}

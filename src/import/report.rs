@@ -1,0 +1,82 @@
+//! What an import found, for the person who runs it.
+
+use std::{collections::BTreeMap, fmt};
+
+use super::Stage;
+use crate::domain::import::Finding;
+
+/// Where something stands in the source: a line of a file, or the id of a row.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub enum Origin {
+    Line(u64),
+    Program(u64),
+    Link(u64),
+    Relationship(u64),
+    User(u64),
+}
+
+impl fmt::Display for Origin {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Line(line) => write!(out, "line {line}"),
+            Self::Program(id) => write!(out, "referral_programs row {id}"),
+            Self::Link(id) => write!(out, "referral_links row {id}"),
+            Self::Relationship(id) => write!(out, "referral_relationships row {id}"),
+            Self::User(id) => write!(out, "users row {id}"),
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Counts {
+    pub new: u64,
+    pub grown: u64,
+    pub present: u64,
+    pub erased: u64,
+}
+
+#[derive(Default)]
+pub struct Report {
+    /// What cannot be imported.
+    pub problems: Vec<(Origin, String)>,
+    /// What is imported, but is worth a look. `None` is about the source as a whole.
+    pub notes: Vec<(Option<Origin>, String)>,
+    /// Of the last pass.
+    pub counts: BTreeMap<Stage, Counts>,
+}
+
+impl Report {
+    pub(super) fn problem(&mut self, origin: Origin, text: impl Into<String>) {
+        self.problems.push((origin, text.into()));
+    }
+
+    pub(super) fn note(&mut self, origin: impl Into<Option<Origin>>, text: impl Into<String>) {
+        self.notes.push((origin.into(), text.into()));
+    }
+
+    /// The value, or else its fault as a problem with `field`.
+    pub(super) fn check<T>(
+        &mut self,
+        origin: Origin,
+        field: &str,
+        value: Result<T, String>,
+    ) -> Option<T> {
+        value.map_err(|fault| self.problem(origin, format!("{field} {fault}"))).ok()
+    }
+
+    pub(super) fn start_counting(&mut self) {
+        self.counts =
+            [Stage::Links, Stage::Referrals].map(|stage| (stage, Counts::default())).into();
+    }
+
+    pub(super) fn count(&mut self, stage: Stage, origin: Origin, finding: Finding) {
+        let counts = self.counts.entry(stage).or_default();
+        match finding {
+            Finding::New => counts.new += 1,
+            Finding::Grown => counts.grown += 1,
+            Finding::Present => counts.present += 1,
+            Finding::Erased => counts.erased += 1,
+            Finding::Conflict(why) => self.problem(origin, why),
+        }
+    }
+}

@@ -1,0 +1,192 @@
+//! One program's rows as a reader found them, and the checks that need no database.
+
+use std::{
+    collections::{HashMap, HashSet},
+    sync::Arc,
+};
+
+use super::{Origin, Report};
+use crate::domain::{
+    amount::{Amount, Unit},
+    error::quoted,
+    id::ProgramId,
+    import::{Item, OldCodes, OldLink, OldReferral},
+    program::Program,
+    time::Timestamp,
+};
+
+/// Which referrals the other system has paid for.
+#[derive(Clone, Copy, Debug, PartialEq, clap::ValueEnum)]
+pub enum Rewarded {
+    /// Every one
+    All,
+    /// Those that have a rewarded_at
+    Stamped,
+    /// None, so each can earn in full
+    None,
+}
+
+impl Rewarded {
+    pub fn includes(self, rewarded_at: Option<Timestamp>) -> bool {
+        self == Self::All || self == Self::Stamped && rewarded_at.is_some()
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, strum::Display)]
+#[strum(serialize_all = "lowercase")]
+pub enum Stage {
+    Programs,
+    Links,
+    Referrals,
+    Balances,
+    #[strum(to_string = "waitlist places")]
+    Places,
+}
+
+impl Stage {
+    /// Each rests on those before it.
+    pub const ALL: [Self; 5] =
+        [Self::Programs, Self::Links, Self::Referrals, Self::Balances, Self::Places];
+}
+
+/// A user with a link in the program.
+pub struct Member {
+    pub origin: Origin,
+    pub link: OldLink,
+    pub balance_minor: i64,
+    pub position: Option<i64>,
+    /// False once a problem with it is in the report.
+    pub is_sound: bool,
+}
+
+impl Member {
+    pub fn new(origin: Origin, link: OldLink) -> Self {
+        Self { origin, link, balance_minor: 0, position: None, is_sound: true }
+    }
+}
+
+pub struct Source {
+    pub program_id: ProgramId,
+    /// To be created, if it is missing.
+    pub program: Option<(Origin, Arc<Program>)>,
+    pub members: Vec<Member>,
+    pub referrals: Vec<(Origin, OldReferral)>,
+    /// Of the members' balances.
+    pub unit: Option<Unit>,
+}
+
+impl Source {
+    pub fn new(program_id: ProgramId) -> Self {
+        Self { program_id, program: None, members: Vec::new(), referrals: Vec::new(), unit: None }
+    }
+
+    /// The items of a stage, in the order in which they are added. That is by age, which lists and
+    /// the leaderboard's ties then follow.
+    pub(super) fn indexes(&self, stage: Stage) -> Vec<usize> {
+        let mut indexes: Vec<_> = match stage {
+            Stage::Programs => return self.program.iter().map(|_| 0).collect(),
+            Stage::Referrals => (0..self.referrals.len()).collect(),
+            _ => (0..self.members.len()).collect(),
+        };
+        indexes.retain(|&index| match stage {
+            Stage::Balances => self.unit.is_some() && self.members[index].balance_minor != 0,
+            Stage::Places => self.members[index].position.is_some(),
+            _ => true,
+        });
+        indexes.sort_by_cached_key(|&index| match stage {
+            Stage::Referrals => (None, self.referrals[index].1.signed_up_at),
+            Stage::Places => (self.members[index].position, self.members[index].link.created_at),
+            _ => (None, self.members[index].link.created_at),
+        });
+        indexes
+    }
+
+    /// Takes one of `indexes`.
+    pub(super) fn item(&self, stage: Stage, index: usize) -> (Origin, Item) {
+        match (stage, &self.program) {
+            (Stage::Programs, Some((origin, program))) => {
+                return (*origin, Item::Program(program.clone()));
+            }
+            (Stage::Referrals, _) => {
+                let (origin, referral) = self.referrals[index].clone();
+                return (origin, Item::Referral(referral));
+            }
+            _ => {}
+        }
+        let Member { origin, link, balance_minor, position, .. } = &self.members[index];
+        let user_id = link.user_id.clone();
+        let item = match (stage, &self.unit, position) {
+            (Stage::Balances, Some(unit), _) => {
+                Item::Balance { user_id, amount: Amount::new(*balance_minor, unit) }
+            }
+            (Stage::Places, _, Some(position)) => {
+                Item::Place { user_id, position: *position, joined_at: link.created_at }
+            }
+            _ => Item::Link(link.clone()),
+        };
+        (*origin, item)
+    }
+
+    /// Takes some of `indexes`.
+    pub(super) fn leave_out(&mut self, stage: Stage, indexes: &[usize]) {
+        match stage {
+            Stage::Links => indexes.iter().for_each(|&index| self.members[index].is_sound = false),
+            Stage::Balances => {
+                indexes.iter().for_each(|&index| self.members[index].balance_minor = 0)
+            }
+            Stage::Referrals => {
+                let origins: HashSet<_> =
+                    indexes.iter().map(|&index| self.referrals[index].0).collect();
+                self.referrals.retain(|(origin, _)| !origins.contains(origin));
+            }
+            Stage::Programs | Stage::Places => {}
+        }
+    }
+
+    /// Drops the members that have a problem, and the referrals that rest on their rows.
+    pub(super) fn drop_unsound(&mut self, report: &mut Report) {
+        let unsound = self.members.extract_if(.., |member| !member.is_sound);
+        let lost: HashMap<_, _> =
+            unsound.map(|member| (member.link.user_id, member.origin)).collect();
+        self.referrals.retain(|(origin, referral)| {
+            if lost.get(&referral.referee_id) == Some(origin) {
+                return false;
+            }
+            let Some(link) = lost.get(&referral.referrer_id) else { return true };
+            report.problem(*origin, format!("the referrer's link, {link}, has a problem"));
+            false
+        });
+    }
+}
+
+/// Refuses a code that an earlier link has too, and notes those that change on the way.
+pub(super) fn check_codes(sources: &mut [Source], report: &mut Report) -> OldCodes {
+    let members = sources.iter().flat_map(|source| &source.members);
+    let codes =
+        OldCodes::of(members.flat_map(|member| member.link.shared_as().collect::<Vec<_>>()));
+    let mut first_with = HashMap::new();
+    for Member { origin, link, is_sound, .. } in
+        sources.iter_mut().flat_map(|source| &mut source.members)
+    {
+        for code in link.shared_as().filter(|code| codes.may_repeat(code)) {
+            let shown = quoted(code.as_str());
+            let first = *first_with.entry(code.clone()).or_insert(*origin);
+            if first != *origin {
+                report.problem(*origin, format!("the code {shown} is also that of {first}"));
+                *is_sound = false;
+            } else if !codes.twins(&code).is_empty() {
+                report.note(*origin, format!("the code {shown} differs from another only in case or spacing, so it must be typed exactly"));
+            }
+        }
+        for code in link.codes.iter().filter(|code| *is_sound && !code.is_valid()) {
+            report.note(
+                *origin,
+                format!(
+                    "the code {} is not valid here, and lives on as a former code",
+                    quoted(code.as_str())
+                ),
+            );
+        }
+    }
+    codes
+}

@@ -1,0 +1,269 @@
+//! Adds what another system knew. It applies no rule and emits no event.
+
+use std::sync::Arc;
+
+use super::{
+    Run, Store,
+    code::Proposals,
+    engine::{Books, Step, table},
+    link::LinkBy,
+    referral::ReferralBy,
+    user::UserBy,
+    waitlist::WaiterBy,
+};
+use crate::domain::{
+    amount::{Amount, Unit},
+    code::{Code, TypedCode},
+    error::{Result, quoted},
+    id::{ProgramId, UserId, UserKey},
+    import::{Finding, Item, OldCodes, OldLink, OldReferral},
+    ledger::EntryKind,
+    link::Link,
+    referral::{Referral, ReferralState, Source},
+    report::Activity,
+    time::Timestamp,
+    user::User,
+};
+
+type OpeningBalance = opening_balances::Model;
+
+table! {
+    mod opening_balances = "opening_balances" for OpeningBalance {
+        Account(user_key: UserKey, unit: Unit),
+        amount_minor: i64,
+    }
+    enum OpeningBalanceBy {}
+}
+
+impl Store {
+    /// Adds what is missing of the items, in one transaction. A dry run only finds out what that
+    /// is, and takes it that the program and the referrers' links will be there by then.
+    pub async fn import(
+        &self,
+        program_id: ProgramId,
+        items: Vec<Item>,
+        codes: Arc<OldCodes>,
+        run: Run,
+    ) -> Result<Vec<Finding>> {
+        let propose = |item| (item, Proposals::avoiding(codes.clone()));
+        let mut items: Vec<_> = items.into_iter().map(propose).collect();
+        self.run_unnamed(run, move |books| {
+            books.each(&mut items, |books, (item, proposals)| {
+                Importer { books, program_id: &program_id, codes: &codes, run }.add(item, proposals)
+            })
+        })
+        .await
+    }
+
+    /// For each text, the member of the program who has it as their id, and the one who has it as
+    /// their code.
+    pub async fn members_named(
+        &self,
+        program_id: ProgramId,
+        texts: Vec<Arc<str>>,
+    ) -> Result<Vec<[Option<UserId>; 2]>> {
+        self.run_unnamed(Run::Dry, move |books| {
+            books.each(&texts, |books, text| {
+                let user = UserId::parse(text).map_or(Ok(None), |id| books.find_user(&id))?;
+                let by_id =
+                    user.map(|user| books.find(LinkBy::Member(user.key, program_id.clone())));
+                let typed = TypedCode::read(text, &books.shared.settings.site.parameter);
+                let by_code = books.resolve(&typed)?.filter(|link| link.program_id == program_id);
+                let mut owner = |link: Option<Link>| {
+                    link.map(|link| books.get(UserBy::Key(link.user_key)).map(|user| user.id))
+                        .transpose()
+                };
+                Ok([owner(by_id.transpose()?.flatten())?, owner(by_code)?])
+            })
+        })
+        .await
+    }
+}
+
+struct Importer<'a> {
+    books: &'a mut Books,
+    program_id: &'a ProgramId,
+    codes: &'a OldCodes,
+    run: Run,
+}
+
+impl Importer<'_> {
+    fn add(mut self, item: &Item, proposals: &mut Proposals) -> Step<Finding> {
+        let user_id = match item {
+            Item::Program(_) if self.books.has_program(self.program_id)? => {
+                return Ok(Finding::Present);
+            }
+            Item::Program(program) => {
+                return self.books.add_program((**program).clone()).map(|_| Finding::New);
+            }
+            Item::Link(OldLink { user_id, .. })
+            | Item::Referral(OldReferral { referee_id: user_id, .. })
+            | Item::Balance { user_id, .. }
+            | Item::Place { user_id, .. } => user_id,
+        };
+        let user = self.books.ensure_user(user_id)?;
+        match item {
+            Item::Link(old) if !user.is_erased => self.link(&user, old, proposals),
+            Item::Referral(old) if !user.is_erased => self.referral(&user, old),
+            Item::Balance { amount, .. } if !user.is_erased => self.balance(&user, amount),
+            Item::Place { position, joined_at, .. } if !user.is_erased => {
+                self.place(&user, *position, *joined_at)
+            }
+            _ => Ok(Finding::Erased),
+        }
+    }
+
+    fn link(&mut self, user: &User, old: &OldLink, proposals: &mut Proposals) -> Step<Finding> {
+        let stored = self.books.find(LinkBy::Member(user.key, self.program_id.clone()))?;
+        let mut missing = Vec::new();
+        for code in old.shared_as() {
+            if stored.as_ref().map_or(Ok(false), |link| self.books.has_code(link, &code))? {
+                continue;
+            }
+            if !self.books.is_free(&code, self.codes.twins(&code))? {
+                let code = quoted(code.as_str());
+                return Ok(Finding::Conflict(format!("the code {code} belongs to another link")));
+            }
+            missing.push(code);
+        }
+        let finding = match &stored {
+            Some(link) if missing.is_empty() && link.click_count >= old.clicks => {
+                return Ok(Finding::Present);
+            }
+            Some(_) => Finding::Grown,
+            None => Finding::New,
+        };
+        if self.run == Run::Real {
+            let link = stored.map_or_else(|| self.new_link(user, old, proposals), Ok)?;
+            self.complete_link(link, old, missing)?;
+        }
+        Ok(finding)
+    }
+
+    fn new_link(&mut self, user: &User, old: &OldLink, proposals: &mut Proposals) -> Step<Link> {
+        let code = match old.valid_code() {
+            Some(code) => code.clone(),
+            None => self.books.free_code(self.program_id, &user.id, proposals)?,
+        };
+        let link = Link::new(
+            self.books.next_key(),
+            self.program_id.clone(),
+            user.key,
+            code,
+            old.created_at,
+        );
+        if !old.codes.contains(&link.code) {
+            self.books.add_code(link.key, &link.code, false)?;
+        }
+        Ok(Link { id: old.id.map_or(link.id, Into::into), ..link })
+    }
+
+    fn complete_link(&mut self, link: Link, old: &OldLink, codes: Vec<Code>) -> Step<()> {
+        for code in codes.iter().filter(|code| code.folded().as_link_id() != Some(link.id)) {
+            self.books.add_code(link.key, code, !self.codes.twins(code).is_empty())?;
+        }
+        // The source does not say when they came, so they count on the link's first day.
+        if old.clicks > link.click_count {
+            let clicks = [Activity::Clicks(old.clicks - link.click_count)];
+            self.books.count(self.program_id, Some(link.user_key), old.created_at, &clicks)?;
+        }
+        self.books.put(Link { click_count: link.click_count.max(old.clicks), ..link });
+        Ok(())
+    }
+
+    fn referral(&mut self, referee: &User, old: &OldReferral) -> Step<Finding> {
+        let referrer = self.books.ensure_user(&old.referrer_id)?;
+        if referrer.is_erased {
+            return Ok(Finding::Erased);
+        }
+        match self.books.find(ReferralBy::Membership(referee.key, self.program_id.clone()))? {
+            Some(stored) if stored.referrer_key != referrer.key => {
+                let other = quoted(self.books.get(UserBy::Key(stored.referrer_key))?.id.as_str());
+                Ok(Finding::Conflict(format!("the user already has the referrer {other} here")))
+            }
+            Some(stored)
+                if old.is_prepaid && !stored.is_prepaid && stored.first_reward_at.is_none() =>
+            {
+                self.prepay(&stored, old).map(|()| Finding::Grown)
+            }
+            Some(_) => Ok(Finding::Present),
+            None if self.run == Run::Dry => Ok(Finding::New),
+            None => match self.books.find(LinkBy::Member(referrer.key, self.program_id.clone()))? {
+                Some(link) => self.refer(referee, &link, old).map(|()| Finding::New),
+                None => Ok(Finding::Conflict("the referrer's link was not imported".into())),
+            },
+        }
+    }
+
+    fn refer(&mut self, referee: &User, link: &Link, old: &OldReferral) -> Step<()> {
+        let (books, at) = (&mut *self.books, old.signed_up_at);
+        let revision = books.program(self.program_id)?.revision;
+        let mut referral = Referral {
+            first_reward_at: old.rewarded_at.filter(|_| old.is_prepaid),
+            is_prepaid: old.is_prepaid,
+            ..Referral::new(books.next_key(), referee.key, link, revision, Source::Import, at)
+        };
+        // The default policy objects to nothing.
+        books.screen(&mut referral, &Default::default())?;
+        books.recount_link(&referral, None)?;
+        books.count_for(&referral, at, &[Activity::Referrals(1)])?;
+        books.put(referral);
+        Ok(())
+    }
+
+    /// The other system has paid for it since it was stored here.
+    fn prepay(&mut self, stored: &Referral, old: &OldReferral) -> Step<()> {
+        let referral =
+            Referral { is_prepaid: true, first_reward_at: old.rewarded_at, ..stored.clone() };
+        self.books.recount_link(&referral, Some(stored))?;
+        if stored.state == ReferralState::Active {
+            self.books.uncount_referral(stored)?;
+        }
+        self.books.put(referral);
+        Ok(())
+    }
+
+    fn balance(&mut self, user: &User, amount: &Amount) -> Step<Finding> {
+        let (user_key, unit) = (user.key, amount.unit.clone());
+        let opening = self.books.find(OpeningBalanceBy::Account(user_key, unit.clone()));
+        let balance = self.books.balance(user_key, &unit);
+        match opening? {
+            Some(opening) if opening.amount_minor == amount.minor => Ok(Finding::Present),
+            Some(opening) => Ok(Finding::Conflict(format!(
+                "the balance was imported before, as {} in minor units; use AdjustBalance to change it",
+                Amount::new(opening.amount_minor, &unit)
+            ))),
+            None => match balance?.post(EntryKind::Adjustment, amount.minor) {
+                Err(overflow) => Ok(Finding::Conflict(overflow.to_string())),
+                Ok(()) if self.run == Run::Dry => Ok(Finding::New),
+                Ok(()) => {
+                    self.books.post(
+                        user_key,
+                        EntryKind::Adjustment,
+                        amount,
+                        "import".into(),
+                        String::new(),
+                    )?;
+                    self.books.put(OpeningBalance { user_key, unit, amount_minor: amount.minor });
+                    Ok(Finding::New)
+                }
+            },
+        }
+    }
+
+    /// Places come in the order of their positions. Placeholders fill the gaps between them.
+    fn place(&mut self, user: &User, position: i64, joined_at: Timestamp) -> Step<Finding> {
+        let list = self.books.waitlist(self.program_id)?;
+        if self.books.find(WaiterBy::Member(user.key, self.program_id.clone()))?.is_some() {
+            return Ok(Finding::Present);
+        }
+        if self.run == Run::Real {
+            let gap = position - 1 - self.books.queue_size(&list)?.places;
+            if gap > 0 {
+                self.books.add_placeholders(&list, gap)?;
+            }
+            self.books.line_up(&list, user.key, joined_at)?;
+        }
+        Ok(Finding::New)
+    }
+}
