@@ -27,7 +27,7 @@ fn main() -> Result<(), Box<dyn Error>> {
     fs::write(out_dir.join("descriptors.bin"), descriptors.encode_to_vec())?;
 
     tonic_prost_build::configure()
-        .build_server(env::var_os("CARGO_FEATURE_SERVER").is_some())
+        .enum_attribute(".", "#[non_exhaustive]")
         .compile_fds(descriptors)?;
     Ok(())
 }

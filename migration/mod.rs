@@ -10,13 +10,7 @@ use sea_orm::{ConnectionTrait, DbBackend, DbErr};
 use sea_orm_migration::{MigrationName, MigrationTrait, MigratorTrait, SchemaManager};
 
 /// In order. A released script never changes.
-const SCRIPTS: &[Script] = &[
-    Script { name: "0001_referrals", sql: include_str!("0001_referrals.sql") },
-    Script { name: "0002_events", sql: include_str!("0002_events.sql") },
-    Script { name: "0003_money", sql: include_str!("0003_money.sql") },
-    Script { name: "0004_growth", sql: include_str!("0004_growth.sql") },
-    Script { name: "0005_access", sql: include_str!("0005_access.sql") },
-];
+const SCRIPTS: &[Script] = &[Script { name: "0001_schema", sql: include_str!("0001_schema.sql") }];
 
 pub struct Migrator;
 

@@ -15,7 +15,11 @@
 
 #![warn(missing_docs)]
 
+pub use {prost_types, tonic};
+
 /// The messages, clients and service traits of the `referrald.v1` package.
+///
+/// Later versions add fields, so end each message that you build with `..Default::default()`.
 #[allow(missing_docs, clippy::large_enum_variant)]
 pub mod v1 {
     tonic::include_proto!("referrald.v1");

@@ -40,6 +40,8 @@ impl ServerBuilder {
     }
 
     /// Migrates the database and starts to serve, on the current tokio runtime.
+    ///
+    /// It makes ring the process's rustls provider, unless another is installed by then.
     pub async fn start(self) -> Result<Server, Error> {
         let Self { config, settings, handlers } = self;
         crate::tls::choose_provider();

@@ -13,7 +13,7 @@ use crate::shop::{self, FRIENDS, Shop};
 
 const BATCH: usize = 100;
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Debug)]
 pub enum Call {
     Health,
     GetLink,

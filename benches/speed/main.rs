@@ -1,6 +1,8 @@
 //! Calls a second, against the empty RPC and against pgbench. docs/performance.md has the method.
 //!
-//!     cargo bench --bench speed -- [sqlite|postgres] [small|large]
+//!     cargo bench --bench speed -- [sqlite|postgres] [small|large] [CALL...]
+//!
+//! A CALL is a variant of [`Call`], such as Conversion.
 
 mod baseline;
 mod calls;
@@ -49,10 +51,16 @@ fn median(values: impl Iterator<Item = f64>) -> f64 {
 async fn run(postgres: Option<String>, size: usize) -> f64 {
     let shop = Shop::open(postgres, size).await;
     // Each run makes every kind of call, so that a slow minute of the machine meets them all.
+    let names = Call::ALL.map(|call| format!("{call:?}"));
+    let is_measured = |call: &Call| {
+        matches!(call, Call::Health | Call::Conversion)
+            || is_picked(&names[*call as usize], &names.each_ref().map(String::as_str))
+    };
+    let calls: Vec<_> = Call::ALL.into_iter().filter(is_measured).collect();
     let mut runs = vec![Vec::new(); Call::ALL.len()];
     for _ in 0..RUNS {
-        for (call, figures) in Call::ALL.into_iter().zip(&mut runs) {
-            figures.push(measure(&shop, call).await);
+        for &call in &calls {
+            runs[call as usize].push(measure(&shop, call).await);
         }
     }
     let of =
@@ -60,7 +68,7 @@ async fn run(postgres: Option<String>, size: usize) -> f64 {
     let rate = |call| of(call, |figures| figures.per_second);
 
     println!("\n| Call | A second | Share | p50, ms | p99, ms |\n|---|---|---|---|---|");
-    for call in Call::ALL {
+    for call in calls {
         let (p50, p99) = (of(call, |figures| figures.p50), of(call, |figures| figures.p99));
         let (name, share) = (call.name(), rate(call) / rate(Call::Health));
         println!("| {name} | {:.0} | {share:.3} | {p50:.1} | {p99:.1} |", rate(call));

@@ -14,7 +14,7 @@ use referrald::v1::{
 use tokio::process::Child;
 
 use crate::{
-    handler,
+    IN_FLIGHT, handler,
     support::{Database, Key, Server, drive, percentile},
 };
 
@@ -53,8 +53,10 @@ impl Shop {
     pub async fn open(postgres: Option<String>, size: usize) -> Self {
         let database = Database::create(postgres).await;
         println!("\n## {}, {size} links and referrals\n", database.name);
-        let config =
-            format!("[handlers.coupons]\nkind = 'grpc'\nurl = 'http://{}'", handler::start());
+        let config = format!(
+            "[handlers.coupons]\nconcurrency = {IN_FLIGHT}\nkind = 'grpc'\nurl = 'http://{}'",
+            handler::start()
+        );
         std::fs::write(database.path().join("referrald.toml"), config).unwrap();
         let key = Key::create(&database).await;
         let server = Server::start(&database, &key).await;

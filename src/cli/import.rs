@@ -34,6 +34,13 @@ pub enum Command {
     },
 }
 
+impl Command {
+    pub fn is_dry_run(&self) -> bool {
+        let (Self::Laravel { common, .. } | Self::Csv { common, .. }) = self;
+        common.dry_run
+    }
+}
+
 #[derive(clap::Args)]
 pub struct Common {
     /// The zone of times that name none, such as Europe/Berlin
@@ -55,9 +62,10 @@ Reward classes cannot be imported, so a new program has no rules, and pays nothi
 them. With the server running, this gives referrers 30% of every purchase:
 
   grpcurl -plaintext -d '{"program": {"id": "NAME", "rules": [{"id": "share", "basis_points": 3000}]},
-    "update_mask": {"paths": ["rules"]}}' 127.0.0.1:50051 referrald.v1.ProgramService/UpdateProgram
+    "update_mask": "rules"}' 127.0.0.1:50051 referrald.v1.ProgramService/UpdateProgram
 
-docs/from-laravel.md has a rule for each of the package's classes."#;
+Older grpcurl wants the mask as {"paths": ["rules"]}.
+In referrald's source, docs/from-laravel.md has a rule for each of the package's classes."#;
 
 pub async fn run(store: &Store, command: Command) -> Result<(), Error> {
     let mut report = Report::default();
@@ -79,7 +87,11 @@ pub async fn run(store: &Store, command: Command) -> Result<(), Error> {
             (vec![source.await?], common, "")
         }
     };
-    let mut import = Import::check(store, sources, report, &progress("checking")).await?;
+    let mut import = Import::new(store, sources, report);
+    // Every conflict is with some user's link, referral or balance.
+    if common.dry_run || store.has_users().await? {
+        import.check(&progress("checking")).await?;
+    }
     let mut problems = list(&mut import.report)?;
     if problems > 0 && !common.skip_invalid {
         return Err(Error::new(format!(

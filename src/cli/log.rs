@@ -19,5 +19,5 @@ pub fn start(log: &Log) {
     // Below WARN, libraries narrate their every step, with URLs, headers and bound values.
     let ours_or_grave =
         filter_fn(|event| event.target().starts_with("referrald") || *event.level() <= Level::WARN);
-    tracing_subscriber::registry().with(log.level.clone()).with(ours_or_grave).with(lines).init();
+    tracing_subscriber::registry().with(log.level).with(ours_or_grave).with(lines).init();
 }

@@ -19,7 +19,7 @@ use crate::{
     Config, Error, Server,
     config::Flag,
     server::migrated_database,
-    store::{Database, Store},
+    store::{Database, DatabaseUrl, Store},
 };
 
 /// A self-hosted gRPC referral service: who referred whom, and who earns what, exactly once.
@@ -123,6 +123,16 @@ async fn run(arguments: Arguments) -> Result<(), Error> {
         }
         Command::Keys(command) => {
             with_store(configure(None)?, async |store| keys::run(store, command).await).await
+        }
+        Command::Import(command) if command.is_dry_run() => {
+            let (mut config, scratch) =
+                (configure(None)?, tempfile::tempdir().map_err(Error::new)?);
+            if !Database::is_unused(&config.0.database.url).await {
+                return import::run(&store_to_read(config).await?, command).await;
+            }
+            // An empty database stands in for the one that a real run would create.
+            config.0.database.url = DatabaseUrl::of_file(&scratch.path().join("empty.db"));
+            with_store(config, async |store| import::run(store, command).await).await
         }
         Command::Import(command) => {
             with_store(configure(None)?, async |store| import::run(store, command).await).await

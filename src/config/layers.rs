@@ -133,14 +133,6 @@ impl Provider for Layer {
 
 /// UTF-8, or the UTF-16 with a byte-order mark that Windows PowerShell writes.
 fn decode(bytes: &[u8]) -> Option<String> {
-    let utf16 = |rest: &[u8], unit: fn([u8; 2]) -> u16| {
-        char::decode_utf16(rest.as_chunks().0.iter().copied().map(unit))
-            .collect::<Result<_, _>>()
-            .ok()
-    };
-    match bytes {
-        [0xff, 0xfe, rest @ ..] => utf16(rest, u16::from_le_bytes),
-        [0xfe, 0xff, rest @ ..] => utf16(rest, u16::from_be_bytes),
-        [0xef, 0xbb, 0xbf, rest @ ..] | rest => String::from_utf8(rest.to_vec()).ok(),
-    }
+    let (text, _, has_faults) = encoding_rs::UTF_8.decode(bytes);
+    (!has_faults).then(|| text.into_owned())
 }

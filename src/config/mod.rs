@@ -124,7 +124,7 @@ pub(crate) struct Codes {
 pub(crate) struct Log {
     pub format: LogFormat,
     #[serde(deserialize_with = "value::log_level")]
-    pub level: tracing_subscriber::filter::Targets,
+    pub level: tracing_subscriber::filter::LevelFilter,
 }
 
 #[derive(Clone, Copy, Deserialize)]

@@ -4,7 +4,7 @@ use std::{collections::BTreeMap, net::SocketAddr, time::Duration};
 
 use serde::{Deserialize, Deserializer, de::Error};
 use tonic::codegen::http::{HeaderMap, HeaderName, HeaderValue};
-use tracing_subscriber::filter::{LevelFilter, Targets};
+use tracing_subscriber::filter::LevelFilter;
 use url::Url;
 
 use crate::{
@@ -93,12 +93,12 @@ pub fn domain<'de, D: Deserializer<'de>>(source: D) -> Result<Option<String>, D:
     })
 }
 
-pub fn log_level<'de, D: Deserializer<'de>>(source: D) -> Result<Targets, D::Error> {
+pub fn log_level<'de, D: Deserializer<'de>>(source: D) -> Result<LevelFilter, D::Error> {
     text(source, |text| {
-        // `Targets` alone would take a misspelt level for the name of a module, and log nothing.
-        let is_sound = |part: &str| part.contains('=') || part.parse::<LevelFilter>().is_ok();
-        let targets = text.parse().ok().filter(|_| text.split(',').all(is_sound));
-        targets.ok_or_else(|| format!("is {}; use error, warn, info or debug", quoted(text)))
+        let level = text.parse::<tracing::Level>().ok().filter(|_| text.parse::<u8>().is_err());
+        level
+            .map(Into::into)
+            .ok_or_else(|| format!("is {}; use error, warn, info or debug", quoted(text)))
     })
 }
 

@@ -32,7 +32,7 @@ text_type! {
 impl Code {
     pub fn parse(text: &str) -> Parsed<Self> {
         const RULE: &str = r#"use 1 to 64 letters, digits, "-", "_" or ".""#;
-        let code: String = text.nfc().take(MAX_CODE_CHARS + 1).collect();
+        let code = composed(text, MAX_CODE_CHARS + 1);
         let misfit = |&(index, c): &(usize, char)| !(is_code_char(c) || index > 0 && is_mark(c));
         if let Some((_, c)) = code.char_indices().find(misfit) {
             Err(format!("holds {c:?}; {RULE}"))
@@ -48,7 +48,8 @@ impl Code {
 
     /// A code of another system, whatever it holds. `None` if nothing of it could be typed.
     pub fn inherited(text: &str) -> Parsed<Option<Self>> {
-        let code: String = text.trim().nfc().filter(|c| !c.is_control()).collect();
+        let mut code = composed(text.trim(), usize::MAX);
+        code.retain(|c| !c.is_control());
         if code.len() > MAX_INHERITED_BYTES {
             return Err(format!("is {} bytes long; use at most {MAX_INHERITED_BYTES}", code.len()));
         }
@@ -72,7 +73,16 @@ impl FoldedCode {
     }
 }
 
-pub fn is_code_char(c: char) -> bool {
+/// The first characters of the text in Unicode's composed form.
+fn composed(text: &str, max_chars: usize) -> String {
+    if text.is_ascii() {
+        text[..text.len().min(max_chars)].into()
+    } else {
+        text.nfc().take(max_chars).collect()
+    }
+}
+
+fn is_code_char(c: char) -> bool {
     (c.is_alphanumeric() || matches!(c, '-' | '_' | '.')) && !is_invisible(c)
 }
 
@@ -85,14 +95,16 @@ fn is_mark(c: char) -> bool {
 fn is_invisible(c: char) -> bool {
     c.is_whitespace()
         || c.is_control()
-        || CodePointSetData::new::<DefaultIgnorableCodePoint>().contains(c)
+        || !c.is_ascii() && CodePointSetData::new::<DefaultIgnorableCodePoint>().contains(c)
 }
 
 /// Folded codes are stored, so what this returns for a valid code is part of the database format.
 pub fn fold(text: &str) -> String {
     let visible = |c: &char| !is_invisible(*c);
     if text.is_ascii() {
-        return text.chars().filter(visible).map(|c| c.to_ascii_lowercase()).collect();
+        let mut folded = text.to_ascii_lowercase();
+        folded.retain(|c| visible(&c));
+        return folded;
     }
     let dashes = CodePointSetData::new::<Dash>();
     // Unicode's compatibility caseless match, which needs both rounds.
@@ -156,7 +168,7 @@ impl TypedCode {
 
     /// Whether it has the very letters of `code`. Only that tells apart two codes that fold alike.
     pub fn spells(&self, code: &Code) -> bool {
-        let text: String = self.text.trim().nfc().collect();
+        let text = composed(self.text.trim(), usize::MAX);
         text.strip_prefix(code.as_str())
             .is_some_and(|rest| rest.trim_end_matches(TRAILING_PUNCTUATION).is_empty())
     }

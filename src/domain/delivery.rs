@@ -66,6 +66,7 @@ impl Delivery {
     /// Due at once.
     pub fn new(
         key: DeliveryKey,
+        id: Uuid,
         target: Target,
         errand: Errand,
         subject_id: Uuid,
@@ -73,7 +74,7 @@ impl Delivery {
     ) -> Self {
         Self {
             key,
-            id: Uuid::now_v7(),
+            id,
             target,
             errand,
             subject_id,

@@ -110,7 +110,7 @@ impl Target {
 macro_rules! keys {
     ($($(#[$doc:meta])* $name:ident),* $(,)?) => {$(
         $(#[$doc])*
-        #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
+        #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
         pub struct $name(pub i64);
 
         impl From<i64> for $name {
@@ -132,4 +132,9 @@ keys! {
     NodeKey,
     /// For rows that no other row refers to.
     RowKey,
+}
+
+impl UserKey {
+    /// The "user" of a figure that belongs to a whole program.
+    pub const EVERYONE: Self = Self(0);
 }

@@ -63,6 +63,8 @@ pub enum Finding {
     /// It is stored, but the source has more of it: another code, more clicks, a reward.
     Grown,
     Present,
+    /// There is nothing to it: a balance of zero.
+    Empty,
     /// It names a user who was erased, and is left out.
     Erased,
     /// Why it cannot be added.
@@ -74,24 +76,25 @@ pub struct OldCodes {
     hasher: RandomState,
     /// Of the folded codes, which themselves would take several times the memory.
     hashes: HashSet<u64>,
-    /// The spellings of each folded code that comes more than once.
-    repeated: HashMap<FoldedCode, Vec<Code>>,
+    /// The spellings of each folded code that comes more than once, with their first owners.
+    repeated: HashMap<FoldedCode, Vec<(Code, UserId)>>,
 }
 
 impl OldCodes {
-    pub fn of(codes: impl Iterator<Item = Code> + Clone) -> Self {
+    pub fn of<'a>(links: impl Iterator<Item = &'a OldLink> + Clone) -> Self {
         let (hasher, mut hashes) = (RandomState::new(), HashSet::new());
         let hash = |code: &Code| hasher.hash_one(code.folded());
-        let seen_again: HashSet<_> =
-            codes.clone().map(|code| hash(&code)).filter(|hash| !hashes.insert(*hash)).collect();
+        let all = links.clone().flat_map(OldLink::shared_as).map(|code| hash(&code));
+        let seen_again: HashSet<_> = all.filter(|hash| !hashes.insert(*hash)).collect();
         let mut repeated = HashMap::<_, Vec<_>>::new();
-        for code in codes.filter(|code| !seen_again.is_empty() && seen_again.contains(&hash(code)))
-        {
-            repeated.entry(code.folded()).or_default().push(code);
+        for link in links.filter(|_| !seen_again.is_empty()) {
+            for code in link.shared_as().filter(|code| seen_again.contains(&hash(code))) {
+                repeated.entry(code.folded()).or_default().push((code, link.user_id.clone()));
+            }
         }
         for spellings in repeated.values_mut() {
-            spellings.sort();
-            spellings.dedup();
+            spellings.sort_by(|one, other| one.0.cmp(&other.0));
+            spellings.dedup_by(|one, other| one.0 == other.0);
         }
         Self { hasher, hashes, repeated }
     }
@@ -107,8 +110,8 @@ impl OldCodes {
     }
 
     /// The codes that fold like this one, itself among them. Empty if there is no other.
-    pub fn twins(&self, code: &Code) -> &[Code] {
-        let spellings = self.repeated.get(&code.folded());
+    pub fn twins(&self, code: &Code) -> &[(Code, UserId)] {
+        let spellings = self.may_repeat(code).then(|| &self.repeated[&code.folded()]);
         spellings.filter(|spellings| spellings.len() > 1).map_or(&[], Vec::as_slice)
     }
 }

@@ -14,6 +14,7 @@ use super::{
     user::Mentions,
 };
 
+/// Events keep no copy of the counts that callers never see.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Link {
     pub key: LinkKey,
@@ -28,14 +29,19 @@ pub struct Link {
     /// Those that are not rejected.
     pub referral_count: i64,
     /// Those that are not in review either.
+    #[serde(skip)]
     pub active_count: i64,
     /// The highest that `active_count` has been.
+    #[serde(skip)]
     pub best_count: i64,
     /// When it first had its present `active_count`, as a place in the key sequence.
+    #[serde(skip)]
     pub reached_key: RowKey,
     /// The active referrals that were imported as rewarded. They count toward every milestone.
+    #[serde(skip)]
     pub prepaid_count: i64,
     /// The highest that `prepaid_count` has been. Milestones up to it were paid elsewhere.
+    #[serde(skip)]
     pub best_prepaid_count: i64,
     pub created_at: Timestamp,
 }
@@ -112,10 +118,10 @@ impl LinkView {
         site: &Site,
         now: Timestamp,
     ) -> Self {
-        let landing = &program.terms.landing_url;
+        let landing = site.landing_url(&program.terms.landing_url);
         Self {
-            url: site.share_url(landing, link.code.as_str()),
-            uuid_url: site.share_url(landing, &link.id.to_string()),
+            url: site.share_url(&landing, link.code.as_str()),
+            uuid_url: site.share_url(&landing, &link.id.to_string()),
             usable: link.ensure_usable(program, now).is_ok(),
             link,
             former_codes,

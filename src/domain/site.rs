@@ -33,8 +33,9 @@ impl Site {
         query::without(url.as_ref().unwrap_or(&self.base_url).as_str(), &self.parameter)
     }
 
-    pub fn share_url(&self, landing: &Landing, code: &str) -> String {
-        query::with(&self.landing_url(landing), &self.parameter, code)
+    /// Takes what `landing_url` gives.
+    pub fn share_url(&self, landing_url: &str, code: &str) -> String {
+        query::with(landing_url, &self.parameter, code)
     }
 
     /// The visited URL less the code, fit for a Location header.
@@ -133,7 +134,11 @@ mod tests {
             ("https://a.test", "/é x", "https://a.test/%C3%A9%20x?via=C"),
             ("https://a.test", "http://b.test", "http://b.test/?via=C"),
         ] {
-            assert_eq!(site(base_url).share_url(&Landing::parse(landing).unwrap(), "C"), shared);
+            let site = site(base_url);
+            assert_eq!(
+                site.share_url(&site.landing_url(&Landing::parse(landing).unwrap()), "C"),
+                shared
+            );
         }
     }
 
@@ -155,7 +160,7 @@ mod tests {
             code in "[a-zA-Z0-9éж語_-]{1,12}",
         ) {
             let (site, landing) = (site("https://a.test/shop"), Landing::parse(&landing).unwrap());
-            let shared = site.share_url(&landing, &code);
+            let shared = site.share_url(&site.landing_url(&landing), &code);
 
             let parsed = Url::parse(&shared).unwrap();
             prop_assert_eq!(parsed.as_str(), &shared);

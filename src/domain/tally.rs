@@ -27,16 +27,13 @@ pub struct TallyId {
 }
 
 impl TallyId {
-    /// The "user" of a tally that belongs to a whole program.
-    pub const EVERYONE: UserKey = UserKey(0);
-
     pub fn new(user_key: UserKey, program_id: &ProgramId, name: String) -> Self {
         Self { user_key, program_id: program_id.clone(), name: TallyName::trusted(name) }
     }
 
     /// All that a program has paid. It is kept even without a budget, since one may be added.
     pub fn budget(program_id: &ProgramId, unit: &Unit) -> Self {
-        Self::new(Self::EVERYONE, program_id, format!("budget {unit}"))
+        Self::new(UserKey::EVERYONE, program_id, format!("budget {unit}"))
     }
 
     /// A referrer's sign-ups on one day, whatever became of them.

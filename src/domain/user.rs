@@ -1,6 +1,6 @@
 //! Users. They live in the application; this service knows little more than their ids.
 
-use std::collections::HashMap;
+use std::collections::BTreeMap;
 
 use super::{
     error::Error,
@@ -60,7 +60,7 @@ impl<T: Mentions> Mentions for Option<T> {
 
 /// The ids behind some user keys.
 #[derive(Clone, Debug, Default)]
-pub struct Names(pub HashMap<UserKey, UserId>);
+pub struct Names(pub BTreeMap<UserKey, UserId>);
 
 impl Names {
     pub fn of(&self, user: UserKey) -> String {

@@ -3,7 +3,6 @@
 
 use std::{convert::Infallible, sync::Arc, time::Duration};
 
-use http_body_util::BodyExt;
 use hyper::{server::conn::http2, service::service_fn};
 use hyper_util::rt::{TokioExecutor, TokioIo, TokioTimer};
 use tokio::{
@@ -16,7 +15,7 @@ use tokio::{
 use tokio_rustls::TlsAcceptor;
 use tokio_util::sync::CancellationToken;
 
-use super::gate::Gate;
+use super::gate::{Gate, holding};
 use crate::http::accept;
 
 /// Further ones wait in the system's backlog.
@@ -90,9 +89,7 @@ impl Connections {
             async move {
                 let response = connections.gate.handle(request).await;
                 // A stream's call is open until its body is dropped.
-                Ok::<_, Infallible>(
-                    response.map(|body| body.map_err(move |status| (&call, status).1)),
-                )
+                Ok::<_, Infallible>(response.map(|body| holding(body, call)))
             }
         });
         let connection = http2::Builder::new(TokioExecutor::new())

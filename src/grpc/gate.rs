@@ -6,7 +6,10 @@ use std::{
 };
 
 use http_body_util::BodyExt;
-use hyper::{HeaderMap, Request, Response, body::Incoming};
+use hyper::{
+    HeaderMap, Request, Response,
+    body::{Bytes, Incoming},
+};
 use tokio::sync::Semaphore;
 use tonic::{Code, Status, body::Body, codegen::Service, service::Routes};
 use tracing::{Instrument, Span};
@@ -102,12 +105,18 @@ impl Gate {
         let Ok(response) = self.routes.clone().call(request).await;
         ensure_decoded(response.headers())?;
         Ok(match place {
-            Some(place) => {
-                response.map(|body| Body::new(body.map_err(move |status| (&place, status).1)))
-            }
+            Some(place) => response.map(|body| Body::new(holding(body, place))),
             None => response,
         })
     }
+}
+
+/// The same body, which keeps `guard` until it is dropped.
+pub fn holding(
+    body: Body,
+    guard: impl Send + 'static,
+) -> impl hyper::body::Body<Data = Bytes, Error = Status> {
+    body.map_err(move |status| (&guard, status).1)
 }
 
 /// tonic refuses a message that it cannot read with no reason, and calls it the server's fault.

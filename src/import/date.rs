@@ -54,8 +54,7 @@ impl Zone {
         if is_digits(whole) && is_digits(fraction) {
             return self.count(whole, fraction);
         }
-        // JavaScript ends with the zone's name, in brackets.
-        let text = text.split('(').next()?.trim().to_ascii_lowercase();
+        let text = text.to_ascii_lowercase();
         let (date, clock) = text.split_at(start_of_clock(&text).unwrap_or(text.len()));
         let (time, offset) = clock_and_offset(clock)?;
         let local = day(date, order)?.and_time(time);
@@ -79,7 +78,8 @@ impl Zone {
             8 => self
                 .locate(NaiveDate::parse_from_str(whole, "%Y%m%d").ok()?.and_time(NaiveTime::MIN)),
             9 | 10 => Some(Timestamp(number * 1_000_000 + (part * 1e6).round() as i64)),
-            12 | 13 => DateTime::from_timestamp_millis(number)
+            12 => self.locate(NaiveDateTime::parse_from_str(whole, "%Y%m%d%H%M").ok()?),
+            13 => DateTime::from_timestamp_millis(number)
                 .map(|time| Timestamp(time.timestamp_micros())),
             14 => self.locate(NaiveDateTime::parse_from_str(whole, "%Y%m%d%H%M%S").ok()?),
             _ => None,
@@ -124,14 +124,12 @@ fn clock_and_offset(text: &str) -> Option<(NaiveTime, Option<TimeDelta>)> {
     if zone.is_empty() { Some((time, None)) } else { Some((time, Some(offset(zone)?))) }
 }
 
+/// What follows an offset, such as the zone's name in JavaScript, adds nothing.
 fn offset(zone: &str) -> Option<TimeDelta> {
     let signed =
         ["z", "utc", "gmt"].iter().find_map(|name| zone.strip_prefix(name)).unwrap_or(zone);
-    let Some((sign, digits)) =
-        signed.split_whitespace().next().and_then(|word| word.split_at_checked(1))
-    else {
-        return Some(TimeDelta::zero());
-    };
+    let Some(word) = signed.split_whitespace().next() else { return Some(TimeDelta::zero()) };
+    let (sign, digits) = word.split_at_checked(1)?;
     let digits = digits.replace(':', "");
     let (hours, minutes) = match digits.len() {
         _ if !is_digits(&digits) => return None,
@@ -161,7 +159,11 @@ fn day(text: &str, order: DateOrder) -> Option<NaiveDate> {
         }
     }
     let (year, month, day) = match (month, &numbers[..], order) {
-        (Some(month), &[year, day], _) if year.len() == 4 => (year, month, day),
+        (Some(month), &[year, day], _)
+            if year.len() == 4 || order == DateOrder::Ymd && day.len() <= 2 =>
+        {
+            (year, month, day)
+        }
         (Some(month), &[day, year], _) => (year, month, day),
         (None, &[year, month, day], _) if year.len() == 4 => (year, month.parse().ok()?, day),
         (None, &[year, month, day], DateOrder::Ymd) if day.len() <= 2 => {
@@ -209,6 +211,7 @@ mod tests {
             "1772641800",
             "1772641800000",
             "20260304173000",
+            "202603041730",
             "46085,7291666667",
         ] {
             assert_eq!(in_berlin(text).as_deref(), Some("2026-03-04T16:30:00Z"), "{text}");
@@ -240,6 +243,7 @@ mod tests {
             "2026-03-04 25:00",
             "2026-03-04 13:00 pm",
             "2026-03-04 17:30 EST",
+            "2026-03-04 17:30 (PST)",
             "2026-03-04 17:30:00:00",
             "4 März 2026",
             "2026-03-04 17:30 é",

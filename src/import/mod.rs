@@ -32,21 +32,24 @@ pub struct Import<'a> {
 }
 
 impl<'a> Import<'a> {
-    /// Finds every problem, and drops what has one. It writes nothing.
-    pub async fn check(
-        store: &'a Store,
-        mut sources: Vec<Source>,
-        mut report: Report,
-        progress: &ProgressBar,
-    ) -> Result<Self, Error> {
+    /// Finds the problems that the sources have in themselves, and drops what has one.
+    pub fn new(store: &'a Store, mut sources: Vec<Source>, mut report: Report) -> Self {
         let codes = Arc::new(source::check_codes(&mut sources, &mut report));
-        let mut import = Self { store, sources, codes, report };
-        import.pass(Run::Dry, progress).await?;
-        Ok(import)
+        for source in &mut sources {
+            source.drop_unsound(&mut report);
+            source.sort();
+        }
+        Self { store, sources, codes, report }
+    }
+
+    /// Counts what is missing, and drops what conflicts with the database. It writes nothing.
+    pub async fn check(&mut self, progress: &ProgressBar) -> Result<(), Error> {
+        self.pass(Run::Dry, progress).await
     }
 
     /// Adds what is missing. What a running server has made impossible since the check is a problem.
     pub async fn write(&mut self, progress: &ProgressBar) -> Result<(), Error> {
+        self.store.expect_import().await?;
         self.pass(Run::Real, progress).await
     }
 
@@ -54,16 +57,15 @@ impl<'a> Import<'a> {
         let sizes = self
             .sources
             .iter()
-            .flat_map(|source| Stage::ALL.map(|stage| source.indexes(stage).len()));
+            .flat_map(|source| Stage::ALL.map(|stage| source.indexes(stage, run).len()));
         progress.reset();
         progress.set_length(sizes.sum::<usize>() as u64);
         self.report.start_counting();
 
         for source in &mut self.sources {
             for stage in Stage::ALL {
-                source.drop_unsound(&mut self.report);
                 let (indexes, mut conflicts, mut pace) =
-                    (source.indexes(stage), Vec::new(), Pace::new());
+                    (source.indexes(stage, run), Vec::new(), Pace::new());
                 let mut left = &indexes[..];
                 while !left.is_empty() {
                     let (chunk, rest) = left.split_at(pace.chunk().min(left.len()));
@@ -89,6 +91,7 @@ impl<'a> Import<'a> {
                     }
                 }
                 source.leave_out(stage, &conflicts);
+                source.drop_unsound(&mut self.report);
             }
         }
         Ok(())

@@ -4,7 +4,7 @@ use std::time::{Duration, Instant};
 
 /// Items in one transaction. The upper end bounds the memory.
 const MIN_CHUNK: usize = 256;
-const MAX_CHUNK: usize = 16_384;
+const MAX_CHUNK: usize = 8192;
 
 /// How long a transaction should take at most.
 const TURN: Duration = Duration::from_secs(1);

@@ -75,6 +75,7 @@ impl Report {
             Finding::New => counts.new += 1,
             Finding::Grown => counts.grown += 1,
             Finding::Present => counts.present += 1,
+            Finding::Empty => {}
             Finding::Erased => counts.erased += 1,
             Finding::Conflict(why) => self.problem(origin, why),
         }

@@ -14,6 +14,7 @@ use crate::domain::{
     program::Program,
     time::Timestamp,
 };
+use crate::store::Run;
 
 /// Which referrals the other system has paid for.
 #[derive(Clone, Copy, Debug, PartialEq, clap::ValueEnum)]
@@ -53,7 +54,7 @@ impl Stage {
 pub struct Member {
     pub origin: Origin,
     pub link: OldLink,
-    pub balance_minor: i64,
+    pub balance_minor: Option<i64>,
     pub position: Option<i64>,
     /// False once a problem with it is in the report.
     pub is_sound: bool,
@@ -61,7 +62,7 @@ pub struct Member {
 
 impl Member {
     pub fn new(origin: Origin, link: OldLink) -> Self {
-        Self { origin, link, balance_minor: 0, position: None, is_sound: true }
+        Self { origin, link, balance_minor: None, position: None, is_sound: true }
     }
 }
 
@@ -80,25 +81,40 @@ impl Source {
         Self { program_id, program: None, members: Vec::new(), referrals: Vec::new(), unit: None }
     }
 
-    /// The items of a stage, in the order in which they are added. That is by age, which lists and
-    /// the leaderboard's ties then follow.
-    pub(super) fn indexes(&self, stage: Stage) -> Vec<usize> {
-        let mut indexes: Vec<_> = match stage {
-            Stage::Programs => return self.program.iter().map(|_| 0).collect(),
-            Stage::Referrals => (0..self.referrals.len()).collect(),
-            _ => (0..self.members.len()).collect(),
+    /// Puts links in the order of their age, and referrals under their links. Each link's counts
+    /// are then written once, and in order.
+    pub(super) fn sort(&mut self) {
+        self.members.sort_by_cached_key(|member| member.link.created_at);
+        let places: HashMap<_, _> =
+            self.members.iter().map(|member| &member.link.user_id).zip(0_u32..).collect();
+        self.referrals.sort_by_cached_key(|(_, referral)| {
+            (places.get(&referral.referrer_id).copied(), referral.signed_up_at)
+        });
+    }
+
+    /// The items of a stage, in the order in which they are added.
+    pub(super) fn indexes(&self, stage: Stage, run: Run) -> Vec<usize> {
+        let members_with = |has: fn(&Member) -> bool| {
+            (0..self.members.len()).filter(move |&index| has(&self.members[index]))
         };
-        indexes.retain(|&index| match stage {
-            Stage::Balances => self.unit.is_some() && self.members[index].balance_minor != 0,
-            Stage::Places => self.members[index].position.is_some(),
-            _ => true,
-        });
-        indexes.sort_by_cached_key(|&index| match stage {
-            Stage::Referrals => (None, self.referrals[index].1.signed_up_at),
-            Stage::Places => (self.members[index].position, self.members[index].link.created_at),
-            _ => (None, self.members[index].link.created_at),
-        });
-        indexes
+        match stage {
+            Stage::Programs => self.program.iter().map(|_| 0).collect(),
+            Stage::Links => (0..self.members.len()).collect(),
+            Stage::Referrals => (0..self.referrals.len()).collect(),
+            // A zero adds nothing, but may contradict a balance that was imported before.
+            Stage::Balances if run == Run::Dry => {
+                members_with(|member| member.balance_minor.is_some()).collect()
+            }
+            Stage::Balances => {
+                members_with(|member| member.balance_minor.unwrap_or(0) != 0).collect()
+            }
+            Stage::Places => {
+                let mut indexes: Vec<_> =
+                    members_with(|member| member.position.is_some()).collect();
+                indexes.sort_by_cached_key(|&index| self.members[index].position);
+                indexes
+            }
+        }
     }
 
     /// Takes one of `indexes`.
@@ -117,7 +133,7 @@ impl Source {
         let user_id = link.user_id.clone();
         let item = match (stage, &self.unit, position) {
             (Stage::Balances, Some(unit), _) => {
-                Item::Balance { user_id, amount: Amount::new(*balance_minor, unit) }
+                Item::Balance { user_id, amount: Amount::new(balance_minor.unwrap_or(0), unit) }
             }
             (Stage::Places, _, Some(position)) => {
                 Item::Place { user_id, position: *position, joined_at: link.created_at }
@@ -132,7 +148,7 @@ impl Source {
         match stage {
             Stage::Links => indexes.iter().for_each(|&index| self.members[index].is_sound = false),
             Stage::Balances => {
-                indexes.iter().for_each(|&index| self.members[index].balance_minor = 0)
+                indexes.iter().for_each(|&index| self.members[index].balance_minor = None)
             }
             Stage::Referrals => {
                 let origins: HashSet<_> =
@@ -162,8 +178,7 @@ impl Source {
 /// Refuses a code that an earlier link has too, and notes those that change on the way.
 pub(super) fn check_codes(sources: &mut [Source], report: &mut Report) -> OldCodes {
     let members = sources.iter().flat_map(|source| &source.members);
-    let codes =
-        OldCodes::of(members.flat_map(|member| member.link.shared_as().collect::<Vec<_>>()));
+    let codes = OldCodes::of(members.map(|member| &member.link));
     let mut first_with = HashMap::new();
     for Member { origin, link, is_sound, .. } in
         sources.iter_mut().flat_map(|source| &mut source.members)

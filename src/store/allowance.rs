@@ -22,6 +22,12 @@ table! {
     enum TallyBy {}
 }
 
+impl From<TallyId> for TallyBy {
+    fn from(id: TallyId) -> Self {
+        Self::Id(id.user_key, id.program_id, id.name)
+    }
+}
+
 impl Books {
     /// Returns the new total.
     pub fn add_to(&mut self, id: &TallyId, change: i64) -> Step<i128> {
@@ -32,7 +38,7 @@ impl Books {
     }
 
     fn total(&mut self, id: &TallyId) -> Step<i128> {
-        let tally = self.find(TallyBy::Id(id.user_key, id.program_id.clone(), id.name.clone()))?;
+        let tally = self.find(TallyBy::from(id.clone()))?;
         Ok(tally.map_or(0, |tally| tally.total.0))
     }
 

@@ -2,10 +2,12 @@
 
 use super::{
     Run, Store,
+    allowance::TallyBy,
     click::Carried,
     code::Proposals,
     engine::{Books, Step},
     link::LinkBy,
+    program::CurrentBy,
     referral::ReferralBy,
 };
 use crate::domain::{
@@ -17,6 +19,7 @@ use crate::domain::{
     occasion::Occasion,
     referral::{MAX_LEVEL, Referral, Source},
     report::Activity,
+    tally::TallyId,
     time::Timestamp,
     user::{Named, User},
 };
@@ -32,6 +35,7 @@ impl Store {
         let mut proposals = Proposals::default();
         let signed_up = self
             .run(run, move |books| {
+                books.expect_signup(&signup)?;
                 let user = books.ensure_user(&signup.user_id)?;
                 let newcomer = Newcomer { user, at: signup.occurred_at.unwrap_or(books.now) };
                 let mut links = Vec::new();
@@ -52,6 +56,21 @@ impl Store {
 }
 
 impl Books {
+    /// Follows the user, the code and the token side by side, so that each load serves all three.
+    fn expect_signup(&mut self, signup: &Signup) -> Step<()> {
+        self.expect_newcomer(&signup.user_id);
+        self.expect(CurrentBy::AutoEnroll(true));
+        let by_code = signup.code.as_ref().map(|typed| self.resolve(typed)).transpose();
+        let by_click = signup.token.as_ref().map(|token| self.carried_clicks(token)).transpose();
+        let by_click = by_click?.flatten().into_iter().flatten().map(|carried| carried.link);
+        let at = signup.occurred_at.unwrap_or(self.now);
+        for link in by_code?.flatten().into_iter().chain(by_click) {
+            self.expect_referrer(&link.program_id, link.user_key, at);
+            self.expect(TallyBy::from(TallyId::signups(&link.program_id, link.user_key, at)));
+        }
+        Ok(())
+    }
+
     fn enroll(&mut self, user: &User, proposals: &mut Proposals) -> Step<Vec<LinkView>> {
         let programs = self.auto_enroll_programs()?;
         self.each(programs, |books, program| {

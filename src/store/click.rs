@@ -45,12 +45,15 @@ impl Store {
 
 impl Books {
     fn visit(&mut self, visit: &Visit) -> Step<Visited> {
-        let link = self.resolve(&visit.code)?;
-        let mut trail = self.trail(&visit.token)?;
+        let (link, trail) = (self.resolve(&visit.code), self.trail(&visit.token));
+        let (link, mut trail) = (link?, trail?);
+        if let Some(link) = &link {
+            self.expect_referrer(&link.program_id, link.user_key, self.now);
+        }
         let mut visited = Visited {
             outcome: Err(Refusal::UnknownCode),
             link: link.as_ref().map(|link| (link.program_id.clone(), link.user_key)),
-            landing_url: self.shared.settings.site.base_url.to_string(),
+            landing_url: self.shared.settings.site.base_url.as_str().into(),
             token: None,
         };
         if let Some(link) = link {
@@ -96,6 +99,7 @@ impl Books {
             return Ok(None);
         };
         let carried = self.each(clicks, |books, click| {
+            books.expect(LinkBy::Id(click.link_id));
             let is_used = books.find(UsedClickBy::Id(click.id))?.is_some();
             // The link can be missing after a restore from a backup.
             Ok(books.find(LinkBy::Id(click.link_id))?.map(|link| Carried { click, link, is_used }))

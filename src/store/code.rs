@@ -5,6 +5,7 @@ use std::{collections::HashMap, sync::Arc};
 use super::{
     engine::{Books, Step, table},
     link::LinkBy,
+    user::UserBy,
 };
 use crate::domain::{
     code::{Code, FoldedCode, TypedCode},
@@ -79,13 +80,19 @@ impl Books {
     }
 
     /// Whether no link has or had a code that folds like this one, but for its `twins`.
-    pub fn is_free(&mut self, code: &Code, twins: &[Code]) -> Step<bool> {
+    pub fn is_free(&mut self, code: &Code, twins: &[(Code, UserId)]) -> Step<bool> {
         let folded = code.folded();
-        let is_twin = |claim: &Claim| claim.code != *code && twins.contains(&claim.code);
+        let is_twin = |books: &mut Self, claim: Claim| {
+            let twin = twins.iter().find(|(twin, _)| twin != code && *twin == claim.code);
+            let Some((_, owner)) = twin else { return Ok(false) };
+            let user_key = books.get(LinkBy::Key(claim.link_key))?.user_key;
+            Ok(books.get(UserBy::Key(user_key))?.id == *owner)
+        };
         let checks = [
             self.link_spelt_by(&folded).map(|link| link.is_none()),
             self.was_erased(&folded).map(|was_erased| !was_erased),
-            self.find_all(ClaimBy::Folded(folded)).map(|claims| claims.iter().all(is_twin)),
+            self.find_all(ClaimBy::Folded(folded))
+                .and_then(|claims| Ok(!self.each(claims, is_twin)?.contains(&false))),
         ];
         checks.into_iter().try_fold(true, |is_free, check| Ok(check? && is_free))
     }

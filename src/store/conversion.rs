@@ -2,11 +2,14 @@
 
 use super::{
     Run, Store,
+    allowance::TallyBy,
     engine::{Books, Json, Step, table},
+    ledger::BalanceBy,
     referral::ReferralBy,
+    user::UserBy,
 };
 use crate::domain::{
-    amount::Unit,
+    amount::{Amount, Unit},
     condition::Memo,
     conversion::{Conversion, ConversionView, NewConversion},
     decision::{Decision, Outcome},
@@ -17,6 +20,7 @@ use crate::domain::{
     payload::Payload,
     referral::Referral,
     secret::Fingerprint,
+    tally::TallyId,
     time::Timestamp,
     user::{Named, Recorded, User},
 };
@@ -100,6 +104,7 @@ impl Books {
         fingerprint: Fingerprint,
         memo: &Memo,
     ) -> Step<Recorded<ConversionView>> {
+        self.expect(UserBy::Id(new.user_id.clone()));
         if let Some(earlier) = self.find(ConversionBy::Id(new.id.clone()))? {
             if earlier.fingerprint != fingerprint {
                 return Err(Error::id_reused("conversion", &new.id).into());
@@ -109,6 +114,14 @@ impl Books {
         self.each(&new.program_ids, Self::program)?;
 
         let user = self.ensure_user(&new.user_id)?;
+        let occurred_at = new.occurred_at.unwrap_or(self.now);
+        let mut referrals = self.find_all(ReferralBy::Referee(user.key))?;
+        referrals.retain(|referral| {
+            new.program_ids.is_empty() || new.program_ids.contains(&referral.program_id)
+        });
+        referrals.iter().for_each(|referral| self.expect_reward(referral, new, occurred_at));
+        self.each(&referrals, |books, referral| books.get(UserBy::Key(referral.referrer_key)))?;
+
         let mut conversion = Conversion {
             key: self.next_key(),
             id: new.id.clone(),
@@ -120,7 +133,7 @@ impl Books {
             is_void: false,
             payload: if user.is_erased { Payload::default() } else { new.payload.clone() },
             program_ids: new.program_ids.clone(),
-            occurred_at: new.occurred_at.unwrap_or(self.now),
+            occurred_at,
             fingerprint,
             decisions: Vec::new(),
         };
@@ -130,10 +143,6 @@ impl Books {
         {
             self.put(User { first_paid_at: Some(conversion.occurred_at), ..user });
         }
-        let mut referrals = self.find_all(ReferralBy::Referee(conversion.user_key))?;
-        referrals.retain(|referral| {
-            new.program_ids.is_empty() || new.program_ids.contains(&referral.program_id)
-        });
 
         let place = self.next_place();
         conversion.decisions = self.decide(&conversion, &referrals, memo)?;
@@ -152,6 +161,15 @@ impl Books {
             referrers,
         );
         Ok(Recorded::new(view))
+    }
+
+    /// The usual reward goes to the referrer's balance, in the unit of the purchase.
+    fn expect_reward(&mut self, referral: &Referral, new: &NewConversion, at: Timestamp) {
+        self.expect_referrer(&referral.program_id, referral.referrer_key, at);
+        if let Some(Amount { unit, .. }) = &new.amount {
+            self.expect(BalanceBy::Account(referral.referrer_key, unit.clone()));
+            self.expect(TallyBy::from(TallyId::budget(&referral.program_id, unit)));
+        }
     }
 
     fn decide(

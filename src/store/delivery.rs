@@ -7,11 +7,13 @@ use uuid::Uuid;
 
 use super::{
     Sleeper, Store,
+    conversion::ConversionBy,
     engine::{Books, Halt, Step, bug, failure, table},
     event::EventBy,
     list::unindexed,
     referral::ReferralBy,
     reward::{RewardBy, rewards},
+    user::UserBy,
 };
 use crate::domain::{
     delivery::{Answer, Attempt, Cargo, Delivery, DeliveryFilter, DeliveryState, Errand, Retry},
@@ -189,6 +191,7 @@ impl Store {
         wait: Option<Duration>,
     ) -> Result<Option<Delivery>> {
         self.write_own(move |books| {
+            leased.reward_key.into_iter().for_each(|key| books.expect(RewardBy::Key(key)));
             let delivery = books.get(DeliveryBy::Key(leased.key))?;
             if delivery.lease != leased.lease {
                 return Ok(None);
@@ -251,6 +254,12 @@ impl Books {
             }
             Errand::Grant => {
                 let reward = self.reward_of(delivery)?;
+                self.expect(UserBy::Key(reward.recipient_key));
+                self.expect(UserBy::Key(reward.referee_key));
+                reward
+                    .conversion_id
+                    .iter()
+                    .for_each(|id| self.expect(ConversionBy::Id(id.clone())));
                 Ok(Cargo::Grant {
                     program: self.revision(&reward.program_id, reward.program_revision)?,
                     referral: self.get(ReferralBy::Membership(

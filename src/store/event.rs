@@ -77,8 +77,14 @@ impl Books {
         let shared = self.shared.clone();
         for (target, _) in shared.settings.webhooks.iter().filter(|(_, kinds)| kinds.includes(kind))
         {
-            let delivery =
-                Delivery::new(self.next_key(), target.clone(), Errand::Notify, event.id, self.now);
+            let delivery = Delivery::new(
+                self.next_key(),
+                Uuid::now_v7(),
+                target.clone(),
+                Errand::Notify,
+                event.id,
+                self.now,
+            );
             self.schedule(Delivery { event_number: Some(number), ..delivery });
         }
         self.put(event);

@@ -20,7 +20,7 @@ impl ForeignDatabase {
         let is_known = url.starts_with("sqlite:")
             || Url::parse(&url).is_ok_and(|url| {
                 ["mysql", "postgres", "postgresql"].contains(&url.scheme())
-                    && !super::database::has_stray_password(&url)
+                    && !super::url::has_stray_password(&url)
             });
         if !is_known {
             return Err("is not a database URL; use mysql://USER:PASSWORD@HOST/DATABASE, postgres://… or sqlite://FILE, with the password percent-encoded".into());

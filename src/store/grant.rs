@@ -1,5 +1,7 @@
 //! Takes a reward to its handler, and records the handler's answer.
 
+use uuid::Uuid;
+
 use super::{
     engine::{Books, Step},
     erasure::RECIPIENT_ERASED,
@@ -37,8 +39,14 @@ impl Books {
     }
 
     pub fn delivery_for(&mut self, reward: &Reward, errand: Errand, minor: i64) -> Delivery {
-        let delivery =
-            Delivery::new(self.next_key(), reward.handler.clone(), errand, reward.id, self.now);
+        let delivery = Delivery::new(
+            self.next_key(),
+            Uuid::now_v7(),
+            reward.handler.clone(),
+            errand,
+            reward.id,
+            self.now,
+        );
         Delivery {
             reward_key: Some(reward.key),
             amount_minor: reward.unit.as_ref().map(|_| minor),

@@ -4,10 +4,12 @@ use std::sync::Arc;
 
 use super::{
     Run, Store,
+    allowance::TallyBy,
     code::Proposals,
-    engine::{Books, Step, table},
+    engine::{Books, Step, failure, table},
     link::LinkBy,
     referral::ReferralBy,
+    signal::SignalBy,
     user::UserBy,
     waitlist::WaiterBy,
 };
@@ -21,6 +23,7 @@ use crate::domain::{
     link::Link,
     referral::{Referral, ReferralState, Source},
     report::Activity,
+    tally::TallyId,
     time::Timestamp,
     user::User,
 };
@@ -53,6 +56,11 @@ impl Store {
             })
         })
         .await
+    }
+
+    /// Trades memory for the speed of large transactions.
+    pub async fn expect_import(&self) -> Result<()> {
+        self.shared.database.expect_bulk().await.map_err(failure)
     }
 
     /// For each text, the member of the program who has it as their id, and the one who has it as
@@ -101,6 +109,7 @@ impl Importer<'_> {
             | Item::Balance { user_id, .. }
             | Item::Place { user_id, .. } => user_id,
         };
+        self.expect(item);
         let user = self.books.ensure_user(user_id)?;
         match item {
             Item::Link(old) if !user.is_erased => self.link(&user, old, proposals),
@@ -110,6 +119,19 @@ impl Importer<'_> {
                 self.place(&user, *position, *joined_at)
             }
             _ => Ok(Finding::Erased),
+        }
+    }
+
+    fn expect(&mut self, item: &Item) {
+        match item {
+            Item::Link(old) => {
+                self.books.expect_newcomer(&old.user_id);
+                old.shared_as().for_each(|code| drop(self.books.is_free(&code, &[])));
+            }
+            Item::Referral(old) if self.run == Run::Real => {
+                self.books.expect(UserBy::Id(old.referrer_id.clone()))
+            }
+            _ => {}
         }
     }
 
@@ -176,13 +198,23 @@ impl Importer<'_> {
         if referrer.is_erased {
             return Ok(Finding::Erased);
         }
+        if self.run == Run::Real {
+            let (program_id, at) = (self.program_id, old.signed_up_at);
+            self.books.expect(LinkBy::Member(referrer.key, program_id.clone()));
+            self.books.expect(SignalBy::User(referee.key));
+            self.books.expect(TallyBy::from(TallyId::signups(program_id, referrer.key, at)));
+            self.books.expect_referrer(program_id, referrer.key, at);
+        }
         match self.books.find(ReferralBy::Membership(referee.key, self.program_id.clone()))? {
             Some(stored) if stored.referrer_key != referrer.key => {
                 let other = quoted(self.books.get(UserBy::Key(stored.referrer_key))?.id.as_str());
                 Ok(Finding::Conflict(format!("the user already has the referrer {other} here")))
             }
             Some(stored)
-                if old.is_prepaid && !stored.is_prepaid && stored.first_reward_at.is_none() =>
+                if old.is_prepaid
+                    && old.rewarded_at.is_some()
+                    && !stored.is_prepaid
+                    && stored.first_reward_at.is_none() =>
             {
                 self.prepay(&stored, old).map(|()| Finding::Grown)
             }
@@ -233,6 +265,7 @@ impl Importer<'_> {
                 "the balance was imported before, as {} in minor units; use AdjustBalance to change it",
                 Amount::new(opening.amount_minor, &unit)
             ))),
+            None if amount.minor == 0 => Ok(Finding::Empty),
             None => match balance?.post(EntryKind::Adjustment, amount.minor) {
                 Err(overflow) => Ok(Finding::Conflict(overflow.to_string())),
                 Ok(()) if self.run == Run::Dry => Ok(Finding::New),

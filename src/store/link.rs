@@ -90,6 +90,7 @@ impl Books {
         new: &NewLink,
         proposals: &mut Proposals,
     ) -> Step<Recorded<LinkView>> {
+        self.expect_newcomer(&new.user_id);
         self.program(&new.program_id)?;
         let user = self.ensure_user(&new.user_id)?;
         user.ensure_not_erased()?;
@@ -120,8 +121,9 @@ impl Books {
     }
 
     pub fn link_view(&mut self, link: Link) -> Step<LinkView> {
-        let program = self.program(&link.program_id)?;
-        let former_codes = self.former_codes(&link)?;
+        self.expect(UserBy::Key(link.user_key));
+        let (program, former_codes) = (self.program(&link.program_id), self.former_codes(&link));
+        let (program, former_codes) = (program?, former_codes?);
         Ok(LinkView::new(link, former_codes, &program, &self.shared.settings.site, self.now))
     }
 }

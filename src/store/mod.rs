@@ -29,6 +29,7 @@ mod link;
 mod list;
 mod milestone;
 mod placeholder;
+mod pool;
 mod program;
 mod queue;
 mod referral;
@@ -40,6 +41,7 @@ mod rule;
 mod signal;
 mod stats;
 mod timer;
+mod url;
 mod user;
 mod verify;
 mod waitlist;
@@ -54,10 +56,11 @@ use std::{
     time::SystemTime,
 };
 
-pub use database::{Database, DatabaseUrl, OpenError};
+pub use database::{Database, OpenError};
 use engine::{Access, Books, Lane, Step, Ticket};
 pub use foreign::ForeignDatabase;
 use tokio::sync::Semaphore;
+pub use url::DatabaseUrl;
 pub use wakeups::Sleeper;
 
 use crate::{
@@ -128,7 +131,7 @@ impl Store {
             revisions: Default::default(),
             wakeups,
             draw_turn: Default::default(),
-            query_turns: Semaphore::new(database::QUERIES as usize),
+            query_turns: Semaphore::new(pool::QUERIES as usize),
             refuses_writes: false.into(),
         });
         let writer = Lane::start(Access::Write, shared.clone());

@@ -75,17 +75,18 @@ impl Books {
         let place = self.next_place();
         self.put(after.clone());
         self.each(&after.decisions, |books, decision| books.revise(decision, &before, &after))?;
-        self.each(after.programs(), |books, program_id| {
+        let mut concerned = self.each(after.programs(), |books, program_id| {
             let referral = books.get(ReferralBy::Membership(after.user_key, program_id.clone()))?;
             books.count_for(
                 &referral,
                 after.occurred_at,
                 &[before.activity(-1), after.activity(1)].concat(),
-            )
+            )?;
+            Ok(referral.referrer_key)
         })?;
         let view = self.conversion_view(after)?;
-        let recipients = view.recipients();
-        self.emit_at(place, EventKind::ConversionRefunded, Subject::Conversion(view), recipients);
+        concerned.extend(view.recipients());
+        self.emit_at(place, EventKind::ConversionRefunded, Subject::Conversion(view), concerned);
         Ok(())
     }
 

@@ -15,7 +15,7 @@ use crate::domain::{
     id::{RewardKey, UserKey},
     occasion::Occasion,
     program::Program,
-    referral::Referral,
+    referral::{Referral, Source},
     reward::{Reward, RewardState},
     rule::Rule,
 };
@@ -59,12 +59,14 @@ pub struct Case<'a> {
 impl Books {
     pub fn in_force(&mut self, referral: &Referral) -> Step<InForce> {
         let current = self.program(&referral.program_id)?;
-        let revision = if current.terms.keep_signup_terms {
-            referral.program_revision
-        } else {
-            current.revision
-        };
-        Ok(InForce { rules: self.revision(&current.id, revision)?, current })
+        if current.terms.keep_signup_terms {
+            let rules = self.revision(&current.id, referral.program_revision)?;
+            // Rules are often added after an import.
+            if referral.source != Source::Import || !rules.terms.rules.is_empty() {
+                return Ok(InForce { rules, current });
+            }
+        }
+        Ok(InForce { rules: current.clone(), current })
     }
 
     /// Applies every rule that matches, in order. The caller puts the changed `referral`.

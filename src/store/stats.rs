@@ -5,14 +5,14 @@ use sea_orm::{ColumnTrait, EntityTrait, QueryFilter, QueryOrder};
 use super::{
     Store,
     engine::{Books, Json, Row, Step, table},
-    user::is_user,
+    program::CurrentBy,
+    user::{UserBy, is_user},
 };
 use crate::domain::{
     error::Result,
     id::{ProgramId, UserKey},
     referral::Referral,
     report::{Activity, DailyStats, StatsQuery, Sums},
-    tally::TallyId,
     time::Timestamp,
 };
 
@@ -35,7 +35,7 @@ impl Store {
         let StatsQuery { program_id, referrer_id, start, end } = query;
         self.get_program(program_id.clone(), None).await?;
         let conditions = [
-            is_user(ReferrerKey, referrer_id).or(Some(ReferrerKey.eq(TallyId::EVERYONE))),
+            is_user(ReferrerKey, referrer_id).or(Some(ReferrerKey.eq(UserKey::EVERYONE))),
             Some(ProgramId.eq(program_id.clone())),
             start.map(|start| Date.gte(start.date())),
             end.map(|end| Date.lte(Timestamp(end.0 - 1).date())),
@@ -48,7 +48,7 @@ impl Store {
             models.into_iter().map(DailyStats::from_model).filter(|day| !day.is_empty()).collect();
         Ok((
             days.iter().fold(
-                DailyStats::empty(TallyId::EVERYONE, program_id, String::new()),
+                DailyStats::empty(UserKey::EVERYONE, program_id, String::new()),
                 DailyStats::plus,
             ),
             days,
@@ -57,6 +57,15 @@ impl Store {
 }
 
 impl Books {
+    /// For a call that counts something for a referrer, and names them in its reply.
+    pub fn expect_referrer(&mut self, program_id: &ProgramId, referrer: UserKey, at: Timestamp) {
+        let date = at.date();
+        self.expect(CurrentBy::Id(program_id.clone()));
+        self.expect(UserBy::Key(referrer));
+        self.expect(DailyStatsBy::Day(referrer, program_id.clone(), date.clone()));
+        self.expect(DailyStatsBy::Day(UserKey::EVERYONE, program_id.clone(), date));
+    }
+
     /// Counts activity on the day of `at`, for the program and for the referrer if there is one.
     pub fn count(
         &mut self,
@@ -66,7 +75,7 @@ impl Books {
         activity: &[Activity],
     ) -> Step<()> {
         let date = at.date();
-        self.each(referrer.into_iter().chain([TallyId::EVERYONE]), |books, owner| {
+        self.each(referrer.into_iter().chain([UserKey::EVERYONE]), |books, owner| {
             let day = books.find(DailyStatsBy::Day(owner, program_id.clone(), date.clone()))?;
             let mut day =
                 day.unwrap_or_else(|| DailyStats::empty(owner, program_id.clone(), date.clone()));

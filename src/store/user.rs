@@ -4,8 +4,12 @@ use sea_orm::{
     ColumnTrait, EntityTrait, ExprTrait, QueryFilter, QuerySelect, QueryTrait, sea_query::Expr,
 };
 
-use super::engine::{Books, Step, table};
+use super::{
+    Store,
+    engine::{Books, Step, table},
+};
 use crate::domain::{
+    error::Result,
     id::{UserId, UserKey},
     time::Timestamp,
     user::{Mentions, Named, Names, User},
@@ -21,20 +25,30 @@ table! {
     enum UserBy { Id(id: UserId) }
 }
 
+impl Store {
+    pub async fn has_users(&self) -> Result<bool> {
+        Ok(self.query(users::Entity::find().one(&self.shared.database.readers)).await?.is_some())
+    }
+}
+
 impl Books {
     pub fn find_user(&mut self, id: &UserId) -> Step<Option<User>> {
         self.find(UserBy::Id(id.clone()))
     }
 
-    /// The user, or their stand-in: an erased id is never stored again.
-    pub fn find_user_or_stand_in(&mut self, id: &UserId) -> Step<Option<User>> {
-        self.find_user(id)?.map_or_else(|| self.stand_in_for(id), |user| Ok(Some(user)))
+    /// For a user who is likely to be new.
+    pub fn expect_newcomer(&mut self, id: &UserId) {
+        self.expect(UserBy::Id(id.clone()));
+        self.stand_in_for(id).ok();
     }
 
-    /// The same, but a user who is new is added.
+    /// The user, who is added if they are new. An erased id is never stored again: it gives its stand-in.
     pub fn ensure_user(&mut self, id: &UserId) -> Step<User> {
-        if let Some(user) = self.find_user_or_stand_in(id)? {
+        if let Some(user) = self.find_user(id)? {
             return Ok(user);
+        }
+        if let Some(stand_in) = self.stand_in_for(id)? {
+            return Ok(stand_in);
         }
         let user =
             User { key: self.next_key(), id: id.clone(), first_paid_at: None, is_erased: false };
@@ -45,6 +59,8 @@ impl Books {
     pub fn named<T: Mentions>(&mut self, value: T) -> Step<Named<T>> {
         let mut keys = Vec::new();
         value.mentions(&mut keys);
+        keys.sort_unstable();
+        keys.dedup();
         let names = self.each(keys, |books, key| Ok((key, books.get(UserBy::Key(key))?.id)))?;
         Ok(Named { value, names: Names(names.into_iter().collect()) })
     }

@@ -17,14 +17,14 @@ libfuzzer_sys::fuzz_target!(|text: &str| {
         cookie_secure: true,
     };
 
-    let redirect = site.redirect_url(text);
+    let redirect = site.redirect_url(&query::mended(text, "ref"));
     assert!(!redirect.contains(char::is_control));
     assert_eq!(query::value(&redirect, "ref"), None);
     if !text.to_ascii_lowercase().starts_with("http") {
         assert_eq!(site.base_url.join(&redirect).unwrap().origin(), site.base_url.origin());
     }
     if let Ok(landing) = Landing::parse(text) {
-        let shared = url::Url::parse(&site.share_url(&landing, "é")).unwrap();
+        let shared = url::Url::parse(&site.share_url(&site.landing_url(&landing), "é")).unwrap();
         assert_eq!(shared.query_pairs().last(), Some(("ref".into(), "é".into())));
         let passed_on = url::Url::parse(&query::passing_on(
             &site.landing_url(&landing),

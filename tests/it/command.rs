@@ -22,7 +22,7 @@ async fn init_writes_a_file_that_works_and_never_overwrites_one() {
 #[tokio::test]
 async fn migrate_applies_what_is_missing_once() {
     for database in Database::each().await {
-        assert!(database.run(&["migrate"]).await.1.starts_with("applied 0001_referrals\n"));
+        assert!(database.run(&["migrate"]).await.1.starts_with("applied 0001_schema\n"));
         let (succeeded, said) = database.run(&["migrate"]).await;
         assert!(
             succeeded && !said.contains("applied") && said.ends_with("is up to date\n"),

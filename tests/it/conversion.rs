@@ -196,6 +196,7 @@ async fn a_batch_is_applied_in_order_and_each_conversion_fails_alone() {
                 Response(recorded) if recorded.replayed => "replayed".to_owned(),
                 Response(recorded) => format!("{:?}", recorded.decisions[0].outcome()),
                 Error(error) => format!("{:?} {}", Code::from(error.code), error.reason),
+                other => panic!("{other:?}"),
             })
             .collect();
         assert_eq!(

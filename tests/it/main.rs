@@ -26,6 +26,7 @@ mod link;
 mod milestone;
 mod model;
 mod operation;
+mod plan;
 mod program;
 mod recipes;
 mod refund;

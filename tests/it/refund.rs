@@ -144,3 +144,15 @@ async fn a_conversion_without_an_amount_is_refunded_whole() {
         assert_eq!(shop.available("ann").await, 0);
     }
 }
+
+#[tokio::test]
+async fn a_referrer_who_earned_nothing_sees_the_refund() {
+    for shop in Shop::referred(json!({})).await {
+        shop.buy("bob", "order", 1000).await;
+        shop.refund_all("order").await;
+        assert_eq!(
+            shop.event_types(json!({"user_id": "ann"})).await.last().unwrap(),
+            "conversion.refunded"
+        );
+    }
+}

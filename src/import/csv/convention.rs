@@ -40,8 +40,8 @@ pub fn settle(
 fn is_in_use(date: &str, order: DateOrder) -> bool {
     match date.chars().find(|c| !c.is_ascii_digit()) {
         Some('.') => order == DateOrder::Dmy,
-        Some('/') => order != DateOrder::Ymd,
-        _ => true,
+        Some('-') if !date.split(' ').next().unwrap_or(date).contains(char::is_alphabetic) => true,
+        _ => order != DateOrder::Ymd,
     }
 }
 

@@ -1,5 +1,7 @@
 //! Finds the header, the separator, and which column holds which field.
 
+use std::cmp::Reverse;
+
 use strum::{EnumString, IntoStaticStr, VariantArray};
 
 use super::rows::{self, tidy};
@@ -71,7 +73,8 @@ pub struct Header {
 }
 
 impl Header {
-    /// The header is the line that names the user's id, split so that it names the most fields.
+    /// The header is the first line that names the user's id and another field, or else the widest
+    /// that names the id. It is split so that it names the most fields.
     pub fn find(text: &str, mappings: &[Mapping], report: &mut Report) -> Parsed<Self> {
         let mut candidates = Vec::new();
         let mut start = 0;
@@ -96,7 +99,8 @@ impl Header {
             let named = Field::VARIANTS
                 .iter()
                 .filter(|field| !header.columns_for(**field, mappings).is_empty());
-            (named.count(), header.names.len())
+            let named = named.count();
+            ((named > 1).then_some(Reverse(header.end.0)), named, header.names.len())
         };
         let best = candidates.into_iter().rev().max_by_key(fit).ok_or_else(|| {
             let mapped = mappings.iter().rfind(|mapping| mapping.field == Field::UserId);

@@ -152,13 +152,14 @@ impl Reader<'_> {
         }
         let user_id = Self::cell(row, Field::UserId, report, user_id);
         let code = Self::cell(row, Field::Code, report, code).flatten();
-        let [created_at, rewarded_at] = [Field::CreatedAt, Field::RewardedAt].map(|field| {
-            Self::cell(row, field, report, |text| self.zone.past(text, self.date_order, self.now))
-                .flatten()
-        });
+        let time = |text: &str| self.zone.past(text, self.date_order, self.now);
+        let created_at = Self::cell(row, Field::CreatedAt, report, time).flatten();
+        // A problem with a later cell takes only its own part of the row.
+        let is_sound = report.problems.len() == problems;
+        let rewarded_at = Self::cell(row, Field::RewardedAt, report, time);
         let position =
             Self::cell(row, Field::Position, report, |text| number::position(text, self.decimal));
-        let balance = self.unit.and_then(|unit| {
+        let balance = self.unit.filter(|_| !row.get(Field::Balance).is_empty()).and_then(|unit| {
             Self::cell(row, Field::Balance, report, |text| {
                 number::minor_units(text, self.decimal, unit)
             })
@@ -171,13 +172,18 @@ impl Reader<'_> {
             created_at: created_at.unwrap_or(self.now),
         };
         let member = Member {
-            balance_minor: balance.unwrap_or(0),
+            balance_minor: balance,
             position: position.flatten(),
-            is_sound: report.problems.len() == problems,
+            is_sound,
             ..Member::new(origin, link)
         };
         let referrer = Some(row.get(Field::ReferredBy)).filter(|text| !text.is_empty());
-        Some((member, referrer.map(|text| Mention { text: text.into(), rewarded_at })))
+        Some((
+            member,
+            referrer
+                .zip(rewarded_at)
+                .map(|(text, rewarded_at)| Mention { text: text.into(), rewarded_at }),
+        ))
     }
 
     fn cell<T>(
@@ -212,9 +218,9 @@ fn unrounded(text: &str) -> Parsed<&str> {
     let is_number = |text: &str| {
         !text.is_empty() && text.chars().all(|c| c.is_ascii_digit() || ".,".contains(c))
     };
-    match text.split_once("E+") {
+    match text.split_once("E+").or(text.split_once("e+")) {
         Some((digits, power)) if is_number(digits) && is_number(power) => Err(format!(
-            "is {}, a number that a spreadsheet has rounded; export the column as text",
+            "is {}, a number that a spreadsheet may have rounded; export the column as text",
             quoted(text)
         )),
         _ => Ok(text),

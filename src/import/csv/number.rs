@@ -66,11 +66,8 @@ pub fn read(text: &str, mark: Decimal) -> Option<Number<'_>> {
     Some(Number { is_negative, digits, decimals: decimals.len(), unit })
 }
 
-/// Takes major units. An empty text is 0.
+/// Takes major units.
 pub fn minor_units(text: &str, mark: Decimal, unit: &Unit) -> Parsed<i64> {
-    if text.is_empty() {
-        return Ok(0);
-    }
     let shown = || quoted(text);
     let example = if mark == Decimal::Point { "1234.50" } else { "1234,50" };
     let number = read(text, mark)

@@ -90,6 +90,8 @@ impl Column<'_> {
 }
 
 impl ReferredBy {
+    const BOTH: [Self; 2] = [Self::Ids, Self::Codes];
+
     fn word(self) -> &'static str {
         if self == Self::Ids { "id" } else { "code" }
     }
@@ -111,7 +113,11 @@ impl<'a> Names<'a> {
         let by_code = codes.clone().map(|(code, owner)| (code.as_str(), owner)).collect();
         let mut names =
             Self { column, by_code, by_folded_code: HashMap::new(), stored: HashMap::new() };
-        let misspelt: HashSet<_> = names.unknown(None).iter().map(|text| folded(text)).collect();
+        let misspelt: HashSet<_> = names
+            .texts(|text| ReferredBy::BOTH.iter().all(|kind| names.find(text, *kind).is_none()))
+            .iter()
+            .map(|text| folded(text))
+            .collect();
         for (code, owner) in
             codes.filter(|(code, _)| !misspelt.is_empty() && misspelt.contains(&code.folded()))
         {
@@ -126,7 +132,12 @@ impl<'a> Names<'a> {
 
     /// Looks in the database for those who are not in the file.
     async fn ask(&mut self, store: &Store, kind: Option<ReferredBy>) -> Result<(), Error> {
-        for texts in Vec::from_iter(self.unknown(kind)).chunks(1024) {
+        if !store.has_users().await? {
+            return Ok(());
+        }
+        let kinds = kind.map_or(ReferredBy::BOTH, |kind| [kind; 2]);
+        let unknown = self.texts(|text| kinds.iter().any(|kind| self.find(text, *kind).is_none()));
+        for texts in Vec::from_iter(unknown).chunks(1024) {
             let members =
                 store.members_named(self.column.source.program_id.clone(), texts.to_vec()).await?;
             let found =
@@ -136,14 +147,9 @@ impl<'a> Names<'a> {
         Ok(())
     }
 
-    /// The texts that name nobody so far.
-    fn unknown(&self, kind: Option<ReferredBy>) -> HashSet<Arc<str>> {
-        let kinds = kind.map_or([ReferredBy::Ids, ReferredBy::Codes], |kind| [kind; 2]);
+    fn texts(&self, is_wanted: impl Fn(&Arc<str>) -> bool) -> HashSet<Arc<str>> {
         let texts = self.column.mentions.iter().map(|(_, mention)| &mention.text);
-        texts
-            .filter(|text| kinds.iter().all(|kind| self.find(text, *kind).is_none()))
-            .cloned()
-            .collect()
+        texts.filter(|text| is_wanted(text)).cloned().collect()
     }
 
     fn find(&self, text: &Arc<str>, kind: ReferredBy) -> Option<&UserId> {

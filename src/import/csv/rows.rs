@@ -23,7 +23,8 @@ impl Row<'_> {
 /// Leaves out blank rows, and the header where a file that was pasted together repeats it.
 pub fn of<'a>(header: &'a Header, text: &'a str) -> impl Iterator<Item = Row<'a>> {
     let (body, first_line) = (&text[header.end.0..], header.end.1);
-    let (mut reader, width) = (reader(body, header.separator), header.names.len());
+    let (padded, width) = (padded_width(body, header), header.names.len());
+    let mut reader = reader(body, header.separator);
     let all = std::iter::from_fn(move || {
         let (start, mut record) =
             (reader.position().clone(), StringRecord::with_capacity(128, width));
@@ -32,7 +33,7 @@ pub fn of<'a>(header: &'a Header, text: &'a str) -> impl Iterator<Item = Row<'a>
         let raw = &body[start.byte() as usize..reader.position().byte() as usize];
         let blank_lines = raw.len() - raw.trim_start_matches('\n').len();
         let origin = Origin::Line(first_line + start.line() - 1 + blank_lines as u64);
-        Some(Row { origin, fault: fault(&record, raw, width), header, record })
+        Some(Row { origin, fault: fault(&record, raw, width, padded), header, record })
     });
     all.filter(|row| {
         let is_header = row.record.iter().map(tidy).eq(&header.names);
@@ -62,7 +63,21 @@ fn value(cell: &str) -> &str {
     Some(tidy(cell)).filter(|text| !["NULL", "null", r"\N"].contains(text)).unwrap_or_default()
 }
 
-fn fault(record: &StringRecord, raw: &str, width: usize) -> Option<String> {
+/// Some programs end every row but the header with a separator. In a row here and there, a cell too
+/// many means that the others have shifted, even if it is empty.
+fn padded_width(body: &str, header: &Header) -> usize {
+    let records = reader(body, header.separator).into_records().flatten();
+    let filled = records.filter(|record| record.iter().any(|cell| !value(cell).is_empty()));
+    let widths: Vec<_> = filled.take(100).map(|record| record.len()).collect();
+    widths
+        .iter()
+        .min()
+        .filter(|_| widths.len() > 1)
+        .map_or(0, |least| *least)
+        .max(header.names.len())
+}
+
+fn fault(record: &StringRecord, raw: &str, width: usize, padded: usize) -> Option<String> {
     // The reader takes a stray quote to open a cell, which then swallows the rows below.
     let is_runaway = |cell: &str| {
         cell.contains('\n') && !raw.contains(&format!("\"{}\"", cell.replace('"', "\"\"")))
@@ -72,7 +87,8 @@ fn fault(record: &StringRecord, raw: &str, width: usize) -> Option<String> {
         Some(format!(
             "a quote is not closed, so {lines} lines were read as one row; close it or remove it"
         ))
-    } else if record.iter().skip(width).any(|cell| !value(cell).is_empty()) {
+    } else if record.len() > padded || record.iter().skip(width).any(|cell| !value(cell).is_empty())
+    {
         let cells = record.len();
         Some(format!(
             "the row has {cells} cells, and the header {width}; put quotes around a cell that holds the separator"

@@ -131,7 +131,9 @@ async fn decide_all(
         if let Some(mark) = rehearsing_from {
             books.roll_back(mark);
         }
-        books.load_wanted(transaction).await?;
+        if verdicts.contains(&None) {
+            books.load_wanted(transaction).await?;
+        }
     }
     Ok(verdicts.into_iter().flatten().collect())
 }

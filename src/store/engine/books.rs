@@ -62,10 +62,10 @@ pub(super) struct Mark {
 impl Books {
     /// The row that a unique lookup finds, if any.
     pub fn find<L: Lookup>(&mut self, by: L) -> Step<Option<L::Row>> {
-        if let Some(row) = self.table::<L::Row>().1.matching(&by).next() {
-            return Ok(Some(row.clone()));
-        }
-        self.find_all(by).map(|_| None)
+        let (mut rows, is_loaded) = self.table::<L::Row>().1.matching(&by);
+        let row = rows.next().cloned();
+        drop(rows);
+        self.ensure_known(by, is_loaded || row.is_some()).map(|()| row)
     }
 
     /// A row that another row refers to.
@@ -76,13 +76,19 @@ impl Books {
 
     /// Every row that a lookup finds, in the order of their primary keys.
     pub fn find_all<L: Lookup>(&mut self, by: L) -> Step<Vec<L::Row>> {
-        let may_be_stored = self.is_stored(by.newest_key());
-        let (_, table) = self.table::<L::Row>();
-        if may_be_stored && !table.is_loaded(&by) {
-            table.want(by);
-            return Err(Halt::NotLoaded);
-        }
-        Ok(table.matching(&by).cloned().collect())
+        let is_loaded = self.table::<L::Row>().1.matching(&by).1;
+        self.ensure_known(by.clone(), is_loaded)?;
+        let mut rows: Vec<_> = self.table::<L::Row>().1.matching(&by).0.collect();
+        rows.sort_by_cached_key(|row| row.identity());
+        rows.dedup_by(|one, other| std::ptr::eq(*one, *other));
+        Ok(rows.into_iter().cloned().collect())
+    }
+
+    /// Says that the call is likely to ask for these rows, so that they come with the next load and
+    /// need none of their own. It never changes a result.
+    pub fn expect<L: Lookup>(&mut self, by: L) {
+        let is_loaded = self.table::<L::Row>().1.matching(&by).1;
+        self.ensure_known(by, is_loaded).ok();
     }
 
     /// Adds a new row, or replaces one that was found.
@@ -177,6 +183,15 @@ impl Books {
             self.head.save(db).await?;
         }
         Ok(())
+    }
+
+    /// No stored row has a key that this batch gave out.
+    fn ensure_known<L: Lookup>(&mut self, by: L, is_known: bool) -> Step<()> {
+        if is_known || !self.is_stored(by.newest_key()) {
+            return Ok(());
+        }
+        self.table::<L::Row>().1.want(by);
+        Err(Halt::NotLoaded)
     }
 
     fn table<R: Row>(&mut self) -> (usize, &mut Table<R>) {

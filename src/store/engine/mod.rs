@@ -11,8 +11,10 @@ mod column;
 mod failure;
 mod head;
 mod lane;
+mod postgres;
 mod row;
 mod sql;
+mod sqlite;
 mod table;
 
 pub(super) use books::{Books, Halt, Step};
@@ -20,5 +22,4 @@ pub(super) use column::{Convert, Json, Part};
 pub(super) use failure::{bug, failure};
 pub(super) use head::Head;
 pub(super) use lane::{Access, Lane, READERS, Ticket};
-pub(super) use row::{Lookup, Row, table};
-pub(super) use sql::select;
+pub(super) use row::{Columns, Layout, Lookup, Row, select, table};

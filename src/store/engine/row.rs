@@ -1,22 +1,46 @@
-//! Ties a record to its SeaORM entity, and to the ways in which it is looked up.
+//! Ties a record to its table, and to the ways in which it is looked up.
 
 use std::{fmt::Debug, hash::Hash};
 
-use sea_orm::{EntityTrait, Value};
+use sea_orm::{DatabaseTransaction, DbErr, EntityTrait, Value, sea_query::ArrayType};
+
+use super::sql;
+
+/// What SQL needs to know of a table.
+pub struct Layout {
+    pub table: &'static str,
+    /// Those of the primary key come first.
+    pub columns: &'static [&'static str],
+    pub primary: usize,
+    pub types: &'static [fn() -> ArrayType],
+}
+
+/// Some of a table's columns, with a bit for each.
+pub type Columns = u32;
 
 pub trait Row: Clone + PartialEq + Send + Sync + 'static {
     type Entity: EntityTrait;
     type By: Lookup<Row = Self>;
 
+    const LAYOUT: Layout;
+
     /// The lookup by primary key.
     fn identity(&self) -> Self::By;
 
     /// The other lookups that find this row.
-    fn lookups(&self) -> Vec<Self::By>;
+    fn lookups(&self) -> impl Iterator<Item = Self::By>;
+
+    fn has_same_lookups(&self, other: &Self) -> bool;
+
+    fn differences(&self, other: &Self) -> Columns;
+
+    /// Appends the values of those columns.
+    fn push_values(self, columns: Columns, values: &mut Vec<Value>);
+
+    /// Takes one value for each column. The error is the column that does not fit.
+    fn from_values(values: &mut impl Iterator<Item = Value>) -> Result<Self, &'static str>;
 
     fn from_model(model: <Self::Entity as EntityTrait>::Model) -> Self;
-
-    fn into_model(self) -> <Self::Entity as EntityTrait>::Model;
 }
 
 /// "The rows in which these columns have these values". The table has an index for each.
@@ -25,10 +49,25 @@ pub trait Lookup: Clone + Debug + Hash + Ord + Send + Sync + 'static {
 
     fn columns(&self) -> &'static [&'static str];
 
-    fn values(&self) -> Vec<Value>;
+    fn push_values(self, values: &mut Vec<Value>);
+
+    fn finds(&self, row: &Self::Row) -> bool;
 
     /// The highest key among the values, or 0.
     fn newest_key(&self) -> i64;
+}
+
+/// The rows that match any of `lookups`, which are all of one kind.
+pub async fn select<R: Row>(db: &DatabaseTransaction, lookups: &[R::By]) -> Result<Vec<R>, DbErr> {
+    let Some(first) = lookups.first() else { return Ok(Vec::new()) };
+    let mut wanted = Vec::with_capacity(lookups.len() * first.columns().len());
+    lookups.iter().for_each(|by| by.clone().push_values(&mut wanted));
+    let mut values = sql::select(db, &R::LAYOUT, first.columns(), wanted).await?.into_iter();
+    let unreadable =
+        |column| DbErr::Type(format!("{}.{column} holds an unreadable value", R::LAYOUT.table));
+    (0..values.len() / R::LAYOUT.columns.len())
+        .map(|_| R::from_values(&mut values).map_err(unreadable))
+        .collect()
 }
 
 /// Declares a table: a module with its SeaORM entity, an enum of lookups, and [`Row`] for the
@@ -67,27 +106,63 @@ macro_rules! table {
             $($variant($($part_type),+),)*
         }
 
+        $crate::store::engine::table!(@traits $module, $name, $row, $by;
+            $primary($($id),+); $($id: $id_type,)+ $($field: $type,)*; $($variant($($part),+))*);
+    };
+    (@traits $module:ident, $name:tt, $row:ident, $by:ident;
+        $primary:ident($($id:ident),+); $($column:ident: $type:ty,)+; $($variant:ident($($part:ident),+))*
+    ) => {
         const _: () = {
-            use $crate::store::engine::{Lookup, Part, Row};
+            use sea_orm::{Value, sea_query::ValueType};
+            use $crate::store::engine::{Columns, Convert, Layout, Lookup, Part, Row};
 
             impl Row for $row {
                 type Entity = $module::Entity;
                 type By = $by;
 
+                const LAYOUT: Layout = Layout {
+                    table: $name,
+                    columns: &[$(stringify!($column)),+],
+                    primary: [$(stringify!($id)),+].len(),
+                    types: &[$(<$type as ValueType>::array_type),+],
+                };
+
                 fn identity(&self) -> $by {
                     $by::$primary($(self.$id.clone()),+)
                 }
 
-                fn lookups(&self) -> Vec<$by> {
-                    vec![$($by::$variant($(self.$part.clone()),+)),*]
+                fn lookups(&self) -> impl Iterator<Item = $by> {
+                    [$($by::$variant($(self.$part.clone()),+)),*].into_iter()
+                }
+
+                fn has_same_lookups(&self, other: &Self) -> bool {
+                    $(self.$id == other.$id)&&+ $($(&& self.$part == other.$part)+)*
+                }
+
+                fn differences(&self, other: &Self) -> Columns {
+                    let differ = [$(self.$column != other.$column),+];
+                    differ.into_iter().rev().fold(0, |columns, differs| columns << 1 | Columns::from(differs))
+                }
+
+                fn push_values(self, columns: Columns, values: &mut Vec<Value>) {
+                    let mut bits = (0..).map(|index| columns >> index & 1 == 1);
+                    $(if bits.next() == Some(true) {
+                        values.push(Convert::<$type>::convert(self.$column).into());
+                    })+
+                }
+
+                fn from_values(values: &mut impl Iterator<Item = Value>) -> std::result::Result<Self, &'static str> {
+                    Ok(Self {$(
+                        $column: values
+                            .next()
+                            .and_then(|value| <$type as ValueType>::try_from(value).ok())
+                            .map(Convert::convert)
+                            .ok_or(stringify!($column))?,
+                    )+})
                 }
 
                 fn from_model(model: $module::Model) -> Self {
-                    Self { $($id: model.$id,)+ $($field: $crate::store::engine::Convert::convert(model.$field),)* }
-                }
-
-                fn into_model(self) -> $module::Model {
-                    $module::Model { $($id: self.$id,)+ $($field: $crate::store::engine::Convert::convert(self.$field),)* }
+                    Self { $($column: Convert::convert(model.$column),)+ }
                 }
             }
 
@@ -101,10 +176,17 @@ macro_rules! table {
                     }
                 }
 
-                fn values(&self) -> Vec<sea_orm::Value> {
-                    match self.clone() {
-                        Self::$primary($($id),+) => vec![$($id.into()),+],
-                        $(Self::$variant($($part),+) => vec![$($part.into()),+],)*
+                fn push_values(self, values: &mut Vec<Value>) {
+                    match self {
+                        Self::$primary($($id),+) => values.extend([$(Value::from($id)),+]),
+                        $(Self::$variant($($part),+) => values.extend([$(Value::from($part)),+]),)*
+                    }
+                }
+
+                fn finds(&self, row: &$row) -> bool {
+                    match self {
+                        Self::$primary($($id),+) => $(row.$id == *$id)&&+,
+                        $(Self::$variant($($part),+) => $(row.$part == *$part)&&+,)*
                     }
                 }
 

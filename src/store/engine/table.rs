@@ -1,76 +1,80 @@
 //! The part of one table that a batch holds in memory, with its changes.
 
-use std::{
-    any::Any,
-    collections::{BTreeSet, HashMap, HashSet},
-    mem,
-};
+use std::{any::Any, mem};
 
 use async_trait::async_trait;
+use foldhash::HashMap;
 use sea_orm::{DatabaseTransaction, DbErr};
+use smallvec::SmallVec;
 
-use super::{Lookup, Row, sql};
+use super::{Columns, Lookup, Row, select, sql};
 
 pub struct Table<R: Row> {
-    /// By identity, as they are now.
-    rows: HashMap<R::By, R>,
-    /// The identities that each other lookup finds among `rows`.
-    groups: HashMap<R::By, BTreeSet<R::By>>,
-    /// Lookups for which the database has no row that is missing here.
-    loaded: HashSet<R::By>,
-    wanted: BTreeSet<R::By>,
-    /// Each change in order, with the row as it was before.
-    journal: Vec<(R::By, Option<R>)>,
+    /// A slot for each primary key, with the row as it is now.
+    slots: Vec<Option<R>>,
+    groups: HashMap<R::By, Group>,
+    wanted: Vec<R::By>,
+    /// Each change in order: the slot, and what it held before.
+    journal: Vec<(usize, Option<R>)>,
+}
+
+/// What is known of one lookup.
+#[derive(Default)]
+struct Group {
+    /// Those that it has ever found. The rows in them may have changed since.
+    slots: SmallVec<[usize; 2]>,
+    /// The database has no row for it that is missing here.
+    is_loaded: bool,
 }
 
 impl<R: Row> Default for Table<R> {
     fn default() -> Self {
         Self {
-            rows: HashMap::new(),
-            groups: HashMap::new(),
-            loaded: HashSet::new(),
-            wanted: BTreeSet::new(),
+            slots: Vec::new(),
+            groups: HashMap::default(),
+            wanted: Vec::new(),
             journal: Vec::new(),
         }
     }
 }
 
 impl<R: Row> Table<R> {
-    /// The rows in memory that `by` finds, in the order of their primary keys.
-    pub fn matching(&self, by: &R::By) -> impl Iterator<Item = &R> {
-        let group = self.groups.get(by).into_iter().flatten().map(|identity| &self.rows[identity]);
-        self.rows.get(by).into_iter().chain(group)
-    }
-
-    pub fn is_loaded(&self, by: &R::By) -> bool {
-        self.loaded.contains(by)
+    /// The rows in memory that `by` finds, perhaps more than once, and whether those are all.
+    pub fn matching(&self, by: &R::By) -> (impl Iterator<Item = &R>, bool) {
+        let group = self.groups.get(by);
+        let slots = group.map_or(&[][..], |group| &group.slots);
+        let rows = slots.iter().filter_map(|&slot| self.slots[slot].as_ref());
+        (rows.filter(|row| by.finds(row)), group.is_some_and(|group| group.is_loaded))
     }
 
     pub fn want(&mut self, by: R::By) {
-        self.wanted.insert(by);
+        self.wanted.push(by);
     }
 
     pub fn change(&mut self, identity: R::By, row: Option<R>) {
-        let before = self.set(&identity, row);
-        self.journal.push((identity, before));
+        let slot = self.slot_of(identity).0;
+        let before = self.set(slot, row);
+        self.journal.push((slot, before));
     }
 
-    fn set(&mut self, identity: &R::By, row: Option<R>) -> Option<R> {
-        let lookups = row.as_ref().map(R::lookups).unwrap_or_default();
-        let before = match row {
-            Some(row) => self.rows.insert(identity.clone(), row),
-            None => self.rows.remove(identity),
-        };
-        let old_lookups = before.as_ref().map(R::lookups).unwrap_or_default();
-        if lookups != old_lookups {
-            for by in old_lookups {
-                self.groups.entry(by).or_default().remove(identity);
-            }
-            for by in lookups {
-                self.groups.entry(by).or_default().insert(identity.clone());
-            }
+    fn slot_of(&mut self, identity: R::By) -> (usize, &mut Group) {
+        let group = self.groups.entry(identity).or_default();
+        if group.slots.is_empty() {
+            group.slots.push(self.slots.len());
+            self.slots.push(None);
         }
-        before
+        (group.slots[0], group)
+    }
+
+    fn set(&mut self, slot: usize, row: Option<R>) -> Option<R> {
+        let before = &self.slots[slot];
+        if let Some(row) = row
+            .as_ref()
+            .filter(|row| !before.as_ref().is_some_and(|before| before.has_same_lookups(row)))
+        {
+            row.lookups().for_each(|by| self.groups.entry(by).or_default().slots.push(slot));
+        }
+        mem::replace(&mut self.slots[slot], row)
     }
 }
 
@@ -87,45 +91,54 @@ pub trait AnyTable: Any + Send + Sync {
 #[async_trait]
 impl<R: Row> AnyTable for Table<R> {
     fn undo_last_change(&mut self) {
-        if let Some((identity, before)) = self.journal.pop() {
-            self.set(&identity, before);
+        if let Some((slot, before)) = self.journal.pop() {
+            self.slots[slot] = before;
         }
     }
 
     async fn load_wanted(&mut self, db: &DatabaseTransaction) -> Result<(), DbErr> {
-        // Sorted, so lookups of one kind stand together.
-        let wanted = Vec::from_iter(mem::take(&mut self.wanted));
-        let kinds: Vec<_> = wanted.chunk_by(|a, b| a.columns() == b.columns()).collect();
+        // Sorted, so that lookups of one kind stand together, and walk their index in order.
+        let mut wanted = mem::take(&mut self.wanted);
+        wanted.sort_unstable();
+        wanted.dedup();
+        self.groups.reserve(wanted.len());
+        let kinds: Vec<_> =
+            wanted.chunk_by(|a, b| mem::discriminant(a) == mem::discriminant(b)).collect();
         for kind in kinds {
-            for row in sql::select::<R>(db, kind).await? {
-                let identity = row.identity();
+            for row in select::<R>(db, kind).await? {
+                let (slot, group) = self.slot_of(row.identity());
                 // A row that was loaded before may have been changed since.
-                if self.loaded.insert(identity.clone()) {
-                    self.set(&identity, Some(row));
+                if !mem::replace(&mut group.is_loaded, true) {
+                    self.set(slot, Some(row));
                 }
             }
         }
-        self.loaded.extend(wanted);
+        wanted.into_iter().for_each(|by| self.groups.entry(by).or_default().is_loaded = true);
         Ok(())
     }
 
     async fn save(&mut self, db: &DatabaseTransaction) -> Result<(), DbErr> {
-        let mut journal = mem::take(&mut self.journal);
-        // The first change to each row remembers it as stored.
-        journal.sort_by(|(a, _), (b, _)| a.cmp(b));
-        journal.dedup_by(|(a, _), (b, _)| a == b);
-
+        let Self { mut slots, journal, .. } = mem::take(self);
         let (mut new, mut changed, mut removed) = (Vec::new(), Vec::new(), Vec::new());
-        for (identity, stored) in journal {
-            match (stored, self.rows.remove(&identity)) {
-                (None, Some(row)) => new.push(row),
-                (Some(stored), Some(row)) if stored != row => changed.push((stored, row)),
-                (Some(_), None) => removed.push(identity),
+        let (mut is_seen, mut sent) = (vec![false; slots.len()], (1 << R::LAYOUT.primary) - 1);
+        // The first change to each row remembers it as stored.
+        for (slot, stored) in
+            journal.into_iter().filter(|(slot, _)| !mem::replace(&mut is_seen[*slot], true))
+        {
+            match (stored, slots[slot].take()) {
+                (None, Some(row)) => row.push_values(Columns::MAX, &mut new),
+                (Some(stored), Some(row)) if stored != row => {
+                    sent |= stored.differences(&row);
+                    changed.push(row);
+                }
+                (Some(stored), None) => stored.identity().push_values(&mut removed),
                 _ => {}
             }
         }
-        sql::delete::<R>(db, removed).await?;
-        sql::update(db, changed).await?;
-        sql::insert(db, new).await
+        let mut changes = Vec::new();
+        changed.into_iter().for_each(|row| row.push_values(sent, &mut changes));
+        sql::delete(db, &R::LAYOUT, removed).await?;
+        sql::update(db, &R::LAYOUT, sent, changes).await?;
+        sql::insert(db, &R::LAYOUT, new).await
     }
 }

@@ -128,7 +128,7 @@ impl Figures {
         at: Timestamp,
         activity: &[Activity],
     ) {
-        let mut day = DailyStats::empty(TallyId::EVERYONE, program_id.clone(), at.date());
+        let mut day = DailyStats::empty(UserKey::EVERYONE, program_id.clone(), at.date());
         activity.iter().for_each(|activity| day.count(activity));
         for (figure, value) in stats(&day).into_iter().filter(|(_, value)| *value != 0) {
             owners.iter().for_each(|owner| self.found(*owner, figure.clone(), value));

@@ -12,7 +12,6 @@ use crate::{
         queue::Node,
         referral::{Referral, ReferralState},
         report::DailyStats,
-        tally::TallyId,
         waitlist::{Waiter, Waitlist},
     },
     store::{
@@ -23,8 +22,6 @@ use crate::{
         waitlist::{waitlist_entries, waitlists},
     },
 };
-
-const EVERYONE: UserKey = TallyId::EVERYONE;
 
 impl Audit<'_> {
     pub async fn stored_stats(&mut self, window: &Window) -> Result<(), DbErr> {
@@ -53,7 +50,7 @@ impl Audit<'_> {
                     if let Some(referrer) = referrers.get(&(conversion.user_key, program_id)) {
                         self.figures.found_activity(
                             program_id,
-                            &[*referrer, EVERYONE],
+                            &[*referrer, UserKey::EVERYONE],
                             conversion.occurred_at,
                             &conversion.activity(1),
                         );
@@ -82,8 +79,16 @@ impl Audit<'_> {
                 places,
                 leaf_key.is_some(),
             );
-            self.figures.found(EVERYONE, Figure::Waiting(program_id.clone()), leaf_key.is_some());
-            self.figures.found(EVERYONE, Figure::Admitted(program_id), admitted_at.is_some());
+            self.figures.found(
+                UserKey::EVERYONE,
+                Figure::Waiting(program_id.clone()),
+                leaf_key.is_some(),
+            );
+            self.figures.found(
+                UserKey::EVERYONE,
+                Figure::Admitted(program_id),
+                admitted_at.is_some(),
+            );
         }
         Ok(())
     }
@@ -99,8 +104,8 @@ impl Audit<'_> {
         let roots = self.nodes(lists.iter().map(|list| list.root_key)).await?;
         for Waitlist { program_id, root_key, admitted, .. } in lists {
             let waiting = roots.get(&root_key).map_or(0, |root| root.summary().people);
-            self.figures.stored(EVERYONE, Figure::Waiting(program_id.clone()), waiting);
-            self.figures.stored(EVERYONE, Figure::Admitted(program_id), admitted);
+            self.figures.stored(UserKey::EVERYONE, Figure::Waiting(program_id.clone()), waiting);
+            self.figures.stored(UserKey::EVERYONE, Figure::Admitted(program_id), admitted);
         }
         let mut after = NodeKey(0);
         loop {
@@ -119,7 +124,7 @@ impl Audit<'_> {
                 let is_true = parents
                     .get(&parent_key)
                     .is_some_and(|parent| parent.slots.contains(&node.summary()));
-                self.figures.compare(EVERYONE, Figure::QueueNode(node.key.0), is_true, 1);
+                self.figures.compare(UserKey::EVERYONE, Figure::QueueNode(node.key.0), is_true, 1);
             }
         }
     }

@@ -26,7 +26,6 @@ use super::{
 use crate::domain::{
     id::{ProgramId, RuleId, UserKey},
     rule::Rule,
-    tally::TallyId,
     user::User,
 };
 
@@ -69,7 +68,7 @@ impl Database {
             let end = audit.end_of_window(start).await?;
             audit.recount(&(start..=end)).await?;
             // A program's figures gather from all windows.
-            audit.settle(|user| user != TallyId::EVERYONE || end == i64::MAX).await?;
+            audit.settle(|user| user != UserKey::EVERYONE || end == i64::MAX).await?;
             match end.checked_add(1) {
                 Some(next) => start = next,
                 None => return Ok(audit.verified),
@@ -137,7 +136,7 @@ impl Audit<'_> {
         ));
         for count in [events::Entity::find().count(self.db).await?, in_range.count(self.db).await?]
         {
-            self.figures.compare(TallyId::EVERYONE, Figure::Events, last_event, count);
+            self.figures.compare(UserKey::EVERYONE, Figure::Events, last_event, count);
         }
         Ok(())
     }
@@ -198,7 +197,7 @@ impl Audit<'_> {
         for (user, mismatch) in self.figures.take_mismatches(done) {
             let owner = match select::<User>(self.db, &[UserBy::Key(user)]).await?.pop() {
                 Some(user) => format!("user {:?}: ", user.id.as_str()),
-                None if user == TallyId::EVERYONE => String::new(),
+                None if user == UserKey::EVERYONE => String::new(),
                 None => format!("the missing user with key {}: ", user.0),
             };
             self.verified.mismatches += 1;

@@ -11,6 +11,7 @@ use crate::{
         conversion::Conversion,
         decision::Decision,
         delivery::{Delivery, DeliveryState, Errand},
+        id::UserKey,
         ledger::{Balance, Entry, EntryKind},
         link::Link,
         milestone::Milestone,
@@ -70,7 +71,7 @@ impl Audit<'_> {
             let Link { user_key, program_id, click_count, referral_count, active_count, .. } = link;
             let prepaid = Figure::PrepaidReferrals(program_id.clone());
             self.figures.stored(user_key, prepaid, link.prepaid_count);
-            for owner in [user_key, TallyId::EVERYONE] {
+            for owner in [user_key, UserKey::EVERYONE] {
                 self.figures.stored(owner, Figure::Clicks(program_id.clone()), click_count);
             }
             self.figures.stored(user_key, Figure::Referrals(program_id.clone()), referral_count);
@@ -162,9 +163,9 @@ impl Audit<'_> {
             self.figures.found_in_tally(id, left);
         }
         let owners = if rule.recipient == Recipient::Referrer {
-            &[TallyId::EVERYONE, user][..]
+            &[UserKey::EVERYONE, user][..]
         } else {
-            &[TallyId::EVERYONE]
+            &[UserKey::EVERYONE]
         };
         let activity = reward.unit.clone().map(|unit| Activity::Rewards(unit, left));
         self.figures.found_activity(
@@ -243,7 +244,7 @@ impl Audit<'_> {
                     [Activity::Referrals((referral.state != ReferralState::Rejected).into())];
                 self.figures.found_activity(
                     program_id,
-                    &[user, TallyId::EVERYONE],
+                    &[user, UserKey::EVERYONE],
                     referral.signed_up_at,
                     &counts,
                 );

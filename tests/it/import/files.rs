@@ -64,6 +64,7 @@ async fn every_layout_gives_the_same_result() {
     for file in [
         CLEAN.replace('\n', "\r\n"),
         CLEAN.replace('\n', "\r"),
+        CLEAN.replace('\n', ",\n").replacen(",\n", "\n", 1),
         CLEAN.replace(',', "\t").replace("\t\t", "\t\\N\t"),
         CLEAN.replace(',', " , ").replace(",  ,", ", NULL ,"),
         format!("\"Users, by id\n\nsep=,\n{}", CLEAN.replace('\n', "\n,,,,\n\n")),
@@ -164,6 +165,13 @@ async fn a_file_that_cannot_be_read_says_why() {
             &[],
             r#""1" on line 3 is an id, and "A" on line 4 is a code"#,
         ),
+        (
+            b"id,balance,note\n1,5,\n2,1,234.50,\n",
+            &["--unit", "USD"],
+            "line 3: the row has 4 cells",
+        ),
+        (b"id,code\n1,A\nid,code,created_at\n2,B,\n", &[], "line 3: the row has 3 cells"),
+        (b"id\n1e+05\n", &[], "export the column as text"),
         (b"id,bio\n1,\"open\n2,x\n3,\"y\"\n", &[], "line 2: a quote is not closed"),
         (
             b"id,code\n1,\"\x1b[2J\"\n\x1b[2J,\n",

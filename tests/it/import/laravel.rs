@@ -136,6 +136,30 @@ async fn the_first_schema_and_the_last_are_imported_from_each_database() {
 }
 
 #[tokio::test]
+async fn a_dry_run_creates_no_database() {
+    let application = Application::each().await.remove(0);
+    application.execute(FIRST_TABLES).await;
+    for database in Database::each().await {
+        let source = [
+            "--from",
+            &application.database.url,
+            "--table-prefix",
+            PREFIX,
+            "--users-table",
+            "members",
+        ];
+        let (succeeded, said) =
+            database.run(&[&["import", "laravel", "--dry-run"], &source[..]].concat()).await;
+        assert!(
+            succeeded
+                && said.contains("programs: 2 to add\nlinks: 2 to add\nreferrals: 1 to add\n"),
+            "{said}"
+        );
+        assert!(!database.run(&["verify"]).await.0);
+    }
+}
+
+#[tokio::test]
 async fn rows_that_lead_nowhere_are_problems() {
     let (application, shop) =
         (Application::each().await.remove(0), Shop::open(Database::sqlite(), "").await);

@@ -74,7 +74,8 @@ async fn a_rewarded_referral_counts_once_against_a_rule_added_later() {
         for shop in Shop::each(json!({})).await {
             let said = imported(&shop, FRIENDS, &["--rewarded", rewarded]).await;
             assert!(said.contains(&format!("--rewarded {rewarded}: ")), "{said}");
-            shop.edit(paying(json!([{"id": "r", "fixed": usd(100), "max_per_referral": 2}]))).await;
+            let rules = json!([{"id": "r", "fixed": usd(100), "max_per_referral": 2}]);
+            shop.edit(json!({"rules": rules, "keep_signup_terms": true})).await;
             for (n, user) in ["bob", "cy"].repeat(3).into_iter().enumerate() {
                 shop.buy(user, &n.to_string(), 1000).await;
             }
@@ -131,7 +132,15 @@ async fn a_second_run_adds_only_what_is_missing() {
         assert_eq!((link.code, link.former_codes), ("OLD".into(), vec!["NEW".into()]));
         assert_eq!(outcomes(&shop.buy("2", "order", 1000).await), [RewardOutcome::LimitReached]);
         assert_eq!((shop.available("1").await, shop.available("3").await), (0, 700));
+        // Without a stamp, nothing says that a referral which is here has been paid since.
+        assert!(
+            imported(&shop, "id,referred_by\n3,2\n", &[])
+                .await
+                .contains("referrals: 0 added, 1 already there")
+        );
         // A referrer need not be in the file.
+        let said = refused(&shop, "id,code,referred_by\n8,1,\n9,,1\n", &[]).await;
+        assert!(said.contains("is one user's id and another's code"), "{said}");
         imported(&shop, "id,referred_by\n4,new\n", &[]).await;
         assert_eq!(referrals(&shop, "p").await, ["1>2", "2>3", "1>4"]);
         shop.database.verify().await;
@@ -169,7 +178,7 @@ async fn every_problem_is_listed_and_nothing_is_written_unless_they_are_skipped(
             "line 11: user_id is required",
             r#"line 11: created_at is "2999-01-01", which lies in the future"#,
             "line 12: the row has 6 cells, and the header 5",
-            r#"line 13: user_id is "1.23457E+11", a number that a spreadsheet has rounded"#,
+            r#"line 13: user_id is "1.23457E+11", a number that a spreadsheet may have rounded"#,
             r#"line 14: user_id is "Total""#,
         ];
         assert_eq!(problems(&said).len(), due.len(), "{said}");
@@ -183,8 +192,15 @@ async fn every_problem_is_listed_and_nothing_is_written_unless_they_are_skipped(
             ["ann", "1", "3", "6", "bob"]
         );
         assert_eq!(referrals(&shop, "p").await, ["ann>bob"]);
-        let said = refused(&shop, "id,balance\n1,2\n", &["--unit", "USD"]).await;
-        assert!(said.contains("line 2: the balance was imported before, as 100 USD"), "{said}");
+        for file in ["id,balance\n1,2\n", "id,balance\n1,0\n"] {
+            let said = refused(&shop, file, &["--unit", "USD"]).await;
+            assert!(said.contains("line 2: the balance was imported before, as 100 USD"), "{said}");
+        }
+        let file = "id,code,referred_by,balance\n20,,,14.9975\n21,,20,0\n22,TAKEN,,\n23,Taken,,\n";
+        let said = imported(&shop, file, &["--unit", "USD", "--skip-invalid"]).await;
+        assert_eq!(problems(&said).len(), 3, "{said}");
+        assert_eq!(referrals(&shop, "p").await, ["ann>bob", "20>21"]);
+        assert_eq!(owner(&shop, "Taken").await.unwrap(), "ann");
         shop.database.verify().await;
     }
 }
