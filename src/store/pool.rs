@@ -108,6 +108,7 @@ fn postgres(options: PgConnectOptions, access: Access) -> PgConnectOptions {
             ("idle_in_transaction_session_timeout", millis(STALL_LIMIT)),
             // The writer only looks rows up by index, so one plan serves batches of every size.
             ("enable_seqscan", "off".into()),
+            ("enable_bitmapscan", "off".into()),
             ("enable_hashjoin", "off".into()),
             ("enable_mergejoin", "off".into()),
             ("plan_cache_mode", "force_generic_plan".into()),

@@ -13,9 +13,14 @@ pub async fn select(
 ) -> Result<Vec<Value>, DbErr> {
     let (table, matches, is_postgres) = (layout.table, matching(layout, by), is_postgres(db));
     let columns = if is_postgres { postgres::output(layout) } else { sqlite::output(layout) };
-    // SQLite keeps the order of a CROSS JOIN, so the given values drive the table's index.
-    let sql =
-        |given: &str| format!("SELECT {columns} FROM {given} CROSS JOIN {table} WHERE {matches}");
+    // The given values must drive the table's index, whatever the database guesses of their number.
+    // SQLite keeps the order of a CROSS JOIN, and PostgreSQL merges no subquery that has an OFFSET.
+    let found = if is_postgres {
+        format!("LATERAL (SELECT * FROM {table} WHERE {matches} OFFSET 0) AS {table}")
+    } else {
+        format!("{table} WHERE {matches}")
+    };
+    let sql = |given: &str| format!("SELECT {columns} FROM {given} CROSS JOIN {found}");
     let mut values = Vec::new();
     for statement in statements(db, by.len(), given, &sql) {
         for row in db.query_all_raw(statement).await? {
