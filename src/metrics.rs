@@ -66,7 +66,7 @@ impl Metrics {
                 all,
                 "writer_batch_size",
                 "Calls in a transaction",
-                Histogram::new(exponential_buckets(1.0, 2.0, 10)),
+                Histogram::new(exponential_buckets(1.0, 2.0, 12)),
             ),
             batch_seconds: add(
                 all,

@@ -1,13 +1,14 @@
-//! Sizes an import's transactions. Large ones are quicker, but a running server waits for each.
+//! Sizes an import's transactions. Large ones are quicker, since each writes most pages of the
+//! indexes again, but a running server waits for each.
 
 use std::time::{Duration, Instant};
 
 /// Items in one transaction. The upper end bounds the memory.
 const MIN_CHUNK: usize = 256;
-const MAX_CHUNK: usize = 8192;
+const MAX_CHUNK: usize = 65_536;
 
-/// How long a transaction should take at most.
-const TURN: Duration = Duration::from_secs(1);
+/// How long a transaction should take.
+const TURN: Duration = Duration::from_millis(2500);
 
 /// SQLite's write lock has no queue: a running server polls for it, every 100 ms at the slowest.
 const PAUSE: Duration = Duration::from_millis(110);
@@ -30,11 +31,8 @@ impl Pace {
 
     /// Takes the time of a transaction that has ended.
     pub fn after(&mut self, time: Duration) {
-        if time > TURN {
-            self.chunk = MIN_CHUNK.max(self.chunk / 2);
-        } else if time < TURN / 2 {
-            self.chunk = MAX_CHUNK.min(self.chunk * 2);
-        }
+        let growth = TURN.div_duration_f64(time).min(2.0);
+        self.chunk = ((self.chunk as f64 * growth) as usize).clamp(MIN_CHUNK, MAX_CHUNK);
     }
 
     /// Leaves the write lock free for a moment, now and then.

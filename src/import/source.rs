@@ -1,9 +1,8 @@
 //! One program's rows as a reader found them, and the checks that need no database.
 
-use std::{
-    collections::{HashMap, HashSet},
-    sync::Arc,
-};
+use std::sync::Arc;
+
+use foldhash::{HashMap, HashMapExt, HashSet};
 
 use super::{Origin, Report};
 use crate::domain::{

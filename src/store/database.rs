@@ -32,7 +32,7 @@ pub enum OpenError {
 
 pub struct Database {
     /// One connection.
-    writer: DatabaseConnection,
+    pub(super) writer: DatabaseConnection,
     pub(super) readers: DatabaseConnection,
     planned_at: Mutex<Instant>,
 }

@@ -4,9 +4,8 @@ use std::sync::Arc;
 
 use super::{
     Run, Store,
-    allowance::TallyBy,
     code::Proposals,
-    engine::{Books, Step, failure, table},
+    engine::{Books, Step, failure, run_in_bulk, table},
     link::LinkBy,
     referral::ReferralBy,
     signal::SignalBy,
@@ -23,10 +22,12 @@ use crate::domain::{
     link::Link,
     referral::{Referral, ReferralState, Source},
     report::Activity,
-    tally::TallyId,
     time::Timestamp,
     user::User,
 };
+
+/// Each takes about 10 kB of rows in memory.
+const ITEMS_AT_ONCE: usize = 1024;
 
 type OpeningBalance = opening_balances::Model;
 
@@ -49,13 +50,19 @@ impl Store {
         run: Run,
     ) -> Result<Vec<Finding>> {
         let propose = |item| (item, Proposals::avoiding(codes.clone()));
-        let mut items: Vec<_> = items.into_iter().map(propose).collect();
-        self.run_unnamed(run, move |books| {
-            books.each(&mut items, |books, (item, proposals)| {
-                Importer { books, program_id: &program_id, codes: &codes, run }.add(item, proposals)
-            })
-        })
-        .await
+        let (mut items, mut calls) = (items.into_iter().map(propose), Vec::new());
+        while items.len() > 0 {
+            let mut items: Vec<_> = items.by_ref().take(ITEMS_AT_ONCE).collect();
+            let (program_id, codes) = (program_id.clone(), codes.clone());
+            calls.push(move |books: &mut Books| {
+                books.each(&mut items, |books, (item, proposals)| {
+                    Importer { books, program_id: &program_id, codes: &codes, run }
+                        .add(item, proposals)
+                })
+            });
+        }
+        drop(items);
+        Ok(run_in_bulk(&self.shared, run.into(), calls).await?.concat())
     }
 
     /// Trades memory for the speed of large transactions.
@@ -202,7 +209,6 @@ impl Importer<'_> {
             let (program_id, at) = (self.program_id, old.signed_up_at);
             self.books.expect(LinkBy::Member(referrer.key, program_id.clone()));
             self.books.expect(SignalBy::User(referee.key));
-            self.books.expect(TallyBy::from(TallyId::signups(program_id, referrer.key, at)));
             self.books.expect_referrer(program_id, referrer.key, at);
         }
         match self.books.find(ReferralBy::Membership(referee.key, self.program_id.clone()))? {
@@ -230,13 +236,13 @@ impl Importer<'_> {
     fn refer(&mut self, referee: &User, link: &Link, old: &OldReferral) -> Step<()> {
         let (books, at) = (&mut *self.books, old.signed_up_at);
         let revision = books.program(self.program_id)?.revision;
-        let mut referral = Referral {
+        let referral = Referral {
             first_reward_at: old.rewarded_at.filter(|_| old.is_prepaid),
             is_prepaid: old.is_prepaid,
             ..Referral::new(books.next_key(), referee.key, link, revision, Source::Import, at)
         };
-        // The default policy objects to nothing.
-        books.screen(&mut referral, &Default::default())?;
+        // It is not screened, but later sign-ups are compared with it.
+        books.compare_signals(&referral)?;
         books.recount_link(&referral, None)?;
         books.count_for(&referral, at, &[Activity::Referrals(1)])?;
         books.put(referral);

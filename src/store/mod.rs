@@ -7,6 +7,7 @@ mod access;
 mod allowance;
 mod attribution;
 mod backup;
+mod checkpoint;
 mod click;
 mod code;
 mod conversion;
@@ -117,6 +118,12 @@ pub enum Run {
     Real,
     /// Decided as the real one would be, on a snapshot, and thrown away.
     Dry,
+}
+
+impl From<Run> for Access {
+    fn from(run: Run) -> Self {
+        if run == Run::Real { Self::Write } else { Self::Read }
+    }
 }
 
 impl Store {

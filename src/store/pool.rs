@@ -28,8 +28,8 @@ pub const QUERIES: u32 = 2;
 /// Room for every set query in each of its sizes.
 const STATEMENT_CACHE: usize = 512;
 
-/// 48 MB of cache, and 200 MB of log between checkpoints.
-pub const SQLITE_BULK: &str = "PRAGMA cache_size = -48000; PRAGMA wal_autocheckpoint = 50000";
+/// 40 MB of cache, and 200 MB of log between checkpoints.
+pub const SQLITE_BULK: &str = "PRAGMA cache_size = -40000; PRAGMA wal_autocheckpoint = 50000";
 
 pub async fn open(url: &DatabaseUrl, access: Access) -> Result<DatabaseConnection, OpenError> {
     let started = Instant::now();
@@ -57,8 +57,8 @@ fn options(url: &DatabaseUrl, access: Access) -> ConnectOptions {
     options
         .max_connections(match access {
             Access::Write => 1,
-            // One more for a draw, and one for keys, health and timers.
-            Access::Read => engine::READERS + QUERIES + 2,
+            // One more for a draw, one for checkpoints, and one for keys, health and timers.
+            Access::Read => engine::READERS + QUERIES + 3,
         })
         .acquire_timeout(PATIENCE)
         .test_before_acquire_if_idle_for(Duration::from_secs(1))
@@ -69,7 +69,10 @@ fn options(url: &DatabaseUrl, access: Access) -> ConnectOptions {
 }
 
 fn sqlite(options: SqliteConnectOptions, access: Access) -> SqliteConnectOptions {
-    let options = options.busy_timeout(PATIENCE).statement_cache_capacity(STATEMENT_CACHE);
+    let options = options
+        .busy_timeout(PATIENCE)
+        .statement_cache_capacity(STATEMENT_CACHE)
+        .synchronous(SqliteSynchronous::Full);
     match access {
         Access::Read => options.pragma("query_only", "ON"),
         Access::Write => options
@@ -77,12 +80,11 @@ fn sqlite(options: SqliteConnectOptions, access: Access) -> SqliteConnectOptions
             // What is erased must not linger in free pages.
             .pragma("secure_delete", "ON")
             .journal_mode(SqliteJournalMode::Wal)
-            .synchronous(SqliteSynchronous::Full)
-            // 12 MB hold all that a batch changes, so that no page is written twice.
-            .pragma("cache_size", "-12000")
+            // 10 MB hold all that a few hundred calls change, so that no page is written twice.
+            .pragma("cache_size", "-10000")
             .pragma("temp_store", "MEMORY")
-            // In pages. A longer log needs fewer checkpoints, but callers wait longer for each.
-            .pragma("wal_autocheckpoint", "4000")
+            // In pages. A server's own checkpoints mostly come sooner.
+            .pragma("wal_autocheckpoint", "16000")
             .pragma("journal_size_limit", "64000000"),
     }
 }

@@ -167,7 +167,7 @@ impl Books {
         let Revision { key, program_id: id, revision, terms: Json(terms), created_at, updated_at } =
             self.find(RevisionBy::Number(id.clone(), number))?.ok_or_else(missing)?;
         let program = Arc::new(Program { id, revision, terms, created_at, updated_at });
-        if self.is_stored(key.0) {
+        if self.is_committed(key.0) {
             self.shared.revisions.keep(&program);
         }
         Ok(program)

@@ -14,6 +14,8 @@ pub enum Sleeper {
     /// Stands in for the worker of every target that this server does not have.
     Strays,
     Timers,
+    /// Every commit wakes it.
+    Checkpoints,
 }
 
 pub struct Wakeups {
@@ -27,14 +29,17 @@ impl Wakeups {
         let workers =
             settings.handlers.iter().chain(settings.webhooks.keys()).cloned().map(Sleeper::Worker);
         let bells = workers
-            .chain([Sleeper::Strays, Sleeper::Timers])
+            .chain([Sleeper::Strays, Sleeper::Timers, Sleeper::Checkpoints])
             .map(|sleeper| (sleeper, Notify::new()));
         Self { last_event: watch::Sender::new(0), bells: bells.collect() }
     }
 
     pub fn committed(&self, last_event: i64, woken: &HashSet<Sleeper>) {
         self.saw_event(last_event);
-        woken.iter().for_each(|sleeper| self.bell(sleeper).notify_one());
+        woken
+            .iter()
+            .chain([&Sleeper::Checkpoints])
+            .for_each(|sleeper| self.bell(sleeper).notify_one());
     }
 
     pub fn saw_event(&self, number: i64) {

@@ -60,3 +60,40 @@ async fn a_caller_who_hangs_up_cannot_leave_half_a_write() {
         assert_eq!(shop.database.number("SELECT count(*) FROM ledger_entries").await, 20);
     }
 }
+
+#[tokio::test]
+async fn a_write_that_fails_late_in_a_large_batch_takes_no_other_with_it() {
+    use batch_record_conversions_response::result::Result::Error;
+    for shop in Shop::referred(json!({"rules": [{"id": "r", "fixed": usd(1)}]})).await {
+        // The database refuses the second order of 7, after the first parts of the batch were saved.
+        let refuse =
+            "CREATE UNIQUE INDEX sevens ON conversions (amount_minor) WHERE amount_minor = 7";
+        shop.database.execute(refuse).await;
+        let order = |n: usize| {
+            let minor = if n == 0 || n == 299 { 7 } else { 1 };
+            json!({"id": n.to_string(), "user_id": "bob", "amount": usd(minor)})
+        };
+        let conversions = Vec::from_iter((0..300).map(order));
+        let reply = shop.batch_record_conversions(json!({"conversions": conversions})).await;
+        let results = reply.unwrap().results.into_iter().enumerate();
+        let failed = results.filter(|(_, result)| matches!(result.result, Some(Error(_))));
+        assert_eq!(Vec::from_iter(failed.map(|(n, _)| n)), [299]);
+        assert_eq!(shop.available("ann").await, 299);
+        shop.database.verify().await;
+    }
+}
+
+#[tokio::test]
+async fn a_running_server_moves_sqlites_log_into_the_database_file() {
+    let shop = Shop::open(Database::sqlite(), "").await;
+    shop.record_conversion(json!({"conversion": {"id": "a-rare-id", "user_id": "bob"}}))
+        .await
+        .unwrap();
+    let file = shop.database.url.strip_prefix("sqlite://").unwrap();
+    // Another process reads it, since closing the file here would drop the server's locks.
+    eventually("a checkpoint", async || {
+        let grep = tokio::process::Command::new("grep").args(["-qa", "a-rare-id", file]).status();
+        grep.await.unwrap().success().then_some(())
+    })
+    .await;
+}

@@ -7,7 +7,9 @@ mod referrer;
 mod rows;
 mod text;
 
-use std::collections::{HashMap, hash_map::Entry};
+use std::collections::hash_map::Entry;
+
+use foldhash::{HashMap, HashMapExt};
 
 pub use header::Mapping;
 use header::{Field, Header};
@@ -74,7 +76,10 @@ pub async fn read(
 
     let reader = Reader { zone, date_order, decimal, unit: options.unit.as_ref(), now: now() };
     let mut source = Source { unit: options.unit.clone(), ..Source::new(options.program) };
-    let (mut by_id, mut mentions) = (HashMap::new(), Vec::new());
+    // Growing step by step would leave as much memory behind again.
+    let lines = text.lines().count();
+    let (mut by_id, mut mentions) = (HashMap::with_capacity(lines), Vec::with_capacity(lines));
+    source.members.reserve(lines);
     for row in rows::of(&header, &text) {
         let Some((member, mention)) = reader.member(&row, report) else { continue };
         match by_id.entry(member.link.user_id.clone()) {

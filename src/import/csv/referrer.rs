@@ -1,9 +1,8 @@
 //! Finds whom the `referred_by` column names: by id or by code, in the file or in the database.
 
-use std::{
-    collections::{HashMap, HashSet},
-    sync::Arc,
-};
+use std::sync::Arc;
+
+use foldhash::{HashMap, HashMapExt, HashSet};
 
 use crate::{
     Error,
@@ -51,21 +50,32 @@ impl Column<'_> {
         let mut names = Names::new(&self);
         names.ask(store, given).await?;
         let kind = given.map_or_else(|| names.kind(), Ok)?;
+        let referrers: Vec<_> = self
+            .mentions
+            .iter()
+            .map(|(_, mention)| names.find(&mention.text, kind).cloned())
+            .collect();
+        // They would otherwise add to the import's peak of memory.
+        drop(names);
+        drop(self.by_id);
+
         let (word, mut referrals, mut zeros) =
             (kind.word(), Vec::with_capacity(self.mentions.len()), 0);
         if !self.mentions.is_empty() {
             report.note(None, format!("referred_by was read as {word}s"));
         }
-        for (index, Mention { text, rewarded_at }) in &self.mentions {
+        for ((index, Mention { text, rewarded_at }), referrer) in
+            self.mentions.iter().zip(referrers)
+        {
             let member = &self.source.members[*index];
-            match names.find(text, kind) {
+            match referrer {
                 Some(referrer_id) => {
-                    if *referrer_id == member.link.user_id {
+                    if referrer_id == member.link.user_id {
                         report.note(member.origin, "a self-referral, kept as it is");
                     }
                     let referral = OldReferral {
                         referee_id: member.link.user_id.clone(),
-                        referrer_id: referrer_id.clone(),
+                        referrer_id,
                         signed_up_at: member.link.created_at,
                         rewarded_at: *rewarded_at,
                         is_prepaid: rewarded.includes(*rewarded_at),
@@ -100,7 +110,7 @@ impl ReferredBy {
 /// Whom each text names, under either reading.
 struct Names<'a> {
     column: &'a Column<'a>,
-    by_code: HashMap<&'a str, &'a UserId>,
+    by_code: HashMap<&'a Code, &'a UserId>,
     /// Of the codes that some text has in another spelling. `None` where several fold alike.
     by_folded_code: HashMap<FoldedCode, Option<&'a UserId>>,
     stored: HashMap<Arc<str>, [Option<UserId>; 2]>,
@@ -110,7 +120,8 @@ impl<'a> Names<'a> {
     fn new(column: &'a Column<'a>) -> Self {
         let links = column.source.members.iter().rev().map(|member| &member.link);
         let codes = links.flat_map(|link| link.codes.iter().map(|code| (code, &link.user_id)));
-        let by_code = codes.clone().map(|(code, owner)| (code.as_str(), owner)).collect();
+        let mut by_code = HashMap::with_capacity(column.source.members.len());
+        by_code.extend(codes.clone());
         let mut names =
             Self { column, by_code, by_folded_code: HashMap::new(), stored: HashMap::new() };
         let misspelt: HashSet<_> = names
@@ -157,14 +168,12 @@ impl<'a> Names<'a> {
             ReferredBy::Ids => {
                 self.column.by_id.get_key_value(&UserId::trusted(text.clone())).map(|(id, _)| id)
             }
-            ReferredBy::Codes if self.by_folded_code.is_empty() => {
-                self.by_code.get(&**text).copied()
-            }
-            ReferredBy::Codes => self
-                .by_code
-                .get(&**text)
-                .copied()
-                .or_else(|| *self.by_folded_code.get(&folded(text))?),
+            ReferredBy::Codes => match self.by_code.get(&Code::trusted(text.clone())) {
+                None if !self.by_folded_code.is_empty() => {
+                    self.by_folded_code.get(&folded(text)).copied().flatten()
+                }
+                owner => owner.copied(),
+            },
         };
         in_file.or_else(|| self.stored.get(text)?[kind as usize].as_ref())
     }

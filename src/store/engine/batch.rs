@@ -31,9 +31,16 @@ pub trait Job: Send {
 /// ones cannot keep the write lock for long.
 const MAX_ROUND_TIME: Duration = Duration::from_millis(200);
 
-pub async fn run(shared: &Arc<Shared>, access: Access, mut jobs: Vec<Box<dyn Job>>) {
+/// Takes `at_once` jobs at a time from load to save, which bounds the rows in memory. One commit
+/// serves them all.
+pub async fn run(
+    shared: &Arc<Shared>,
+    access: Access,
+    mut jobs: Vec<Box<dyn Job>>,
+    at_once: usize,
+) {
     while !jobs.is_empty() {
-        jobs = run_some(shared, access, jobs).await;
+        jobs = run_some(shared, access, jobs, at_once).await;
     }
 }
 
@@ -42,10 +49,11 @@ async fn run_some(
     shared: &Arc<Shared>,
     access: Access,
     mut jobs: Vec<Box<dyn Job>>,
+    at_once: usize,
 ) -> Vec<Box<dyn Job>> {
     let (started, given_up) =
         (Instant::now(), DbErr::Conn(RuntimeErr::Internal("a batch ran out of time".into())));
-    let outcome = timeout(MAX_TIME, transact(shared, access, &mut jobs))
+    let outcome = timeout(MAX_TIME, transact(shared, access, &mut jobs, at_once))
         .await
         .unwrap_or(Err(given_up))
         .map_err(failure);
@@ -64,7 +72,7 @@ async fn run_some(
         // Something that one call reads or writes is bad. Alone, it fails nobody else.
         Err(Error::Internal(_)) if jobs.len() > 1 => {
             for job in jobs {
-                Box::pin(run(shared, access, vec![job])).await;
+                Box::pin(run(shared, access, vec![job], 1)).await;
             }
         }
         Err(error) => jobs.into_iter().for_each(|job| job.reply(Err(error.clone()))),
@@ -76,6 +84,7 @@ async fn transact(
     shared: &Arc<Shared>,
     access: Access,
     jobs: &mut [Box<dyn Job>],
+    at_once: usize,
 ) -> Result<Vec<Result<()>>, DbErr> {
     let transaction = shared.database.begin(access).await?;
     let head = match access {
@@ -83,9 +92,17 @@ async fn transact(
         Access::Read => Head::DRY,
     };
     let mut books = Books::new(shared.clone(), head);
-    let verdicts = decide_all(&mut books, &transaction, access, jobs).await?;
-    if books.has_changes() {
-        books.save(&transaction).await?;
+    let (mut verdicts, mut has_changes) = (Vec::with_capacity(jobs.len()), false);
+    for part in jobs.chunks_mut(at_once) {
+        let decided = decide_all(&mut books, &transaction, access, part).await?;
+        has_changes |= books.save(&transaction).await?;
+        let is_cut_short = decided.len() < part.len();
+        verdicts.extend(decided);
+        if is_cut_short {
+            break;
+        }
+    }
+    if has_changes {
         transaction.commit().await?;
         shared.refuses_writes.store(false, Ordering::Relaxed);
         shared.wakeups.committed(books.head.last_event, &books.woken);

@@ -46,7 +46,9 @@ pub struct Books {
     pub head: Head,
     /// The tasks to wake after the commit. One too many does no harm.
     pub woken: HashSet<Sleeper>,
-    stored_head: Head,
+    /// As the transaction found it.
+    committed_head: Head,
+    saved_head: Head,
     tables: Vec<(TypeId, Box<dyn AnyTable>)>,
     /// For each change in order, which of `tables` it went to.
     journal: Vec<usize>,
@@ -111,8 +113,8 @@ impl Books {
     }
 
     /// Whether `key` was given out before this batch.
-    pub fn is_stored(&self, key: i64) -> bool {
-        key <= self.stored_head.last_key
+    pub fn is_committed(&self, key: i64) -> bool {
+        key <= self.committed_head.last_key
     }
 
     /// Maps `step` over `items`. Unlike a loop with `?`, it goes on past an item that is not
@@ -147,7 +149,8 @@ impl Books {
             now: now(),
             head,
             woken: HashSet::new(),
-            stored_head: head,
+            committed_head: head,
+            saved_head: head,
             tables: Vec::new(),
             journal: Vec::new(),
         }
@@ -171,23 +174,23 @@ impl Books {
         Ok(())
     }
 
-    pub(super) fn has_changes(&self) -> bool {
-        !self.journal.is_empty() || self.head != self.stored_head
-    }
-
-    pub(super) async fn save(&mut self, db: &DatabaseTransaction) -> Result<(), DbErr> {
-        for (_, table) in &mut self.tables {
+    /// Writes the changes and forgets every row. Returns whether there were any changes.
+    pub(super) async fn save(&mut self, db: &DatabaseTransaction) -> Result<bool, DbErr> {
+        let has_changes = !self.journal.is_empty() || self.head != self.saved_head;
+        self.journal.clear();
+        for (_, mut table) in self.tables.drain(..).filter(|_| has_changes) {
             table.save(db).await?;
         }
-        if self.head != self.stored_head {
+        if self.head != self.saved_head {
             self.head.save(db).await?;
+            self.saved_head = self.head;
         }
-        Ok(())
+        Ok(has_changes)
     }
 
-    /// No stored row has a key that this batch gave out.
+    /// No row in the database has a key that was given out since the last save.
     fn ensure_known<L: Lookup>(&mut self, by: L, is_known: bool) -> Step<()> {
-        if is_known || !self.is_stored(by.newest_key()) {
+        if is_known || by.newest_key() > self.saved_head.last_key {
             return Ok(());
         }
         self.table::<L::Row>().1.want(by);

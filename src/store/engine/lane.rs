@@ -18,8 +18,13 @@ use crate::{
 /// How many batches of reads run at once. Writes always run one batch at a time.
 pub const READERS: u32 = 2;
 
-/// Bounds the memory and the time of one batch.
-const MAX_BATCH: usize = 512;
+/// Bounds the time of one batch.
+const MAX_BATCH: usize = 2048;
+
+/// How many calls of a batch have their rows in memory together.
+const CALLS_AT_ONCE: usize = 256;
+
+const NO_REPLY: &str = "a batch ended without a reply";
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Access {
@@ -73,13 +78,12 @@ impl Lane {
         T: Send + 'static,
         F: FnMut(&mut Books) -> Step<T> + Send + 'static,
     {
-        let (caller, reply) = oneshot::channel();
-        let queued =
-            self.queue.send(Box::new(Call { decide, value: None, caller, _place: place })).is_ok();
+        let (job, reply) = Call::boxed(decide, place);
+        let queued = self.queue.send(job).is_ok();
         async move {
-            reply.await.unwrap_or_else(|_| {
-                Err(if queued { bug("a batch ended without a reply") } else { Error::Stopping })
-            })
+            reply
+                .await
+                .unwrap_or_else(|_| Err(if queued { bug(NO_REPLY) } else { Error::Stopping }))
         }
     }
 
@@ -89,6 +93,24 @@ impl Lane {
         self.tasks.close();
         self.tasks.wait().await;
     }
+}
+
+/// Runs calls that each have many rows as one batch, past the queue. It is for a process that takes
+/// no other calls.
+pub async fn run_in_bulk<T, F>(
+    shared: &Arc<Shared>,
+    access: Access,
+    calls: Vec<F>,
+) -> Result<Vec<T>>
+where
+    T: Send + 'static,
+    F: FnMut(&mut Books) -> Step<T> + Send + 'static,
+{
+    let (jobs, replies): (_, Vec<_>) =
+        calls.into_iter().map(|decide| Call::boxed(decide, None)).unzip();
+    batch::run(shared, access, jobs, 1).await;
+    let result = |mut reply: Reply<T>| reply.try_recv().unwrap_or_else(|_| Err(bug(NO_REPLY)));
+    replies.into_iter().map(result).collect()
 }
 
 /// Starts a batch with all that waits, as soon as one may run. There is no timer: a lone call goes
@@ -115,7 +137,7 @@ async fn work(
         }
         let shared = shared.clone();
         tasks.spawn(async move {
-            batch::run(&shared, access, jobs).await;
+            batch::run(&shared, access, jobs, CALLS_AT_ONCE).await;
             drop(turn);
         });
     }
@@ -126,6 +148,15 @@ struct Call<T, F> {
     value: Option<T>,
     caller: oneshot::Sender<Result<T>>,
     _place: Option<OwnedSemaphorePermit>,
+}
+
+type Reply<T> = oneshot::Receiver<Result<T>>;
+
+impl<T: Send + 'static, F: FnMut(&mut Books) -> Step<T> + Send + 'static> Call<T, F> {
+    fn boxed(decide: F, place: Option<OwnedSemaphorePermit>) -> (Box<dyn Job>, Reply<T>) {
+        let (caller, reply) = oneshot::channel();
+        (Box::new(Self { decide, value: None, caller, _place: place }), reply)
+    }
 }
 
 impl<T: Send, F: FnMut(&mut Books) -> Step<T> + Send> Job for Call<T, F> {

@@ -3,7 +3,7 @@
 //! A [`Lane`] takes every call that waits and hands them to one batch. The batch **loads** what
 //! they need with a few set queries, **decides** each in order on the [`Books`] in memory,
 //! **saves** with multi-row statements, commits, and only then replies. One sync of the disk and a
-//! handful of statements so serve them all.
+//! handful of statements so serve them all. A large batch loads, decides and saves part by part.
 
 mod batch;
 mod books;
@@ -21,5 +21,5 @@ pub(super) use books::{Books, Halt, Step};
 pub(super) use column::{Convert, Json, Part};
 pub(super) use failure::{bug, failure};
 pub(super) use head::Head;
-pub(super) use lane::{Access, Lane, READERS, Ticket};
+pub(super) use lane::{Access, Lane, READERS, Ticket, run_in_bulk};
 pub(super) use row::{Columns, Layout, Lookup, Row, select, table};

@@ -15,7 +15,7 @@ use crate::{
         ledger::{Balance, Entry, EntryKind},
         link::Link,
         milestone::Milestone,
-        referral::{Referral, ReferralState},
+        referral::{Referral, ReferralState, Source},
         refund::{kept, stands},
         report::Activity,
         reward::{Reward, RewardState},
@@ -230,8 +230,10 @@ impl Audit<'_> {
             for referral in referrals {
                 let (user, program_id) = (referral.referrer_key, &referral.program_id);
                 let is_active = referral.state == ReferralState::Active;
-                self.figures
-                    .found_in_tally(TallyId::signups(program_id, user, referral.signed_up_at), 1);
+                if referral.source != Source::Import {
+                    let day = TallyId::signups(program_id, user, referral.signed_up_at);
+                    self.figures.found_in_tally(day, 1);
+                }
                 self.figures.found(
                     user,
                     Figure::Referrals(program_id.clone()),

@@ -69,6 +69,17 @@ async fn an_import_pays_nothing_and_sends_nothing() {
 }
 
 #[tokio::test]
+async fn imported_referrals_leave_the_daily_limit_to_real_signups() {
+    for shop in Shop::each(json!({"review": {"daily_limit": 1}})).await {
+        // Without a created_at, they are dated today.
+        imported(&shop, FRIENDS, &[]).await;
+        let signups = shop.signup(json!({"user_id": "dee", "code": "ann"})).await;
+        assert_eq!(signups[0].referral.as_ref().unwrap().state(), ReferralState::Active);
+        shop.database.verify().await;
+    }
+}
+
+#[tokio::test]
 async fn a_rewarded_referral_counts_once_against_a_rule_added_later() {
     for (rewarded, due) in [("all", 200), ("stamped", 300), ("none", 400)] {
         for shop in Shop::each(json!({})).await {
