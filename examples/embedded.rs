@@ -6,6 +6,7 @@
 
 use referrald::{
     CodeGenerator, CodeRequest, Config, Error, HandlerError, RewardHandler, Server, async_trait,
+    prost_types,
     v1::{Amount, GrantRewardRequest, GrantRewardResponse, ReverseRewardRequest},
 };
 
@@ -54,6 +55,8 @@ impl CodeGenerator for SpokenCodes {
 
 #[tokio::main]
 async fn main() -> Result<(), Error> {
+    // Logging is this program's to set up: the server only emits `tracing` events.
+    tracing_subscriber::fmt().with_writer(std::io::stderr).init();
     let server = Server::builder(Config::load(None)?)
         .handler("seats", PointsPerSeat)
         .code_generator(SpokenCodes)

@@ -38,7 +38,7 @@ impl MigrationName for Script {
     }
 }
 
-#[async_trait::async_trait]
+#[tonic::async_trait]
 impl MigrationTrait for Script {
     async fn up(&self, manager: &SchemaManager) -> Result<(), DbErr> {
         let sql = match manager.get_database_backend() {

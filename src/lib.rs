@@ -58,10 +58,10 @@ mod wire;
 
 #[cfg(feature = "server")]
 pub use {
-    async_trait::async_trait,
     config::Config,
     dispatch::{HandlerError, RewardHandler},
     domain::generator::{CodeGenerator, CodeRequest},
     error::Error,
     server::{Server, ServerBuilder},
+    tonic::async_trait,
 };

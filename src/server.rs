@@ -41,7 +41,8 @@ impl ServerBuilder {
 
     /// Migrates the database and starts to serve, on the current tokio runtime.
     ///
-    /// It makes ring the process's rustls provider, unless another is installed by then.
+    /// It makes ring the process's rustls provider, unless another is installed by then. It logs
+    /// to the process's `tracing` subscriber and installs none, so `[log]` has no effect.
     pub async fn start(self) -> Result<Server, Error> {
         let Self { config, settings, handlers } = self;
         crate::tls::choose_provider();

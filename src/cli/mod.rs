@@ -121,6 +121,9 @@ async fn run(arguments: Arguments) -> Result<(), Error> {
             clap_complete::generate(shell, &mut Arguments::command(), "referrald", &mut script);
             terminal::written(std::io::stdout().write_all(&script))
         }
+        Command::Keys(command @ keys::Command::List) => {
+            keys::run(&store_to_read(configure(None)?).await?, command).await
+        }
         Command::Keys(command) => {
             with_store(configure(None)?, async |store| keys::run(store, command).await).await
         }

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use async_trait::async_trait;
+use tonic::async_trait;
 use tonic::{
     Request, Status,
     metadata::MetadataMap,

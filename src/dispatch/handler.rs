@@ -1,6 +1,6 @@
 //! The trait behind which every reward handler stands.
 
-use async_trait::async_trait;
+use tonic::async_trait;
 
 use crate::v1::{GrantRewardRequest, GrantRewardResponse, ReverseRewardRequest};
 

@@ -1,6 +1,6 @@
 //! The "log" handler, which grants a reward by writing a line.
 
-use async_trait::async_trait;
+use tonic::async_trait;
 
 use super::{HandlerError, RewardHandler};
 use crate::v1::{Amount, GrantRewardRequest, GrantRewardResponse, ReverseRewardRequest, Reward};

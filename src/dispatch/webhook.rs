@@ -5,10 +5,10 @@ use std::{
     time::{Duration, SystemTime},
 };
 
-use async_trait::async_trait;
 use reqwest::{Certificate, Client, Response, StatusCode, header, redirect};
 use serde_json::{Value, json};
 use standardwebhooks::{HEADER_WEBHOOK_ID, HEADER_WEBHOOK_SIGNATURE, HEADER_WEBHOOK_TIMESTAMP};
+use tonic::async_trait;
 use url::Url;
 use uuid::Uuid;
 

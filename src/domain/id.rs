@@ -138,3 +138,10 @@ impl UserKey {
     /// The "user" of a figure that belongs to a whole program.
     pub const EVERYONE: Self = Self(0);
 }
+
+impl UserId {
+    /// The text without a copy of it.
+    pub fn shared_text(&self) -> Arc<str> {
+        self.0.clone()
+    }
+}

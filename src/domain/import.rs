@@ -74,18 +74,21 @@ pub enum Finding {
 /// The codes of a whole import.
 pub struct OldCodes {
     hasher: RandomState,
-    /// Of the folded codes, which themselves would take several times the memory.
-    hashes: HashSet<u64>,
+    /// Of the folded codes, which themselves would take several times the memory. Sorted.
+    hashes: Vec<u64>,
     /// The spellings of each folded code that comes more than once, with their first owners.
     repeated: HashMap<FoldedCode, Vec<(Code, UserId)>>,
 }
 
 impl OldCodes {
     pub fn of<'a>(links: impl Iterator<Item = &'a OldLink> + Clone) -> Self {
-        let (hasher, mut hashes) = (RandomState::new(), HashSet::new());
+        let hasher = RandomState::new();
         let hash = |code: &Code| hasher.hash_one(code.folded());
-        let all = links.clone().flat_map(OldLink::shared_as).map(|code| hash(&code));
-        let seen_again: HashSet<_> = all.filter(|hash| !hashes.insert(*hash)).collect();
+        let mut hashes: Vec<_> =
+            links.clone().flat_map(OldLink::shared_as).map(|code| hash(&code)).collect();
+        hashes.sort_unstable();
+        let seen_again: HashSet<_> =
+            hashes.chunk_by(u64::eq).filter_map(|run| run.get(1).copied()).collect();
         let mut repeated = HashMap::<_, Vec<_>>::new();
         for link in links.filter(|_| !seen_again.is_empty()) {
             for code in link.shared_as().filter(|code| seen_again.contains(&hash(code))) {
@@ -101,7 +104,7 @@ impl OldCodes {
 
     /// Never wrongly false.
     pub fn may_hold(&self, code: &Code) -> bool {
-        self.hashes.contains(&self.hasher.hash_one(code.folded()))
+        self.hashes.binary_search(&self.hasher.hash_one(code.folded())).is_ok()
     }
 
     /// Never wrongly false.

@@ -8,7 +8,7 @@ use sea_orm::{ConnectionTrait, DbBackend, DbErr, Statement};
 use super::{Database, Sleeper, Store};
 
 /// A longer one copies fewer pages twice, but commits then queue for the disk behind a larger copy.
-const INTERVAL: Duration = Duration::from_millis(150);
+const INTERVAL: Duration = Duration::from_millis(75);
 
 /// Before it, a checkpoint beside a commit can lose that commit:
 /// <https://sqlite.org/wal.html#the_wal_reset_bug>. Cargo.lock has a later one, but a program that

@@ -74,14 +74,15 @@ fn sqlite(options: SqliteConnectOptions, access: Access) -> SqliteConnectOptions
         .statement_cache_capacity(STATEMENT_CACHE)
         .synchronous(SqliteSynchronous::Full);
     match access {
-        Access::Read => options.pragma("query_only", "ON"),
+        // 1 MB each. Every commit empties a reader's cache, so more would seldom be of use.
+        Access::Read => options.pragma("query_only", "ON").pragma("cache_size", "-1000"),
         Access::Write => options
             .create_if_missing(true)
             // What is erased must not linger in free pages.
             .pragma("secure_delete", "ON")
             .journal_mode(SqliteJournalMode::Wal)
-            // 10 MB hold all that a few hundred calls change, so that no page is written twice.
-            .pragma("cache_size", "-10000")
+            // 8 MB hold all that a hundred calls change, so that no page is written twice.
+            .pragma("cache_size", "-8000")
             .pragma("temp_store", "MEMORY")
             // In pages. A server's own checkpoints mostly come sooner.
             .pragma("wal_autocheckpoint", "16000")

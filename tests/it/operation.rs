@@ -189,6 +189,16 @@ async fn replicas_that_start_together_migrate_once_and_share_one_signing_key() {
 }
 
 #[tokio::test]
+async fn listing_keys_migrates_nothing() {
+    for database in Database::each().await {
+        for _ in 0..2 {
+            let (succeeded, said) = database.run(&["keys", "list"]).await;
+            assert!(!succeeded && said.contains("check database.url"), "{said}");
+        }
+    }
+}
+
+#[tokio::test]
 async fn a_database_that_is_newer_than_the_binary_is_refused() {
     for database in Database::each().await {
         database.run(&["migrate"]).await;

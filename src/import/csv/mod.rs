@@ -78,10 +78,11 @@ pub async fn read(
     let mut source = Source { unit: options.unit.clone(), ..Source::new(options.program) };
     // Growing step by step would leave as much memory behind again.
     let lines = text.lines().count();
-    let (mut by_id, mut mentions) = (HashMap::with_capacity(lines), Vec::with_capacity(lines));
+    let (mut by_id, mut mentions) =
+        (HashMap::<UserId, usize>::with_capacity(lines), Vec::with_capacity(lines));
     source.members.reserve(lines);
     for row in rows::of(&header, &text) {
-        let Some((member, mention)) = reader.member(&row, report) else { continue };
+        let Some((member, mut mention)) = reader.member(&row, report) else { continue };
         match by_id.entry(member.link.user_id.clone()) {
             Entry::Vacant(place) => place.insert(source.members.len()),
             Entry::Occupied(first) => {
@@ -91,6 +92,11 @@ pub async fn read(
                 continue;
             }
         };
+        if let Some(Mention { text, .. }) = &mut mention
+            && let Some((id, _)) = by_id.get_key_value(&UserId::trusted(text.clone()))
+        {
+            *text = id.shared_text();
+        }
         mentions.extend(mention.map(|mention| (source.members.len(), mention)));
         source.members.push(member);
     }
@@ -205,9 +211,11 @@ fn user_id(text: &str) -> Parsed<UserId> {
     let is_total = ["total", "totals", "grand total", "sum"]
         .iter()
         .any(|word| text.eq_ignore_ascii_case(word));
-    if is_total || text.starts_with('(') && (text.ends_with(" rows)") || text.ends_with(" row)")) {
+    let is_count = text.starts_with('(') && (text.ends_with(" rows)") || text.ends_with(" row)"));
+    let is_rule = text.len() > 1 && text.chars().all(|c| c.is_ascii_punctuation());
+    if is_total || is_count || is_rule {
         return Err(format!(
-            "is {}, which ends a report and names no user; remove the line",
+            "is {}, which is part of a report and names no user; remove the line",
             quoted(text)
         ));
     }

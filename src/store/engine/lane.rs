@@ -22,7 +22,7 @@ pub const READERS: u32 = 2;
 const MAX_BATCH: usize = 2048;
 
 /// How many calls of a batch have their rows in memory together.
-const CALLS_AT_ONCE: usize = 256;
+const CALLS_AT_ONCE: usize = 128;
 
 const NO_REPLY: &str = "a batch ended without a reply";
 

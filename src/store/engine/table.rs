@@ -2,10 +2,10 @@
 
 use std::{any::Any, mem};
 
-use async_trait::async_trait;
 use foldhash::HashMap;
 use sea_orm::{DatabaseTransaction, DbErr};
 use smallvec::SmallVec;
+use tonic::async_trait;
 
 use super::{Columns, Lookup, Row, select, sql};
 

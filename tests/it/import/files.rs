@@ -171,6 +171,8 @@ async fn a_file_that_cannot_be_read_says_why() {
             "line 3: the row has 4 cells",
         ),
         (b"id,code\n1,A\nid,code,created_at\n2,B,\n", &[], "line 3: the row has 3 cells"),
+        (b"```csv\nid,code\n1,A\n```\n", &[], r#"line 4: user_id is "```""#),
+        (b"id,code\n--,----\n1,A\n", &[], r#"line 2: user_id is "--""#),
         (b"id\n1e+05\n", &[], "export the column as text"),
         (b"id,bio\n1,\"open\n2,x\n3,\"y\"\n", &[], "line 2: a quote is not closed"),
         (
