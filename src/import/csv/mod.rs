@@ -92,6 +92,7 @@ pub async fn read(
                 continue;
             }
         };
+        // Most rows name an earlier user, whose id then need not be kept twice.
         if let Some(Mention { text, .. }) = &mut mention
             && let Some((id, _)) = by_id.get_key_value(&UserId::trusted(text.clone()))
         {

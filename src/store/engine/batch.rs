@@ -103,6 +103,9 @@ async fn transact(
         }
     }
     if has_changes {
+        if books.head != head {
+            books.head.save(&transaction).await?;
+        }
         transaction.commit().await?;
         shared.refuses_writes.store(false, Ordering::Relaxed);
         shared.wakeups.committed(books.head.last_event, &books.woken);

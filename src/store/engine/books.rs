@@ -174,17 +174,15 @@ impl Books {
         Ok(())
     }
 
-    /// Writes the changes and forgets every row. Returns whether there were any changes.
+    /// Writes the changed rows, but not the head, and forgets every row.
+    /// Returns whether there were any changes.
     pub(super) async fn save(&mut self, db: &DatabaseTransaction) -> Result<bool, DbErr> {
         let has_changes = !self.journal.is_empty() || self.head != self.saved_head;
         self.journal.clear();
         for (_, mut table) in self.tables.drain(..).filter(|_| has_changes) {
             table.save(db).await?;
         }
-        if self.head != self.saved_head {
-            self.head.save(db).await?;
-            self.saved_head = self.head;
-        }
+        self.saved_head = self.head;
         Ok(has_changes)
     }
 
