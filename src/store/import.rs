@@ -40,7 +40,7 @@ table! {
 }
 
 impl Store {
-    /// Adds what is missing of the items, in one transaction. A dry run only finds out what that
+    /// Adds what is missing of the items, as one batch. A dry run only finds out what that
     /// is, and takes it that the program and the referrers' links will be there by then.
     pub async fn import(
         &self,

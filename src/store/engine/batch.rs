@@ -31,6 +31,9 @@ pub trait Job: Send {
 /// ones cannot keep the write lock for long.
 const MAX_ROUND_TIME: Duration = Duration::from_millis(200);
 
+/// So are the parts that a transaction has not begun by then. Other replicas outwait this.
+const MAX_PARTS_TIME: Duration = Duration::from_secs(3);
+
 /// Takes `at_once` jobs at a time from load to save, which bounds the rows in memory. One commit
 /// serves them all.
 pub async fn run(
@@ -93,12 +96,13 @@ async fn transact(
     };
     let mut books = Books::new(shared.clone(), head);
     let (mut verdicts, mut has_changes) = (Vec::with_capacity(jobs.len()), false);
+    let started = Instant::now();
     for part in jobs.chunks_mut(at_once) {
         let decided = decide_all(&mut books, &transaction, access, part).await?;
         has_changes |= books.save(&transaction).await?;
         let is_cut_short = decided.len() < part.len();
         verdicts.extend(decided);
-        if is_cut_short {
+        if is_cut_short || started.elapsed() > MAX_PARTS_TIME {
             break;
         }
     }
