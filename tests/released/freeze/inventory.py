@@ -1,0 +1,147 @@
+"""What a frozen database must hold, and the check that it does.
+
+A path is a table, a column, and then the fields within a JSON column. It goes through lists.
+"""
+
+import json
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from databases import Tables
+
+JSON_COLUMNS = """
+    admissions.user_keys conversions.decisions conversions.payload conversions.program_ids
+    daily_stats.revenue daily_stats.rewards events.subject program_revisions.terms
+    queue_nodes.slots referrals.decisions referrals.progress
+"""
+
+TERMS = "program_revisions.terms"
+REFUSED = "events.subject.refusal.refused"
+REWARD_STATES = "held pending granted declined reversed"
+OUTCOMES = """
+    rewarded not_referred no_matching_rule program_paused referral_rejected no_recipient
+    limit_reached too_late below_minimum milestone_not_reached condition_not_met cap_reached
+    budget_spent zero_amount
+"""
+
+VARIANTS = {
+    "api_keys.role": "reader service admin",
+    "conversions.decisions.reason.outcome": OUTCOMES,
+    "deliveries.errand": "grant reverse notify",
+    "deliveries.state": "pending done failed cancelled",
+    "events.kind": """
+        link.created referral.created referral.refused referral.approved referral.rejected
+        conversion.recorded conversion.refunded reward.held reward.granted reward.declined
+        reward.reversed balance.paid_out balance.adjusted waitlist.joined waitlist.moved
+        waitlist.admitted waitlist.left
+    """,
+    "events.subject": "link referral refusal conversion reward entry waitlist_entry",
+    "events.subject.conversion.decisions.decision.reason.outcome": OUTCOMES,
+    "events.subject.conversion.decisions.reward.state": "held pending granted reversed",
+    "events.subject.entry.kind": "payout adjustment",
+    "events.subject.referral.source": "click code",
+    "events.subject.referral.state": "active in_review rejected",
+    "events.subject.reward.state": "held granted declined reversed",
+    "ledger_entries.kind": "reward reversal payout adjustment",
+    "receipts.kind": "payout adjustment",
+    "referrals.source": "click code import",
+    "referrals.state": "active in_review rejected",
+    "rewards.handler": "ledger waitlist log coupons",
+    "rewards.state": REWARD_STATES,
+    # Only a click is refused as a bot's, and a click has no event.
+    f"{REFUSED}.refusal": """
+        already_referred unknown_code invalid_token click_expired click_after_signup
+        click_already_used self_referral cycle link_disabled link_expired link_used_up
+        program_paused existing_customer user_erased
+    """,
+    f"{REFUSED}.standing.source": "import",
+    f"{TERMS}.attribution_model": "last_click first_click",
+    f"{TERMS}.rules.caps.period": "lifetime day month year",
+    f"{TERMS}.rules.pay": "fixed share by_handler",
+    f"{TERMS}.rules.recipient": "referrer referee",
+}
+
+DECISION = "program_id rule_id recipient_key counted_under reward_key"
+REWARD = "conversion_id unit release_at granted_at in_ledger reversed_minor"
+
+# Each of these fields must be set in one place, and null, absent, false, zero or empty in another.
+SET_AND_UNSET = {
+    "api_keys": "revoked_at",
+    "codes": "twin",
+    "conversions": "unit refunded_minor is_void payload program_ids",
+    "conversions.decisions": DECISION,
+    "daily_stats": "referrer_key clicks revenue rewards",
+    "deliveries": "reward_key event_number amount_minor due_at last_error",
+    "erasures": "stand_in_key",
+    "events.subject.conversion.conversion": "unit is_void payload program_ids",
+    "events.subject.conversion.decisions": "reward",
+    "events.subject.conversion.decisions.decision": DECISION,
+    "events.subject.link": "usable",
+    "events.subject.link.link": "disabled expires_at max_referrals",
+    "events.subject.referral": "first_reward_at review_note",
+    "events.subject.reward": f"{REWARD} handler_reference decline_reason",
+    "events.subject.waitlist_entry": "admitted_at",
+    "links": "disabled expires_at max_referrals prepaid_count",
+    "milestones": "reward_key",
+    "programs": "auto_enroll",
+    "queue_nodes": "parent_key is_leaf",
+    "referrals": "first_reward_at is_prepaid review_note progress decisions",
+    "referrals.decisions": "rule_id recipient_key counted_under reward_key",
+    "rewards": f"{REWARD} due_at handler_reference decline_reason",
+    "users": "first_paid_at is_erased",
+    "waitlist_entries": "leaf_key admitted_at",
+    "waitlists": "due_at",
+    REFUSED: "link standing",
+    TERMS: """
+        title description auto_enroll allow_self_referral allow_existing_customers paused
+        keep_signup_terms budgets waitlist
+    """,
+    f"{TERMS}.review": "all shared_signal daily_limit",
+    f"{TERMS}.rules": """
+        handler_params max_per_referral within_months min_conversion milestone condition hold caps
+    """,
+    f"{TERMS}.waitlist": "initial_placeholders placeholder_interval",
+}
+
+CASES: dict[str, tuple[str, Callable[[Any], bool]]] = {
+    "a handler's credit": ("rewards", lambda r: r["handler"] == "coupons" and r["in_ledger"]),
+    "a reversal that waits for its grant": (
+        "deliveries",
+        lambda d: (d["errand"], d["state"], d["due_at"]) == ("reverse", "pending", None),
+    ),
+    "a run of placeholders": ("queue_nodes", lambda n: any(key == 0 for key, _, _ in n["slots"])),
+    "a cap of a later revision": (f"{TERMS}.rules.caps", lambda cap: cap["since_revision"] > 1),
+    "a payload with NUL": ("conversions.payload.note", lambda note: "\0" in note),
+    "a nested payload": ("conversions.payload.items.sku", bool),
+    "a user id that is not ASCII": ("users.id", lambda id: not id.isascii()),
+}
+
+
+def missing(tables: Tables) -> Iterator[str]:
+    data = {name: [parsed(name, row) for row in rows] for name, rows in tables.items()}
+    yield from (f"a row in {name}" for name, rows in data.items() if not rows)
+    for path, names in VARIANTS.items():
+        seen = {next(iter(v)) if isinstance(v, dict) else v for v in values(data, path)}
+        yield from (f"{path} = {name}" for name in names.split() if name not in seen)
+    for path, names in SET_AND_UNSET.items():
+        for name in names.split():
+            states = {"set" if holder.get(name) else "unset" for holder in values(data, path)}
+            yield from (f"{path}.{name} {state}" for state in {"set", "unset"} - states)
+    for case, (path, matches) in CASES.items():
+        if not any(map(matches, values(data, path))):
+            yield case
+    if {code["code"] for code in data["codes"]} <= {link["code"] for link in data["links"]}:
+        yield "a former code"
+
+
+def parsed(table: str, row: dict[str, Any]) -> dict[str, Any]:
+    columns = JSON_COLUMNS.split()
+    return {k: json.loads(v) if f"{table}.{k}" in columns else v for k, v in row.items()}
+
+
+def values(data: Tables, path: str) -> list[Any]:
+    found: list[Any] = [data]
+    for name in path.split("."):
+        inner = [v[name] for v in found if isinstance(v, dict) and v.get(name) is not None]
+        found = [item for v in inner for item in (v if isinstance(v, list) else [v])]
+    return found

@@ -1,0 +1,102 @@
+"""Asks a release for everything that the filling stored."""
+
+from collections.abc import Iterator
+from itertools import islice
+
+from api import Client, Json
+from binary import Failure
+from shop import amount
+
+ALL = 1000
+
+
+def read_everything(client: Client, conversion_ids: list[str]) -> list[Json]:
+    reads = [*lists(client), *pages(client), *details(client, conversion_ids)]
+    asked = {read["method"].split("/")[1] for read in reads}
+    paged = {read["method"].split("/")[1] for read in reads if "pageToken" in read["request"]}
+    for name in client.api.methods:
+        if name.startswith(("Get", "Draw")) and name not in asked:
+            raise Failure(f"{name} is never called; add it to reads.py")
+        if name.startswith("List") and name not in paged:
+            raise Failure(f"{name} is never given a page token; add it to reads.py")
+    return reads
+
+
+def cursor_mid_feed(client: Client) -> Json:
+    middle = len(items(client, "ListEvents")) // 2
+    last, following = islice(client.stream("WatchEvents"), middle, middle + 2)
+    return {"cursor": last["cursor"], "next_event_id": following["event"]["id"]}
+
+
+def items(client: Client, name: str, **filters: object) -> list[Json]:
+    [found] = client.call(name, page_size=ALL, **filters).values()
+    return list(found)
+
+
+def lists(client: Client) -> Iterator[Json]:
+    for name in client.api.methods:
+        if name.startswith("List") and name != "ListWaitlistEntries":
+            yield client.exchange(name, page_size=ALL)
+    for program in ["launch", "legacy"]:
+        yield client.exchange("ListWaitlistEntries", program_id=program, page_size=ALL)
+
+
+def pages(client: Client) -> Iterator[Json]:
+    """A page token is signed with its list's filters, so each filter is both set and unset."""
+    link_id = client.call("GetLink", code="Twin")["link"]["id"]
+    pending = {"target": "coupons", "state": "DELIVERY_STATE_PENDING"}
+    reward_id = items(client, "ListDeliveries", **pending)[0]["rewardId"]
+    active = {"program_id": "legacy", "referrer_id": "user-1", "state": "REFERRAL_STATE_ACTIVE"}
+    granted = {"program_id": "limits", "state": "REWARD_STATE_GRANTED"}
+    filters: dict[str, list[Json]] = {
+        "ListPrograms": [{}],
+        "ListLinks": [{}, {"program_id": "friends"}, {"user_id": "bob"}],
+        "ListReferrals": [
+            {},
+            {**active, "link_id": link_id},
+            {**active, "level": 2},
+            {"referee_id": "bob"},
+        ],
+        "ListRewards": [{}, {**granted, "recipient_id": "dan", "referee_id": "eve"}],
+        "ListBalances": [{}, {"min_available": amount(100)}],
+        "ListLedgerEntries": [{}, {"user_id": "bob", "unit": "USD"}],
+        "ListEvents": [{}, {"user_id": "bob", "types": ["reward.granted", "link.created"]}],
+        "ListDeliveries": [{}, {**pending, "reward_id": reward_id}],
+        "ListWaitlistEntries": [{"program_id": "launch"}],
+    }
+    for name, choices in filters.items():
+        for choice in choices:
+            first = client.exchange(name, page_size=1, **choice)
+            if not (token := first["response"].get("nextPageToken")):
+                raise Failure(f"{name} {choice} has no second page")
+            yield first
+            yield client.exchange(name, page_size=1, page_token=token, **choice)
+
+
+def details(client: Client, conversion_ids: list[str]) -> Iterator[Json]:
+    ask = client.exchange
+    for program in items(client, "ListPrograms"):
+        id = program["id"]
+        for revision in range(1, program["revision"] + 1):
+            yield ask("GetProgram", program_id=id, revision=revision)
+        yield ask("GetStats", program_id=id)
+        yield ask("GetLeaderboard", program_id=id)
+        if "waitlist" in program:
+            yield ask("GetWaitlist", program_id=id)
+    for id in conversion_ids:
+        yield ask("GetConversion", conversion_id=id)
+    for code in ["änn", "ANN-1", "Twin", "TWIN", "R&D team", "https://shop.example.com/?via=josé"]:
+        yield ask("GetLink", code=code)
+    for program_id, user in [("friends", "cat"), ("legacy", "user-4"), ("reviewed", "ida")]:
+        yield ask("GetReferral", program_id=program_id, referee_id=user)
+        yield ask("GetUpline", program_id=program_id, user_id=user)
+    for program_id, user in [("launch", "oli"), ("launch", "pam"), ("legacy", "user-38")]:
+        yield ask("GetWaitlistEntry", program_id=program_id, user_id=user)
+    for user in ["ann", "bob", "dan", "max", "user-1"]:
+        yield ask("GetBalances", user_id=user)
+    for reward in {reward["state"]: reward for reward in items(client, "ListRewards")}.values():
+        yield ask("GetReward", reward_id=reward["id"])
+    year = {"start_time": "2020-01-01T00:00:00Z", "end_time": "2021-01-01T00:00:00Z"}
+    yield ask("GetStats", program_id="friends", referrer_id="ann", **year)
+    yield ask("DrawReferrers", program_id="legacy", count=5, seed=7)
+    yield ask("DrawReferrers", program_id="friends", count=2, seed=7, weight_unit="USD")
