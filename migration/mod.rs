@@ -1,59 +1,69 @@
 //! The database schema, as SeaORM migrations.
 //!
-//! Each migration is one SQL script in SQLite's dialect, which [`for_postgres`] translates.
+//! Each migration has a script for each dialect, `NAME.sqlite.sql` and `NAME.postgres.sql`. Only the
+//! first is one script for both.
 //!
+//! - PostgreSQL's integers are `BIGINT`, and its text is `COLLATE "C"`, which compares bytes as
+//!   SQLite does, whatever the server's locale.
 //! - `key` columns come from one sequence, `head.last_key`. Times are microseconds since 1970.
 //! - There are no foreign keys: rows that others refer to are never deleted, and one writer saves
 //!   related rows in one transaction.
 
 use sea_orm::{ConnectionTrait, DbBackend, DbErr};
 use sea_orm_migration::{MigrationName, MigrationTrait, MigratorTrait, SchemaManager};
+use std::borrow::Cow;
 
 /// In order. A released script never changes.
-const SCRIPTS: &[Script] = &[Script { name: "0001_schema", sql: include_str!("0001_schema.sql") }];
+fn migrations() -> Vec<Migration> {
+    vec![first()]
+}
+
+/// This script is in SQLite's dialect. Replacing words is right for it, and would corrupt most
+/// others, such as one with `CAST(x AS TEXT)`.
+fn first() -> Migration {
+    let sqlite = include_str!("0001_schema.sql");
+    let postgres = sqlite
+        .replace(" INTEGER", " BIGINT")
+        .replace(" BLOB", " BYTEA")
+        .replace(" TEXT", r#" TEXT COLLATE "C""#)
+        .replace(" WITHOUT ROWID", "");
+    Migration { name: "0001_schema", sqlite, postgres: postgres.into() }
+}
 
 pub struct Migrator;
 
 impl Migrator {
     pub fn names() -> impl Iterator<Item = &'static str> {
-        SCRIPTS.iter().map(|script| script.name)
+        migrations().into_iter().map(|migration| migration.name)
     }
 }
 
 impl MigratorTrait for Migrator {
     fn migrations() -> Vec<Box<dyn MigrationTrait>> {
-        SCRIPTS.iter().map(|script| Box::new(*script) as _).collect()
+        migrations().into_iter().map(|migration| Box::new(migration) as _).collect()
     }
 }
 
-#[derive(Clone, Copy)]
-struct Script {
+struct Migration {
     name: &'static str,
-    sql: &'static str,
+    sqlite: &'static str,
+    postgres: Cow<'static, str>,
 }
 
-impl MigrationName for Script {
+impl MigrationName for Migration {
     fn name(&self) -> &str {
         self.name
     }
 }
 
 #[tonic::async_trait]
-impl MigrationTrait for Script {
+impl MigrationTrait for Migration {
     async fn up(&self, manager: &SchemaManager) -> Result<(), DbErr> {
         let sql = match manager.get_database_backend() {
-            DbBackend::Postgres => for_postgres(self.sql),
-            _ => self.sql.to_owned(),
+            DbBackend::Postgres => &self.postgres,
+            _ => self.sqlite,
         };
-        manager.get_connection().execute_unprepared(&sql).await?;
+        manager.get_connection().execute_unprepared(sql).await?;
         Ok(())
     }
-}
-
-/// The "C" collation compares bytes, as SQLite does, whatever the server's locale.
-fn for_postgres(sql: &str) -> String {
-    sql.replace(" INTEGER", " BIGINT")
-        .replace(" BLOB", " BYTEA")
-        .replace(" TEXT", r#" TEXT COLLATE "C""#)
-        .replace(" WITHOUT ROWID", "")
 }
