@@ -34,6 +34,7 @@ mod report;
 mod reversal;
 mod review;
 mod rule;
+mod schema;
 mod short_link;
 mod terminal;
 mod tls;

@@ -1,6 +1,7 @@
 //! A fresh database for each test.
 
 use sea_orm::{ConnectionTrait, DatabaseConnection, Statement};
+use std::collections::{BTreeMap, BTreeSet};
 use tempfile::TempDir;
 
 pub struct Database {
@@ -45,33 +46,47 @@ impl Database {
         said.trim().to_owned()
     }
 
-    /// Every value of every table, as text.
-    pub async fn dump(&self) -> String {
-        let connection = self.connect().await;
-        let backend = connection.get_database_backend();
-        let columns = match backend {
-            sea_orm::DbBackend::Postgres => {
-                "SELECT table_name::text, column_name::text FROM information_schema.columns WHERE table_schema = current_schema()"
-            }
-            _ => {
-                "SELECT t.name, c.name FROM sqlite_schema t, pragma_table_info(t.name) c WHERE t.type = 'table'"
-            }
+    /// The names of each table's columns.
+    pub async fn tables(&self) -> BTreeMap<String, BTreeSet<String>> {
+        let columns = if self.is_postgres() {
+            "SELECT table_name::text, column_name::text FROM information_schema.columns WHERE table_schema = current_schema()"
+        } else {
+            "SELECT t.name, c.name FROM sqlite_schema t, pragma_table_info(t.name) c WHERE t.type = 'table'"
         };
-        let select = async |sql: String| {
-            connection.query_all_raw(Statement::from_string(backend, sql)).await.unwrap()
-        };
-        let mut text = String::new();
-        for row in select(columns.into()).await {
-            let [table, column] =
-                [0, 1].map(|index| row.try_get_by_index::<String>(index).unwrap());
-            for row in select(format!("SELECT CAST({column} AS TEXT) FROM {table}")).await {
-                text += &format!(
-                    "{table}.{column}: {}\n",
-                    row.try_get_by_index::<String>(0).unwrap_or_default()
-                );
-            }
+        let mut tables = BTreeMap::<_, BTreeSet<_>>::new();
+        for mut row in self.rows(columns).await {
+            tables.entry(row.remove(0)).or_default().insert(row.remove(0));
         }
-        text
+        tables
+    }
+
+    /// Every row of every table, as a line of text.
+    pub async fn dump(&self) -> String {
+        let (connection, mut lines) = (self.connect().await, Vec::new());
+        for (table, columns) in self.tables().await {
+            let cell = |name: &String| match self.is_postgres() {
+                true => format!("'{name}=' || quote_nullable({name})"),
+                false => format!("'{name}=' || quote({name})"),
+            };
+            let cells = Vec::from_iter(columns.iter().map(cell)).join(", ");
+            let rows = rows(&connection, &format!("SELECT {cells} FROM {table}")).await;
+            lines.extend(rows.iter().map(|row| format!("{table}: {}\n", row.join(" "))));
+        }
+        connection.close().await.unwrap();
+        lines.sort();
+        lines.concat()
+    }
+
+    /// Takes a query whose columns are all text.
+    pub async fn rows(&self, sql: &str) -> Vec<Vec<String>> {
+        let connection = self.connect().await;
+        let rows = rows(&connection, sql).await;
+        connection.close().await.unwrap();
+        rows
+    }
+
+    pub fn is_postgres(&self) -> bool {
+        self.url.starts_with("postgres")
     }
 
     pub async fn postgres() -> Option<Self> {
@@ -118,6 +133,11 @@ impl Database {
         )
     }
 
+    pub async fn migrate(&self) {
+        let (succeeded, said) = self.run(&["migrate"]).await;
+        assert!(succeeded, "{said}");
+    }
+
     pub async fn verify(&self) {
         let (succeeded, said) = self.run(&["verify"]).await;
         assert!(succeeded, "{said}");
@@ -132,6 +152,14 @@ impl Database {
         connection.close().await.unwrap();
         row.unwrap().unwrap().try_get_by_index(0).unwrap()
     }
+}
+
+async fn rows(connection: &DatabaseConnection, sql: &str) -> Vec<Vec<String>> {
+    let select = Statement::from_string(connection.get_database_backend(), sql);
+    let cells = |row: &sea_orm::QueryResult| {
+        (0..row.column_names().len()).map(|index| row.try_get_by_index(index).unwrap()).collect()
+    };
+    connection.query_all_raw(select).await.unwrap().iter().map(cells).collect()
 }
 
 async fn execute(url: &str, sql: &str) {
