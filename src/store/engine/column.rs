@@ -22,6 +22,39 @@ use crate::domain::{
     time::Timestamp,
 };
 
+/// The types of column that both dialects' set queries can carry.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum ColumnKind {
+    Integer,
+    Boolean,
+    Text,
+    Blob,
+    Uuid,
+}
+
+/// The type of a field in `table!`.
+#[diagnostic::on_unimplemented(
+    message = "a column cannot hold `{Self}`",
+    note = "use i64, bool, String, Vec<u8>, Uuid, Json, an Option of one, or a type in `column!`"
+)]
+pub trait Stored {
+    const KIND: ColumnKind;
+}
+
+macro_rules! stored {
+    ($($type:ty: $kind:ident),*) => {$(
+        impl Stored for $type {
+            const KIND: ColumnKind = ColumnKind::$kind;
+        }
+    )*};
+}
+
+stored!(i64: Integer, bool: Boolean, String: Text, Vec<u8>: Blob, Uuid: Uuid);
+
+impl<T: Stored> Stored for Option<T> {
+    const KIND: ColumnKind = T::KIND;
+}
+
 /// A value that rows are looked up by.
 pub trait Part: Clone + Into<Value> {
     /// Its place in the key sequence, if it is a key.
@@ -46,6 +79,10 @@ impl<P: Part + Nullable> Part for Option<P> {
 /// Gives a type the traits of a SeaORM column, by way of a type that has them.
 macro_rules! column {
     ([$($generics:tt)*] $type:ty as $inner:ty, $store:expr, $load:expr) => {
+        impl<$($generics)*> Stored for $type {
+            const KIND: ColumnKind = <$inner>::KIND;
+        }
+
         impl<$($generics)*> From<$type> for Value {
             fn from(value: $type) -> Self {
                 let store: fn($type) -> $inner = $store;

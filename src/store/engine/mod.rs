@@ -16,9 +16,11 @@ mod row;
 mod sql;
 mod sqlite;
 mod table;
+#[cfg(test)]
+mod tests;
 
 pub(super) use books::{Books, Halt, Step};
-pub(super) use column::{Convert, Json, Part};
+pub(super) use column::{ColumnKind, Convert, Json, Part, Stored};
 pub(super) use failure::{bug, failure};
 pub(super) use head::Head;
 pub(super) use lane::{Access, Lane, READERS, Ticket, run_in_bulk};

@@ -2,10 +2,10 @@
 
 use std::fmt::Write;
 
-use sea_orm::{DbBackend, DbErr, QueryResult, Statement, Value, sea_query::ArrayType};
+use sea_orm::{DbBackend, DbErr, QueryResult, Statement, Value};
 use uuid::Uuid;
 
-use super::{Layout, sql::Template};
+use super::{ColumnKind, Layout, sql::Template};
 
 /// Each column is one array, so one prepared statement serves batches of every size. The arrays
 /// are bound as text, since SeaORM binds none that holds a NULL.
@@ -61,13 +61,13 @@ pub fn output(layout: &Layout) -> String {
 }
 
 pub fn read(layout: &Layout, row: &QueryResult, values: &mut Vec<Value>) -> Result<(), DbErr> {
-    for (index, kind) in layout.types.iter().enumerate() {
-        values.push(match kind() {
-            ArrayType::BigInt => row.try_get_by_index::<Option<i64>>(index)?.into(),
-            ArrayType::Bool => row.try_get_by_index::<Option<bool>>(index)?.into(),
-            ArrayType::Uuid => row.try_get_by_index::<Option<Uuid>>(index)?.into(),
-            ArrayType::Bytes => row.try_get_by_index::<Option<Vec<u8>>>(index)?.into(),
-            _ => row.try_get_by_index::<Option<String>>(index)?.into(),
+    for (index, kind) in layout.kinds.iter().enumerate() {
+        values.push(match kind {
+            ColumnKind::Integer => row.try_get_by_index::<Option<i64>>(index)?.into(),
+            ColumnKind::Boolean => row.try_get_by_index::<Option<bool>>(index)?.into(),
+            ColumnKind::Text => row.try_get_by_index::<Option<String>>(index)?.into(),
+            ColumnKind::Blob => row.try_get_by_index::<Option<Vec<u8>>>(index)?.into(),
+            ColumnKind::Uuid => row.try_get_by_index::<Option<Uuid>>(index)?.into(),
         });
     }
     Ok(())

@@ -2,9 +2,9 @@
 
 use std::{fmt::Debug, hash::Hash};
 
-use sea_orm::{DatabaseTransaction, DbErr, EntityTrait, Value, sea_query::ArrayType};
+use sea_orm::{DatabaseTransaction, DbErr, EntityTrait, Value};
 
-use super::sql;
+use super::{ColumnKind, sql};
 
 /// What SQL needs to know of a table.
 pub struct Layout {
@@ -12,11 +12,11 @@ pub struct Layout {
     /// Those of the primary key come first.
     pub columns: &'static [&'static str],
     pub primary: usize,
-    pub types: &'static [fn() -> ArrayType],
+    pub kinds: &'static [ColumnKind],
 }
 
 /// Some of a table's columns, with a bit for each.
-pub type Columns = u32;
+pub type Columns = u64;
 
 pub trait Row: Clone + PartialEq + Send + Sync + 'static {
     type Entity: EntityTrait;
@@ -114,7 +114,12 @@ macro_rules! table {
     ) => {
         const _: () = {
             use sea_orm::{Value, sea_query::ValueType};
-            use $crate::store::engine::{Columns, Convert, Layout, Lookup, Part, Row};
+            use $crate::store::engine::{Columns, Convert, Layout, Lookup, Part, Row, Stored};
+
+            assert!(
+                <$row>::LAYOUT.columns.len() <= Columns::BITS as usize,
+                "a table has at most 64 columns"
+            );
 
             impl Row for $row {
                 type Entity = $module::Entity;
@@ -124,7 +129,7 @@ macro_rules! table {
                     table: $name,
                     columns: &[$(stringify!($column)),+],
                     primary: [$(stringify!($id)),+].len(),
-                    types: &[$(<$type as ValueType>::array_type),+],
+                    kinds: &[$(<$type as Stored>::KIND),+],
                 };
 
                 fn identity(&self) -> $by {

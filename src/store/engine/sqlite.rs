@@ -1,9 +1,9 @@
 //! How sets of rows travel to SQLite and back.
 
-use sea_orm::{DbBackend, DbErr, QueryResult, Statement, Value, sea_query::ArrayType};
+use sea_orm::{DbBackend, DbErr, QueryResult, Statement, Value};
 use serde_json::Value as Json;
 
-use super::{Layout, sql::Template};
+use super::{ColumnKind, Layout, sql::Template};
 
 const MAX_ROWS: usize = 128;
 
@@ -24,12 +24,17 @@ pub fn statements(width: usize, given: Vec<Value>, sql: Template) -> Vec<Stateme
 
 /// Selects all rows as one JSON text. The driver hands each row from its thread to ours with a
 /// wake-up, which costs more than finding the row.
-pub fn output(layout: &Layout) -> String {
+pub fn output(Layout { table, columns, kinds, .. }: &Layout) -> String {
     let mut sql = String::from("json_group_array(json_array(");
-    for (column, kind) in layout.columns.iter().zip(layout.types) {
-        let is_blob = matches!(kind(), ArrayType::Bytes | ArrayType::Uuid);
-        let (open, close) = if is_blob { ("nullif(hex(", "), '')") } else { ("", "") };
-        sql.extend([open, layout.table, ".", column, close, ","]);
+    for (column, kind) in columns.iter().zip(*kinds) {
+        match kind {
+            // `hex` alone gives the same for NULL as for an empty blob.
+            ColumnKind::Blob | ColumnKind::Uuid => {
+                sql.extend(["iif(", table, ".", column, " IS NULL,NULL,"]);
+                sql.extend(["hex(", table, ".", column, ")),"]);
+            }
+            _ => sql.extend([table, ".", column, ","]),
+        }
     }
     sql.pop();
     sql + "))"
@@ -40,22 +45,30 @@ pub fn read(layout: &Layout, result: &QueryResult, values: &mut Vec<Value>) -> R
     let rows: Vec<Vec<Json>> =
         serde_json::from_str(&result.try_get_by_index::<String>(0)?).map_err(|_| unreadable())?;
     values.reserve(rows.len() * layout.columns.len());
-    for (json, kind) in rows.into_iter().flat_map(|row| row.into_iter().zip(layout.types)) {
-        values.push(value(json, kind()).ok_or_else(unreadable)?);
+    for (json, kind) in rows.into_iter().flat_map(|row| row.into_iter().zip(layout.kinds)) {
+        values.push(value(json, *kind).ok_or_else(unreadable)?);
     }
     Ok(())
 }
 
-fn value(json: Json, kind: ArrayType) -> Option<Value> {
+fn value(json: Json, kind: ColumnKind) -> Option<Value> {
     Some(match (kind, json) {
-        (ArrayType::BigInt, Json::Null) => Value::BigInt(None),
-        (ArrayType::String, Json::Null) => Value::String(None),
-        (ArrayType::Uuid, Json::Null) => Value::Uuid(None),
-        (ArrayType::BigInt, Json::Number(number)) => number.as_i64()?.into(),
-        (ArrayType::Bool, Json::Number(number)) => (number.as_i64()? != 0).into(),
-        (ArrayType::String, Json::String(text)) => text.into(),
-        (ArrayType::Uuid, Json::String(digits)) => uuid::Uuid::try_parse(&digits).ok()?.into(),
-        (ArrayType::Bytes, Json::String(digits)) => hex::decode(digits).ok()?.into(),
+        (kind, Json::Null) => null(kind),
+        (ColumnKind::Integer, Json::Number(number)) => number.as_i64()?.into(),
+        (ColumnKind::Boolean, Json::Number(number)) => (number.as_i64()? != 0).into(),
+        (ColumnKind::Text, Json::String(text)) => text.into(),
+        (ColumnKind::Blob, Json::String(digits)) => hex::decode(digits).ok()?.into(),
+        (ColumnKind::Uuid, Json::String(digits)) => uuid::Uuid::try_parse(&digits).ok()?.into(),
         _ => return None,
     })
+}
+
+fn null(kind: ColumnKind) -> Value {
+    match kind {
+        ColumnKind::Integer => Value::BigInt(None),
+        ColumnKind::Boolean => Value::Bool(None),
+        ColumnKind::Text => Value::String(None),
+        ColumnKind::Blob => Value::Bytes(None),
+        ColumnKind::Uuid => Value::Uuid(None),
+    }
 }
