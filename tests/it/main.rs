@@ -30,6 +30,7 @@ mod plan;
 mod program;
 mod recipes;
 mod refund;
+mod released;
 mod report;
 mod reversal;
 mod review;

@@ -2,10 +2,16 @@
 
 use std::{net::SocketAddr, sync::LazyLock};
 
+use prost::bytes::{Buf, BufMut, Bytes};
 use prost_reflect::{DescriptorPool, DynamicMessage};
 use referrald::v1::*;
 use serde_json::Value;
-use tonic::{Code, Status, metadata::MetadataMap, transport::Channel};
+use tonic::{
+    Code, Status,
+    codec::{Codec, DecodeBuf, Decoder, EncodeBuf, Encoder},
+    metadata::MetadataMap,
+    transport::Channel,
+};
 use tonic_health::pb::{
     HealthCheckRequest, health_check_response::ServingStatus, health_client::HealthClient,
 };
@@ -63,6 +69,13 @@ impl Api {
         client.server_streaming(self.request(message), path.parse().unwrap(), codec).await.map(drop)
     }
 
+    /// Makes a unary call with a message that is encoded already.
+    pub async fn bytes(&self, path: &str, message: Vec<u8>) -> Result<Bytes, Status> {
+        let mut client = tonic::client::Grpc::new(self.channel.clone());
+        client.ready().await.unwrap();
+        Ok(client.unary(self.request(message), path.parse().unwrap(), Verbatim).await?.into_inner())
+    }
+
     pub async fn is_serving(&self) -> bool {
         let reply =
             HealthClient::new(self.channel.clone()).check(HealthCheckRequest::default()).await;
@@ -71,6 +84,43 @@ impl Api {
 
     fn request<M>(&self, message: M) -> tonic::Request<M> {
         tonic::Request::from_parts(self.metadata.clone(), Default::default(), message)
+    }
+}
+
+/// A codec that leaves the bytes as they are.
+struct Verbatim;
+
+impl Codec for Verbatim {
+    type Encode = Vec<u8>;
+    type Decode = Bytes;
+    type Encoder = Self;
+    type Decoder = Self;
+
+    fn encoder(&mut self) -> Self {
+        Self
+    }
+
+    fn decoder(&mut self) -> Self {
+        Self
+    }
+}
+
+impl Encoder for Verbatim {
+    type Item = Vec<u8>;
+    type Error = Status;
+
+    fn encode(&mut self, message: Vec<u8>, out: &mut EncodeBuf<'_>) -> Result<(), Status> {
+        out.put_slice(&message);
+        Ok(())
+    }
+}
+
+impl Decoder for Verbatim {
+    type Item = Bytes;
+    type Error = Status;
+
+    fn decode(&mut self, message: &mut DecodeBuf<'_>) -> Result<Option<Bytes>, Status> {
+        Ok(Some(message.copy_to_bytes(message.remaining())))
     }
 }
 

@@ -102,6 +102,11 @@ impl Handler {
 
     /// Serves it over gRPC, and returns the configuration that names it "h".
     pub async fn serve(&self, tls: Option<&Certificates>) -> String {
+        format!("[handlers.h]\nkind = 'grpc'\nurl = '{}'\n", self.listen(tls).await)
+    }
+
+    /// Serves it over gRPC, and returns its URL.
+    pub async fn listen(&self, tls: Option<&Certificates>) -> String {
         let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
         let address = listener.local_addr().unwrap();
         let (mut server, scheme) = match tls {
@@ -115,7 +120,7 @@ impl Handler {
         };
         let service = RewardHandlerServiceServer::new(self.clone());
         tokio::spawn(server.add_service(service).serve_with_incoming(TcpIncoming::from(listener)));
-        format!("[handlers.h]\nkind = 'grpc'\nurl = '{scheme}://{address}'\n")
+        format!("{scheme}://{address}")
     }
 }
 
