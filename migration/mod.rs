@@ -9,9 +9,10 @@
 //! - There are no foreign keys: rows that others refer to are never deleted, and one writer saves
 //!   related rows in one transaction.
 
+use std::borrow::Cow;
+
 use sea_orm::{ConnectionTrait, DbBackend, DbErr};
 use sea_orm_migration::{MigrationName, MigrationTrait, MigratorTrait, SchemaManager};
-use std::borrow::Cow;
 
 /// In order. A released script never changes.
 fn migrations() -> Vec<Migration> {

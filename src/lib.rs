@@ -15,7 +15,8 @@
 
 #![warn(missing_docs)]
 
-pub use {prost_types, tonic};
+pub use prost_types;
+pub use tonic;
 
 /// The messages, clients and service traits of the `referrald.v1` package.
 ///
@@ -25,6 +26,8 @@ pub mod v1 {
     tonic::include_proto!("referrald.v1");
 }
 
+#[cfg(feature = "server")]
+mod api;
 #[cfg(feature = "server")]
 #[doc(hidden)]
 pub mod cli;
@@ -36,8 +39,7 @@ mod dispatch;
 mod domain;
 #[cfg(feature = "server")]
 mod error;
-#[cfg(feature = "server")]
-mod grpc;
+
 #[cfg(feature = "server")]
 mod http;
 #[cfg(feature = "server")]
@@ -47,6 +49,8 @@ mod metrics;
 #[cfg(feature = "server")]
 #[path = "../migration/mod.rs"]
 mod migration;
+#[cfg(feature = "server")]
+mod public;
 #[cfg(feature = "server")]
 mod server;
 #[cfg(feature = "server")]
@@ -60,7 +64,7 @@ mod wire;
 pub use {
     config::Config,
     dispatch::{HandlerError, RewardHandler},
-    domain::generator::{CodeGenerator, CodeRequest},
+    domain::link::generator::{CodeGenerator, CodeRequest},
     error::Error,
     server::{Server, ServerBuilder},
     tonic::async_trait,

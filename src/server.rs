@@ -12,10 +12,11 @@ use tokio_util::sync::{CancellationToken, DropGuard};
 
 use crate::{
     CodeGenerator, Config, Error, RewardHandler,
+    api::{connection::Connections, gate::Gate, grpc, health::Health, keyring::Keyring},
     config::Keys,
     dispatch::Dispatcher,
-    grpc::{self, connection::Connections, gate::Gate, health::Health, keyring::Keyring},
-    http::{self, ShortLinks},
+    http,
+    public::ShortLinks,
     store::{Database, Settings, Store},
 };
 
@@ -203,7 +204,7 @@ impl Parts {
                     |request| links.answer(request)
                 ))),
                 OptionFuture::from(metrics.map(|port| http::serve(port, &closing, |request| {
-                    http::metrics::answer(&store, request)
+                    crate::metrics::endpoint::answer(&store, request)
                 }))),
                 dispatcher.run(store.clone(), stopping.clone()),
                 stopping.run_until_cancelled(async {

@@ -6,15 +6,17 @@ use super::terminal::{money, say, say_json};
 use crate::{
     Error,
     domain::{
-        event::{EventFilter, EventKind, Subject},
+        feed::event::{EventFilter, EventKind, Subject},
         id::UserId,
         link::LinkFilter,
         page::PageRequest,
         referral::ReferralFilter,
     },
     store::Store,
-    v1::{self, Amount, Balance, Event, Link, Referral, RewardDecision, event},
-    wire::{self, ToWire, json::Json},
+    v1,
+    v1::{Amount, Balance, Event, Link, Referral, RewardDecision, event},
+    wire,
+    wire::{ToWire, json::Json},
 };
 
 #[derive(clap::Args)]

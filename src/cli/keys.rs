@@ -3,7 +3,7 @@
 use super::terminal::say;
 use crate::{
     Error,
-    domain::{access::Role, id::KeyName},
+    domain::{id::KeyName, user::access::Role},
     store::Store,
 };
 

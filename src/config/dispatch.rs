@@ -10,7 +10,7 @@ use super::{Keys, value};
 use crate::{
     Error, HandlerError, RewardHandler,
     dispatch::{Dispatcher, GrpcHandler, LogHandler, Receiver, Remote, SigningKey, Webhook},
-    domain::{error::Parsed, event::Kinds, id::Target},
+    domain::{error::Parsed, feed::event::Kinds, id::Target},
     tls::certificates,
 };
 

@@ -20,7 +20,7 @@ use url::Url;
 
 use crate::{
     Error,
-    domain::{
+    domain::link::{
         code::MAX_CODE_CHARS,
         generator::{Alphabet, RandomCodes},
         site::Site,

@@ -11,8 +11,8 @@ use crate::{
     dispatch::SigningKey,
     domain::{
         error::{Parsed, quoted},
-        event::{EventKind, Kinds},
-        generator::Alphabet,
+        feed::event::{EventKind, Kinds},
+        link::generator::Alphabet,
         time::DAY,
     },
     store::DatabaseUrl,

@@ -2,9 +2,8 @@
 
 use std::time::Duration;
 
-use tonic::async_trait;
 use tonic::{
-    Request, Status,
+    Request, Status, async_trait,
     metadata::MetadataMap,
     transport::{Certificate, Channel, ClientTlsConfig},
 };

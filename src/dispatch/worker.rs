@@ -12,8 +12,8 @@ use tokio_util::sync::CancellationToken;
 use super::{HandlerError, POLL_INTERVAL, Receiver, webhook::Rejection};
 use crate::{
     domain::{
-        delivery::{Answer, Delivery, DeliveryState},
         error::Result,
+        feed::delivery::{Answer, Delivery, DeliveryState},
         id::{DeliveryKey, Target},
         time::DAY,
     },

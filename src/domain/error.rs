@@ -4,7 +4,7 @@ use std::fmt;
 
 use uuid::Uuid;
 
-use super::{access::Role, amount::Amount};
+use super::{amount::Amount, user::access::Role};
 
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 

@@ -10,8 +10,8 @@ use uuid::NonNilUuid;
 
 use super::{
     amount::Amount,
-    code::{Code, FoldedCode},
     id::UserId,
+    link::code::{Code, FoldedCode},
     program::Program,
     time::Timestamp,
 };

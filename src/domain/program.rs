@@ -6,12 +6,14 @@ use serde::{Deserialize, Serialize};
 
 use super::{
     amount::Amount,
-    decision::{Outcome, Reason},
     error::{Error, Result},
     id::{ProgramId, RuleId, UserKey},
-    review::ReviewPolicy,
-    rule::Rule,
-    site::Landing,
+    link::site::Landing,
+    referral::review::ReviewPolicy,
+    reward::{
+        decision::{Outcome, Reason},
+        rule::Rule,
+    },
     time::{DAY, Timestamp},
     user::Mentions,
     waitlist::WaitlistSettings,

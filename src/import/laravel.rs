@@ -11,10 +11,10 @@ use super::{DateOrder, Origin, Report, Rewarded, Source, Zone, source::Member};
 use crate::{
     Error,
     domain::{
-        code::Code,
         error::{Parsed, quoted},
         id::UserId,
         import::{OldLink, OldReferral},
+        link::code::Code,
         program::Program,
         time::Timestamp,
     },

@@ -5,15 +5,17 @@ use std::sync::Arc;
 use foldhash::{HashMap, HashMapExt, HashSet};
 
 use super::{Origin, Report};
-use crate::domain::{
-    amount::{Amount, Unit},
-    error::quoted,
-    id::ProgramId,
-    import::{Item, OldCodes, OldLink, OldReferral},
-    program::Program,
-    time::Timestamp,
+use crate::{
+    domain::{
+        amount::{Amount, Unit},
+        error::quoted,
+        id::ProgramId,
+        import::{Item, OldCodes, OldLink, OldReferral},
+        program::Program,
+        time::Timestamp,
+    },
+    store::Run,
 };
-use crate::store::Run;
 
 /// Which referrals the other system has paid for.
 #[derive(Clone, Copy, Debug, PartialEq, clap::ValueEnum)]

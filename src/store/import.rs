@@ -4,22 +4,22 @@ use std::sync::Arc;
 
 use super::{
     Run, Store,
-    code::Proposals,
     engine::{Books, Step, failure, run_in_bulk, table},
-    link::LinkBy,
-    referral::ReferralBy,
-    signal::SignalBy,
+    link::{LinkBy, code::Proposals},
+    referral::{ReferralBy, signal::SignalBy},
     user::UserBy,
     waitlist::WaiterBy,
 };
 use crate::domain::{
     amount::{Amount, Unit},
-    code::{Code, TypedCode},
     error::{Result, quoted},
     id::{ProgramId, UserId, UserKey},
     import::{Finding, Item, OldCodes, OldLink, OldReferral},
     ledger::EntryKind,
-    link::Link,
+    link::{
+        Link,
+        code::{Code, TypedCode},
+    },
     referral::{Referral, ReferralState, Source},
     report::Activity,
     time::Timestamp,

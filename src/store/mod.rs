@@ -3,46 +3,18 @@
 //! [`engine`] runs calls in batches and knows nothing of referrals. Each other file holds one
 //! concept's tables, its calls on [`Store`], and its steps on [`Books`].
 
-mod access;
-mod allowance;
-mod attribution;
-mod backup;
-mod checkpoint;
-mod click;
-mod code;
-mod conversion;
 mod database;
-mod delivery;
-mod draw;
 mod engine;
-mod erasure;
-mod event;
-mod export;
 mod feed;
-mod foreign;
-mod grant;
-mod hold;
 mod import;
-mod jump;
-mod leaderboard;
 mod ledger;
 mod link;
 mod list;
-mod milestone;
-mod placeholder;
-mod pool;
 mod program;
-mod queue;
 mod referral;
-mod refund;
-mod reversal;
-mod review;
+mod report;
 mod reward;
-mod rule;
-mod signal;
-mod stats;
 mod timer;
-mod url;
 mod user;
 mod verify;
 mod waitlist;
@@ -57,21 +29,18 @@ use std::{
     time::SystemTime,
 };
 
-pub use database::{Database, OpenError};
+pub use database::{Database, OpenError, foreign::ForeignDatabase, url::DatabaseUrl};
 use engine::{Access, Books, Lane, Step, Ticket};
-pub use foreign::ForeignDatabase;
 use tokio::sync::Semaphore;
-pub use url::DatabaseUrl;
 pub use wakeups::Sleeper;
 
 use crate::{
     domain::{
         error::Result,
-        event::Kinds,
-        generator::CodeGenerator,
+        feed::event::Kinds,
         id::Target,
+        link::{generator::CodeGenerator, site::Site},
         secret::Secret,
-        site::Site,
         time::Timestamp,
         user::{Mentions, Named},
     },
@@ -138,7 +107,7 @@ impl Store {
             revisions: Default::default(),
             wakeups,
             draw_turn: Default::default(),
-            query_turns: Semaphore::new(pool::QUERIES as usize),
+            query_turns: Semaphore::new(database::pool::QUERIES as usize),
             refuses_writes: false.into(),
         });
         let writer = Lane::start(Access::Write, shared.clone());

@@ -13,8 +13,7 @@ use crate::domain::{
     id::{ProgramId, RowKey, RuleId},
     page::{Page, PageRequest},
     program::{Program, ProgramEdit, Terms},
-    reward::Reward,
-    rule::Rule,
+    reward::{Reward, rule::Rule},
     time::Timestamp,
     user::{Named, Recorded},
 };

@@ -5,18 +5,24 @@ use std::collections::HashMap;
 use super::{Checked, ToWire, check, time};
 use crate::{
     domain::{
-        attribution::{Attribution, Refusal, Refused, Signup},
-        bot::is_bot,
-        click::{Visit, Visited},
-        code::TypedCode,
         error::{Invalid, Parsed, excerpt},
         id::UserId,
-        query::{self, MAX_URL_BYTES},
-        referral::Source,
-        site::Site,
+        link::{
+            bot::is_bot,
+            click::{Visit, Visited},
+            code::TypedCode,
+            query,
+            query::MAX_URL_BYTES,
+            site::Site,
+        },
+        referral::{
+            Source,
+            attribution::{Attribution, Refusal, Refused, Signup},
+        },
         user::{Named, Names},
     },
-    v1::{self, AttributionOutcome, record_click_request},
+    v1,
+    v1::{AttributionOutcome, record_click_request},
 };
 
 /// A longer token is junk, and is not carried through the queue whole.

@@ -8,9 +8,9 @@ use super::{
 use crate::{
     domain::{
         amount::Amount,
-        conversion::{Conversion, ConversionView, NewConversion},
         error::{Invalid, Parsed},
         id::{Action, ConversionId, ProgramId, UserId},
+        reward::conversion::{Conversion, ConversionView, NewConversion},
         user::{Names, Recorded},
     },
     v1,

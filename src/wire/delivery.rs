@@ -7,13 +7,14 @@ use super::{
 };
 use crate::{
     domain::{
-        delivery::{Delivery, DeliveryFilter, DeliveryState, Errand, Retry},
         error::Invalid,
+        feed::delivery::{Delivery, DeliveryFilter, DeliveryState, Errand, Retry},
         id::Target,
         page::PageRequest,
         user::Names,
     },
-    v1::{self, delivery::Subject, retry_deliveries_request::Selection},
+    v1,
+    v1::{delivery::Subject, retry_deliveries_request::Selection},
 };
 
 same_variants!(DeliveryState = DeliveryState { Pending, Done, Failed, Cancelled });

@@ -8,12 +8,13 @@ use super::{
 use crate::{
     domain::{
         error::Invalid,
-        event::{Event, EventFilter, EventKind, Kinds, Subject, Watch},
+        feed::event::{Event, EventFilter, EventKind, Kinds, Subject, Watch},
         id::UserId,
         page::PageRequest,
         user::Names,
     },
-    v1::{self, event},
+    v1,
+    v1::event,
 };
 
 impl ListRequest for v1::ListEventsRequest {

@@ -4,8 +4,8 @@ use super::{At, Checked, ToWire, amount, int32, payload};
 use crate::{
     domain::{
         amount::Amount,
-        delivery::{Answer, Attempt, Cargo},
         error::excerpt,
+        feed::delivery::{Answer, Attempt, Cargo},
         program::Program,
         reward::Reward,
         user::Names,

@@ -7,10 +7,9 @@ use super::{
 };
 use crate::{
     domain::{
-        code::Code,
         error::Invalid,
         id::{ProgramId, UserId},
-        link::{LinkEdit, LinkFilter, LinkView, NewLink},
+        link::{LinkEdit, LinkFilter, LinkView, NewLink, code::Code},
         page::PageRequest,
         user::Names,
     },

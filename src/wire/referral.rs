@@ -10,8 +10,10 @@ use crate::{
         error::Invalid,
         id::{ProgramId, UserId},
         page::PageRequest,
-        referral::{MAX_LEVEL, Referral, ReferralFilter, ReferralState, Source},
-        review::{Review, Verdict},
+        referral::{
+            MAX_LEVEL, Referral, ReferralFilter, ReferralState, Source,
+            review::{Review, Verdict},
+        },
         user::Names,
     },
     v1,

@@ -5,10 +5,11 @@ use crate::{
     domain::{
         error::Invalid,
         id::{ConversionId, RefundId},
-        refund::{Refund, Refunded},
+        reward::refund::{Refund, Refunded},
         user::{Names, Recorded},
     },
-    v1::{self, record_refund_request::Extent},
+    v1,
+    v1::record_refund_request::Extent,
 };
 
 impl TryFrom<v1::RecordRefundRequest> for Refund {

@@ -8,10 +8,9 @@ use super::{
 use crate::{
     domain::{
         amount::{Amount, Unit},
-        draw::DrawRequest,
         error::{Error, Invalid, Result},
         id::{ProgramId, UserId},
-        report::{DailyStats, Referrer, StatsQuery, Sums},
+        report::{DailyStats, Referrer, StatsQuery, Sums, draw::DrawRequest},
         user::Names,
     },
     v1,

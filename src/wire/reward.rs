@@ -8,10 +8,12 @@ use super::{
 use crate::{
     domain::{
         amount::Amount,
-        decision::{DecisionView, Outcome},
         id::{ProgramId, UserId},
         page::PageRequest,
-        reward::{Reward, RewardFilter, RewardState},
+        reward::{
+            Reward, RewardFilter, RewardState,
+            decision::{DecisionView, Outcome},
+        },
         user::Names,
     },
     v1,

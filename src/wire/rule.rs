@@ -7,15 +7,18 @@ use super::{
 };
 use crate::{
     domain::{
-        allowance::{Cap, Period},
         amount::BasisPoints,
-        condition::Condition,
         error::Invalid,
         id::{Action, RuleId, Target},
         referral::MAX_LEVEL,
-        rule::{Pay, Recipient, Rule},
+        reward::{
+            allowance::{Cap, Period},
+            condition::Condition,
+            rule::{Pay, Recipient, Rule},
+        },
     },
-    v1::{self, reward_rule},
+    v1,
+    v1::reward_rule,
 };
 
 same_variants!(Recipient = Recipient { Referrer, Referee });

@@ -3,8 +3,8 @@
 #![no_main]
 
 use referrald_fuzz::domain::{
-    code::{Code, TypedCode},
-    query,
+    link::code::{Code, TypedCode},
+    link::query,
 };
 
 libfuzzer_sys::fuzz_target!(|text: &str| {

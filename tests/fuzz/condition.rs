@@ -3,7 +3,7 @@
 #![no_main]
 
 use referrald_fuzz::domain::{
-    condition::{Condition, Facts},
+    reward::condition::{Condition, Facts},
     id::Action,
     payload::Payload,
 };

@@ -3,7 +3,7 @@
 #![no_main]
 
 use referrald_fuzz::domain::{
-    click::{read_token, write_token},
+    link::click::{read_token, write_token},
     secret::Secret,
 };
 

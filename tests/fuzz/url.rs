@@ -3,8 +3,8 @@
 #![no_main]
 
 use referrald_fuzz::domain::{
-    query,
-    site::{Landing, Site},
+    link::query,
+    link::site::{Landing, Site},
 };
 
 libfuzzer_sys::fuzz_target!(|text: &str| {

@@ -4,11 +4,11 @@ use std::cmp::Reverse;
 
 use strum::{EnumString, IntoStaticStr, VariantArray};
 
-use super::rows::{self, tidy};
+use super::{rows, rows::tidy};
 use crate::{
     domain::{
-        code::fold,
         error::{Parsed, quoted},
+        link::code::fold,
     },
     import::Report,
 };

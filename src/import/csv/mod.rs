@@ -10,7 +10,6 @@ mod text;
 use std::collections::hash_map::Entry;
 
 use foldhash::{HashMap, HashMapExt};
-
 pub use header::Mapping;
 use header::{Field, Header};
 pub use number::Decimal;
@@ -24,10 +23,10 @@ use crate::{
     Error,
     domain::{
         amount::Unit,
-        code::Code,
         error::{Parsed, quoted},
         id::{ProgramId, UserId},
         import::OldLink,
+        link::code::Code,
         time::Timestamp,
     },
     store::{Store, now},

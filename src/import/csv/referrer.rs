@@ -7,10 +7,10 @@ use foldhash::{HashMap, HashMapExt, HashSet};
 use crate::{
     Error,
     domain::{
-        code::{Code, FoldedCode},
         error::quoted,
         id::UserId,
         import::OldReferral,
+        link::code::{Code, FoldedCode},
         time::Timestamp,
     },
     import::{Origin, Report, Rewarded, Source},

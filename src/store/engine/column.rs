@@ -8,18 +8,22 @@ use serde::{Serialize, de::DeserializeOwned};
 use uuid::Uuid;
 
 use crate::domain::{
-    access::Role,
     amount::Unit,
-    code::{Code, FoldedCode},
-    delivery::{DeliveryState, Errand},
-    event::EventKind,
+    feed::{
+        delivery::{DeliveryState, Errand},
+        event::EventKind,
+    },
     id::*,
     ledger::EntryKind,
+    link::code::{Code, FoldedCode},
     referral::{ReferralState, Source},
-    reward::RewardState,
+    reward::{
+        RewardState,
+        tally::{TallyName, Total},
+    },
     secret::Fingerprint,
-    tally::{TallyName, Total},
     time::Timestamp,
+    user::access::Role,
 };
 
 /// The types of column that both dialects' set queries can carry.

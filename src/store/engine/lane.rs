@@ -5,11 +5,7 @@ use std::sync::Arc;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc, oneshot};
 use tokio_util::{sync::CancellationToken, task::TaskTracker};
 
-use super::{
-    Books, Step,
-    batch::{self, Job},
-    bug,
-};
+use super::{Books, Step, batch, batch::Job, bug};
 use crate::{
     domain::error::{Error, Result},
     store::Shared,

@@ -80,7 +80,7 @@ macro_rules! table {
         }
         enum $by:ident { $($variant:ident($($part:ident: $part_type:ty),+)),* $(,)? }
     ) => {
-        pub(super) mod $module {
+        pub(in crate::store) mod $module {
             use sea_orm::entity::prelude::{
                 ActiveModelBehavior, DeriveEntityModel, DerivePrimaryKey, DeriveRelation, EntityTrait, EnumIter, PrimaryKeyTrait,
             };

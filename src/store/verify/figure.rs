@@ -8,7 +8,7 @@ use crate::domain::{
     amount::Unit,
     id::{ConversionId, ProgramId, RuleId, UserKey},
     report::{Activity, DailyStats},
-    tally::{TallyId, TallyName},
+    reward::tally::{TallyId, TallyName},
     time::Timestamp,
 };
 

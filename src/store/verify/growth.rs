@@ -7,19 +7,20 @@ use sea_orm::{ColumnTrait, DbErr, EntityTrait, QueryFilter, QueryOrder, QuerySel
 use super::{Audit, Pages, ROWS_PER_PAGE, Window, figure::Figure};
 use crate::{
     domain::{
-        conversion::Conversion,
         id::{NodeKey, UserKey},
-        queue::Node,
         referral::{Referral, ReferralState},
         report::DailyStats,
-        waitlist::{Waiter, Waitlist},
+        reward::conversion::Conversion,
+        waitlist::{Waiter, Waitlist, queue::Node},
     },
     store::{
-        conversion::conversions,
         engine::{Row, select},
-        queue::{NodeBy, queue_nodes},
-        stats::daily_stats,
-        waitlist::{waitlist_entries, waitlists},
+        report::stats::daily_stats,
+        reward::conversion::conversions,
+        waitlist::{
+            queue::{NodeBy, queue_nodes},
+            waitlist_entries, waitlists,
+        },
     },
 };
 

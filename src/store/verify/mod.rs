@@ -19,13 +19,13 @@ use sea_orm::{
 use super::{
     Database, OpenError,
     engine::{Access, Head, Json, Row, select},
-    event::events,
+    feed::event::events,
     program::{Revision, RevisionBy},
     user::{UserBy, users},
 };
 use crate::domain::{
     id::{ProgramId, RuleId, UserKey},
-    rule::Rule,
+    reward::rule::Rule,
     user::User,
 };
 

@@ -1,0 +1,31 @@
+//! `DeliveryService`.
+
+use tonic::{Request, Response};
+
+use super::{Api, Reply};
+use crate::{
+    v1::{delivery_service_server::DeliveryService, *},
+    wire,
+    wire::ListRequest,
+};
+
+#[tonic::async_trait]
+impl DeliveryService for Api {
+    async fn list_deliveries(
+        &self,
+        request: Request<ListDeliveriesRequest>,
+    ) -> Reply<ListDeliveriesResponse> {
+        let (filter, page) = request.into_inner().parse()?;
+        let (deliveries, next_page_token) =
+            wire::page(self.store.list_deliveries(filter, page).await?);
+        Ok(Response::new(ListDeliveriesResponse { deliveries, next_page_token }))
+    }
+
+    async fn retry_deliveries(
+        &self,
+        request: Request<RetryDeliveriesRequest>,
+    ) -> Reply<RetryDeliveriesResponse> {
+        let retried = self.store.retry_deliveries(request.into_inner().try_into()?).await?;
+        Ok(Response::new(RetryDeliveriesResponse { retried: retried as i64 }))
+    }
+}

@@ -1,0 +1,83 @@
+//! The gRPC services. Each method parses, calls the store, and replies.
+
+mod attribution;
+mod delivery;
+mod event;
+mod ledger;
+mod link;
+mod program;
+mod report;
+mod reward;
+mod user;
+mod waitlist;
+
+use tokio_util::sync::CancellationToken;
+use tonic::{Response, Status, service::Routes};
+use tonic_reflection::server::Builder as Reflection;
+
+use crate::{
+    store::{Run, Store},
+    v1::{
+        attribution_service_server::AttributionServiceServer,
+        delivery_service_server::DeliveryServiceServer, event_service_server::EventServiceServer,
+        ledger_service_server::LedgerServiceServer, link_service_server::LinkServiceServer,
+        program_service_server::ProgramServiceServer, report_service_server::ReportServiceServer,
+        reward_service_server::RewardServiceServer, user_service_server::UserServiceServer,
+        waitlist_service_server::WaitlistServiceServer,
+    },
+    wire,
+};
+
+/// The largest message that a caller without a key can make the server hold.
+const MAX_KEYLESS_BYTES: usize = 4096;
+
+type Reply<T> = Result<Response<T>, Status>;
+
+/// Implements every service.
+#[derive(Clone)]
+struct Api {
+    store: Store,
+    /// Ends the streams.
+    stopping: CancellationToken,
+}
+
+pub fn routes(store: Store, health: &super::health::Health, stopping: CancellationToken) -> Routes {
+    let api = Api { store, stopping };
+    let reflection = || {
+        let served = wire::served_services().map(|service| service.full_name().to_owned());
+        served
+            .chain([tonic_health::pb::health_server::SERVICE_NAME.into()])
+            .fold(Reflection::configure(), Reflection::with_service_name)
+            .register_encoded_file_descriptor_set(wire::DESCRIPTORS)
+            .register_encoded_file_descriptor_set(tonic_health::pb::FILE_DESCRIPTOR_SET)
+            // So that grpcurl can print the details of an error.
+            .register_encoded_file_descriptor_set(tonic_types::pb::FILE_DESCRIPTOR_SET)
+    };
+    const BUILT_IN: &str = "the built-in descriptors are valid";
+    Routes::new(health.service().max_decoding_message_size(MAX_KEYLESS_BYTES))
+        .add_service(
+            reflection().build_v1().expect(BUILT_IN).max_decoding_message_size(MAX_KEYLESS_BYTES),
+        )
+        // Older grpcurl and Python know only this one.
+        .add_service(
+            reflection()
+                .build_v1alpha()
+                .expect(BUILT_IN)
+                .max_decoding_message_size(MAX_KEYLESS_BYTES),
+        )
+        .add_service(AttributionServiceServer::new(api.clone()))
+        .add_service(DeliveryServiceServer::new(api.clone()))
+        .add_service(EventServiceServer::new(api.clone()))
+        .add_service(LedgerServiceServer::new(api.clone()))
+        .add_service(LinkServiceServer::new(api.clone()))
+        .add_service(ProgramServiceServer::new(api.clone()))
+        .add_service(ReportServiceServer::new(api.clone()))
+        .add_service(RewardServiceServer::new(api.clone()))
+        .add_service(UserServiceServer::new(api.clone()))
+        .add_service(WaitlistServiceServer::new(api))
+        .prepare()
+}
+
+fn run(validate_only: bool) -> Run {
+    if validate_only { Run::Dry } else { Run::Real }
+}

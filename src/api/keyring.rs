@@ -1,0 +1,116 @@
+//! This replica's copy of the API keys, which it reads anew all the time.
+
+use std::{
+    sync::Arc,
+    time::{Duration, Instant},
+};
+
+use hyper::{HeaderMap, header};
+use tokio::sync::{Mutex, watch};
+
+use crate::{
+    domain::{
+        error::{Error, Result},
+        user::access::{Callers, Role, hash},
+    },
+    store::Store,
+};
+
+const REFRESH_INTERVAL: Duration = Duration::from_secs(1);
+
+/// An older copy admits nobody, so that no trouble can keep a revoked key alive for longer.
+const MAX_AGE: Duration = Duration::from_secs(4);
+
+struct Known {
+    callers: Callers,
+    read_at: Instant,
+}
+
+pub struct Keyring {
+    store: Store,
+    is_loopback: bool,
+    known: watch::Sender<Known>,
+    refreshing: Mutex<()>,
+}
+
+/// What a call was admitted with.
+#[derive(Clone)]
+pub struct Pass {
+    keyring: Arc<Keyring>,
+    hash: Option<Vec<u8>>,
+    needed: Role,
+}
+
+impl Keyring {
+    pub async fn load(store: Store, is_loopback: bool) -> Result<Arc<Self>> {
+        let known = watch::Sender::new(read(&store, is_loopback).await?);
+        Ok(Arc::new(Self { store, is_loopback, known, refreshing: Mutex::new(()) }))
+    }
+
+    /// Never returns.
+    pub async fn follow(&self) {
+        loop {
+            tokio::time::sleep(REFRESH_INTERVAL).await;
+            // A failure is logged, and `admit` minds the copy's age.
+            self.refresh().await.ok();
+        }
+    }
+
+    pub async fn admit(self: &Arc<Self>, headers: &HeaderMap, needed: Role) -> Result<Pass> {
+        let hash = bearer(headers).map(hash);
+        let judge = || {
+            let known = self.known.borrow();
+            (known.callers.admit(hash.as_deref(), needed), known.read_at.elapsed() < MAX_AGE)
+        };
+        let (verdict, is_fresh) = judge();
+        // An unknown key may have been made a moment ago.
+        if !is_fresh || (hash.is_some() && verdict == Err(Error::BadApiKey)) {
+            self.refresh().await?;
+            judge().0?;
+        } else {
+            verdict?;
+        }
+        Ok(Pass { keyring: self.clone(), hash, needed })
+    }
+
+    /// All who wait share one query.
+    async fn refresh(&self) -> Result<()> {
+        let asked_at = Instant::now();
+        let in_turn = async {
+            let _turn = self.refreshing.lock().await;
+            if self.known.borrow().read_at < asked_at {
+                self.known.send_replace(read(&self.store, self.is_loopback).await?);
+            }
+            Ok(())
+        };
+        tokio::time::timeout(MAX_AGE, in_turn).await.unwrap_or(Err(Error::DatabaseUnavailable))
+    }
+}
+
+impl Pass {
+    /// Ends when the same call would no longer be admitted, with the reason.
+    pub async fn lapsed(self) -> Error {
+        let mut known = self.keyring.known.subscribe();
+        loop {
+            if let Err(refusal) =
+                known.borrow_and_update().callers.admit(self.hash.as_deref(), self.needed)
+            {
+                return refusal;
+            }
+            if known.changed().await.is_err() {
+                return Error::Stopping;
+            }
+        }
+    }
+}
+
+async fn read(store: &Store, is_loopback: bool) -> Result<Known> {
+    let read_at = Instant::now();
+    Ok(Known { callers: Callers::of(store.keys().await?, is_loopback), read_at })
+}
+
+fn bearer(headers: &HeaderMap) -> Option<&[u8]> {
+    let (scheme, key) =
+        headers.get(header::AUTHORIZATION)?.as_bytes().split_at_checked("Bearer ".len())?;
+    scheme.eq_ignore_ascii_case(b"Bearer ").then(|| key.trim_ascii())
+}

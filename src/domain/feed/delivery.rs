@@ -1,0 +1,189 @@
+//! Deliveries: the calls that the server owes to handlers and webhooks.
+
+use std::{sync::Arc, time::Duration};
+
+use serde::Serialize;
+use strum::{EnumString, IntoStaticStr};
+use uuid::Uuid;
+
+use super::event::Event;
+use crate::domain::{
+    amount::Amount,
+    error::excerpt,
+    id::{DeliveryKey, RewardKey, Target, UserKey},
+    program::Program,
+    referral::Referral,
+    reward::{Reward, conversion::Conversion},
+    time::Timestamp,
+    user::Mentions,
+};
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Delivery {
+    pub key: DeliveryKey,
+    /// The same for every attempt, so that the receiver can do the work once.
+    pub id: Uuid,
+    pub target: Target,
+    pub errand: Errand,
+    /// The id of the reward or the event.
+    pub subject_id: Uuid,
+    pub reward_key: Option<RewardKey>,
+    pub event_number: Option<i64>,
+    /// In the reward's unit.
+    pub amount_minor: Option<i64>,
+    pub state: DeliveryState,
+    pub attempts: i64,
+    /// Since it was last started. An attempt that a crash cut short is not one.
+    pub failures: i64,
+    pub last_error: String,
+    /// The token of the attempt that is running.
+    pub lease: Option<Uuid>,
+    /// When a worker may take it. During an attempt, that is when the lease ends. A reversal that
+    /// waits for its grant has no such time yet.
+    pub due_at: Option<Timestamp>,
+    pub created_at: Timestamp,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, EnumString, IntoStaticStr)]
+#[strum(serialize_all = "snake_case")]
+pub enum Errand {
+    Grant,
+    Reverse,
+    Notify,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, EnumString, IntoStaticStr)]
+#[strum(serialize_all = "snake_case")]
+pub enum DeliveryState {
+    Pending,
+    Done,
+    Failed,
+    Cancelled,
+}
+
+impl Delivery {
+    /// Due at once.
+    pub fn new(
+        key: DeliveryKey,
+        id: Uuid,
+        target: Target,
+        errand: Errand,
+        subject_id: Uuid,
+        now: Timestamp,
+    ) -> Self {
+        Self {
+            key,
+            id,
+            target,
+            errand,
+            subject_id,
+            reward_key: None,
+            event_number: None,
+            amount_minor: None,
+            state: DeliveryState::Pending,
+            attempts: 0,
+            failures: 0,
+            last_error: String::new(),
+            lease: None,
+            due_at: Some(now),
+            created_at: now,
+        }
+    }
+
+    /// Starts an attempt, which voids the lease of any earlier one. `None` if it is not due.
+    pub fn leased(self, now: Timestamp, length: Duration) -> Option<Self> {
+        self.due_at.filter(|due_at| *due_at <= now)?;
+        Some(Self {
+            attempts: self.attempts + 1,
+            lease: Some(Uuid::new_v4()),
+            due_at: Some(now.plus(length)),
+            ..self
+        })
+    }
+
+    pub fn ended(self, state: DeliveryState) -> Self {
+        Self { state, lease: None, due_at: None, ..self }
+    }
+
+    /// After a failed attempt: due again after `wait`, or FAILED without one.
+    pub fn failed(self, error: &str, wait: Option<Duration>, now: Timestamp) -> Self {
+        let failed = Self { failures: self.failures + 1, last_error: excerpt(error, 1000), ..self };
+        match wait {
+            Some(wait) => Self { lease: None, due_at: Some(now.plus(wait)), ..failed },
+            None => failed.ended(DeliveryState::Failed),
+        }
+    }
+
+    /// With the whole retry schedule before it again. `None` unless it is FAILED.
+    pub fn restarted(self, now: Timestamp) -> Option<Self> {
+        let is_failed = self.state == DeliveryState::Failed;
+        is_failed.then_some(Self {
+            state: DeliveryState::Pending,
+            failures: 0,
+            due_at: Some(now),
+            ..self
+        })
+    }
+}
+
+impl Mentions for Delivery {
+    fn mentions(&self, _: &mut Vec<UserKey>) {}
+}
+
+/// A leased delivery, and all that its call must say.
+#[derive(Clone, Debug)]
+pub struct Attempt {
+    pub delivery: Delivery,
+    pub cargo: Cargo,
+}
+
+#[derive(Clone, Debug)]
+#[expect(clippy::large_enum_variant, reason = "there is one for each running attempt")]
+pub enum Cargo {
+    Grant {
+        reward: Reward,
+        /// The revision that the reward was earned under.
+        program: Arc<Program>,
+        referral: Referral,
+        conversion: Option<Conversion>,
+    },
+    Reverse {
+        reward: Reward,
+        program: Arc<Program>,
+    },
+    Notify(Event),
+}
+
+impl Mentions for Attempt {
+    fn mentions(&self, users: &mut Vec<UserKey>) {
+        match &self.cargo {
+            Cargo::Grant { reward, referral, .. } => {
+                reward.mentions(users);
+                referral.mentions(users);
+            }
+            Cargo::Reverse { reward, .. } => reward.mentions(users),
+            Cargo::Notify(event) => event.mentions(users),
+        }
+    }
+}
+
+/// What the receiver of a successful attempt said.
+#[derive(Clone, Debug, Default)]
+pub struct Answer {
+    pub reference: String,
+    pub credit: Option<Amount>,
+    pub decline_reason: Option<String>,
+}
+
+#[derive(Clone, Debug, Serialize)]
+pub struct DeliveryFilter {
+    pub target: Option<Target>,
+    pub reward_id: Option<Uuid>,
+    pub state: Option<DeliveryState>,
+}
+
+#[derive(Clone, Debug)]
+pub enum Retry {
+    One(Uuid),
+    AllOf(Target),
+}

@@ -1,0 +1,138 @@
+//! Events: what happened, with the subject as it was then.
+
+use serde::{Deserialize, Serialize};
+use strum::{EnumString, IntoStaticStr, VariantNames};
+use uuid::Uuid;
+
+use crate::domain::{
+    error::{Parsed, quoted},
+    id::{UserId, UserKey},
+    ledger::Entry,
+    link::LinkView,
+    referral::{Referral, attribution::Refused},
+    reward::{Reward, conversion::ConversionView},
+    time::Timestamp,
+    user::Mentions,
+    waitlist::WaitlistEntry,
+};
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Event {
+    /// Its place in the feed.
+    pub number: i64,
+    pub id: Uuid,
+    pub kind: EventKind,
+    pub subject: Subject,
+    pub created_at: Timestamp,
+}
+
+#[derive(
+    Clone,
+    Copy,
+    Debug,
+    PartialEq,
+    Eq,
+    PartialOrd,
+    Ord,
+    Serialize,
+    EnumString,
+    IntoStaticStr,
+    VariantNames,
+)]
+pub enum EventKind {
+    #[strum(serialize = "link.created")]
+    LinkCreated,
+    #[strum(serialize = "referral.created")]
+    ReferralCreated,
+    #[strum(serialize = "referral.refused")]
+    ReferralRefused,
+    #[strum(serialize = "referral.approved")]
+    ReferralApproved,
+    #[strum(serialize = "referral.rejected")]
+    ReferralRejected,
+    #[strum(serialize = "conversion.recorded")]
+    ConversionRecorded,
+    #[strum(serialize = "conversion.refunded")]
+    ConversionRefunded,
+    #[strum(serialize = "reward.held")]
+    RewardHeld,
+    #[strum(serialize = "reward.granted")]
+    RewardGranted,
+    #[strum(serialize = "reward.declined")]
+    RewardDeclined,
+    #[strum(serialize = "reward.reversed")]
+    RewardReversed,
+    #[strum(serialize = "balance.paid_out")]
+    BalancePaidOut,
+    #[strum(serialize = "balance.adjusted")]
+    BalanceAdjusted,
+    #[strum(serialize = "waitlist.joined")]
+    WaitlistJoined,
+    #[strum(serialize = "waitlist.moved")]
+    WaitlistMoved,
+    #[strum(serialize = "waitlist.admitted")]
+    WaitlistAdmitted,
+    #[strum(serialize = "waitlist.left")]
+    WaitlistLeft,
+}
+
+impl EventKind {
+    pub fn parse(text: &str) -> Parsed<Self> {
+        text.parse()
+            .map_err(|_| format!("is {}; use one of {}", quoted(text), Self::VARIANTS.join(", ")))
+    }
+}
+
+/// Some kinds of event. None at all stands for every kind, also those of later versions.
+#[derive(Clone, Debug, Default, Serialize)]
+pub struct Kinds(pub std::collections::BTreeSet<EventKind>);
+
+impl Kinds {
+    pub fn includes(&self, kind: EventKind) -> bool {
+        self.0.is_empty() || self.0.contains(&kind)
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Subject {
+    Link(LinkView),
+    Referral(Referral),
+    Refusal { user_key: UserKey, refused: Refused },
+    Conversion(ConversionView),
+    Reward(Reward),
+    Entry(Entry),
+    WaitlistEntry(WaitlistEntry),
+}
+
+impl Mentions for Event {
+    fn mentions(&self, users: &mut Vec<UserKey>) {
+        match &self.subject {
+            Subject::Link(link) => link.mentions(users),
+            Subject::Referral(referral) => referral.mentions(users),
+            Subject::Refusal { user_key, refused } => {
+                users.push(*user_key);
+                users.extend(refused.link.as_ref().map(|(_, owner)| *owner));
+                refused.standing.mentions(users);
+            }
+            Subject::Conversion(conversion) => conversion.mentions(users),
+            Subject::Reward(reward) => reward.mentions(users),
+            Subject::Entry(entry) => entry.mentions(users),
+            Subject::WaitlistEntry(entry) => entry.mentions(users),
+        }
+    }
+}
+
+#[derive(Clone, Debug, Serialize)]
+pub struct EventFilter {
+    pub user_id: Option<UserId>,
+    pub kinds: Kinds,
+}
+
+/// Where a watcher starts, and what it wants.
+#[derive(Clone, Debug)]
+pub struct Watch {
+    pub cursor: String,
+    pub from_now: bool,
+    pub kinds: Kinds,
+}

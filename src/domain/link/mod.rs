@@ -1,0 +1,180 @@
+//! Links. Having one makes a user a member of a program.
+
+pub mod bot;
+pub mod click;
+pub mod code;
+pub mod generator;
+pub mod query;
+pub mod site;
+
+use code::Code;
+use serde::{Deserialize, Serialize};
+use site::Site;
+use uuid::Uuid;
+
+use super::{
+    id::{LinkKey, ProgramId, RowKey, UserId, UserKey},
+    program::Program,
+    referral::{Referral, ReferralState, attribution::Refusal},
+    time::Timestamp,
+    user::Mentions,
+};
+
+/// Events keep no copy of the counts that callers never see.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Link {
+    pub key: LinkKey,
+    pub id: Uuid,
+    pub program_id: ProgramId,
+    pub user_key: UserKey,
+    pub code: Code,
+    pub disabled: bool,
+    pub expires_at: Option<Timestamp>,
+    pub max_referrals: Option<i64>,
+    pub click_count: i64,
+    /// Those that are not rejected.
+    pub referral_count: i64,
+    /// Those that are not in review either.
+    #[serde(skip)]
+    pub active_count: i64,
+    /// The highest that `active_count` has been.
+    #[serde(skip)]
+    pub best_count: i64,
+    /// When it first had its present `active_count`, as a place in the key sequence.
+    #[serde(skip)]
+    pub reached_key: RowKey,
+    /// The active referrals that were imported as rewarded. They count toward every milestone.
+    #[serde(skip)]
+    pub prepaid_count: i64,
+    /// The highest that `prepaid_count` has been. Milestones up to it were paid elsewhere.
+    #[serde(skip)]
+    pub best_prepaid_count: i64,
+    pub created_at: Timestamp,
+}
+
+impl Link {
+    pub fn new(
+        key: LinkKey,
+        program_id: ProgramId,
+        user_key: UserKey,
+        code: Code,
+        created_at: Timestamp,
+    ) -> Self {
+        Self {
+            key,
+            // Random throughout, since it works as a code and must not be guessable.
+            id: Uuid::new_v4(),
+            program_id,
+            user_key,
+            code,
+            disabled: false,
+            expires_at: None,
+            max_referrals: None,
+            click_count: 0,
+            referral_count: 0,
+            active_count: 0,
+            best_count: 0,
+            reached_key: RowKey(0),
+            prepaid_count: 0,
+            best_prepaid_count: 0,
+            created_at,
+        }
+    }
+
+    /// Counts a referral in, with 1, or out, with -1.
+    pub fn count(&mut self, referral: &Referral, change: i64) {
+        let is_active = referral.state == ReferralState::Active;
+        self.referral_count += change * i64::from(referral.state != ReferralState::Rejected);
+        self.active_count += change * i64::from(is_active);
+        self.prepaid_count += change * i64::from(is_active && referral.is_prepaid);
+        self.best_prepaid_count = self.best_prepaid_count.max(self.prepaid_count);
+    }
+
+    /// Whether the link could win a sign-up at that time.
+    pub fn ensure_usable(&self, program: &Program, at: Timestamp) -> Result<(), Refusal> {
+        if self.disabled {
+            Err(Refusal::LinkDisabled)
+        } else if let Some(expired_at) = self.expires_at.filter(|expiry| *expiry <= at) {
+            Err(Refusal::LinkExpired { expired_at })
+        } else if let Some(max) = self.max_referrals.filter(|max| self.referral_count >= *max) {
+            Err(Refusal::LinkUsedUp { max })
+        } else if program.terms.paused {
+            Err(Refusal::ProgramPaused)
+        } else {
+            Ok(())
+        }
+    }
+}
+
+/// A link as callers see it.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct LinkView {
+    pub link: Link,
+    pub former_codes: Vec<Code>,
+    pub url: String,
+    pub uuid_url: String,
+    pub usable: bool,
+}
+
+impl LinkView {
+    pub fn new(
+        link: Link,
+        former_codes: Vec<Code>,
+        program: &Program,
+        site: &Site,
+        now: Timestamp,
+    ) -> Self {
+        let landing = site.landing_url(&program.terms.landing_url);
+        Self {
+            url: site.share_url(&landing, link.code.as_str()),
+            uuid_url: site.share_url(&landing, &link.id.to_string()),
+            usable: link.ensure_usable(program, now).is_ok(),
+            link,
+            former_codes,
+        }
+    }
+}
+
+impl Mentions for LinkView {
+    fn mentions(&self, users: &mut Vec<UserKey>) {
+        users.push(self.link.user_key);
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct NewLink {
+    pub program_id: ProgramId,
+    pub user_id: UserId,
+    /// `None` has one generated.
+    pub code: Option<Code>,
+    pub expires_at: Option<Timestamp>,
+    pub max_referrals: Option<i64>,
+}
+
+/// The outer `None` leaves a field as it is.
+#[derive(Clone, Debug)]
+pub struct LinkEdit {
+    pub id: Uuid,
+    pub code: Option<Code>,
+    pub disabled: Option<bool>,
+    pub expires_at: Option<Option<Timestamp>>,
+    pub max_referrals: Option<Option<i64>>,
+}
+
+impl LinkEdit {
+    pub fn apply(&self, link: Link) -> Link {
+        Link {
+            code: self.code.clone().unwrap_or(link.code),
+            disabled: self.disabled.unwrap_or(link.disabled),
+            expires_at: self.expires_at.unwrap_or(link.expires_at),
+            max_referrals: self.max_referrals.unwrap_or(link.max_referrals),
+            ..link
+        }
+    }
+}
+
+#[derive(Clone, Debug, Serialize)]
+pub struct LinkFilter {
+    pub program_id: Option<ProgramId>,
+    pub user_id: Option<UserId>,
+}

@@ -1,0 +1,181 @@
+//! The application's site: where links lead, and the cookie that visitors keep.
+
+use std::time::Duration;
+
+use cookie::{Cookie, SameSite};
+use percent_encoding::utf8_percent_encode;
+use serde::{Deserialize, Serialize};
+use url::Url;
+
+use super::{query, query::MAX_URL_BYTES};
+use crate::domain::error::{Parsed, quoted};
+
+#[derive(Clone, Debug)]
+pub struct Site {
+    pub base_url: Url,
+    /// The query parameter that carries the code.
+    pub parameter: String,
+    pub cookie_name: String,
+    pub cookie_domain: Option<String>,
+    pub cookie_secure: bool,
+}
+
+impl Site {
+    pub fn landing_url(&self, landing: &Landing) -> String {
+        let url = Url::parse(&landing.0).or_else(|_| {
+            // Not `Url::join`, which would drop the path of a site that lives in a folder.
+            let base = self.base_url.as_str().trim_end_matches('/');
+            Url::parse(&format!("{base}/{}", landing.0.trim_start_matches('/')))
+        });
+        // A code of the landing page's own would send a site's middleware round in a loop.
+        query::without(url.as_ref().unwrap_or(&self.base_url).as_str(), &self.parameter)
+    }
+
+    /// Takes what `landing_url` gives.
+    pub fn share_url(&self, landing_url: &str, code: &str) -> String {
+        query::with(landing_url, &self.parameter, code)
+    }
+
+    /// The visited URL less the code, fit for a Location header.
+    pub fn redirect_url(&self, visited: &str) -> String {
+        let mut url = String::new();
+        for c in query::without(visited, &self.parameter).chars() {
+            if c.is_control() {
+                url.extend(utf8_percent_encode(&c.to_string(), percent_encoding::CONTROLS));
+            } else {
+                url.push(c);
+            }
+        }
+        let scheme = url.split_once("://").map(|(scheme, _)| scheme.to_ascii_lowercase());
+        match scheme.as_deref() {
+            Some("http" | "https") => url,
+            // Browsers read "//host" and "/\host" as another site.
+            _ => format!("/{}", url.trim_start_matches(['/', '\\'])),
+        }
+    }
+
+    /// A Set-Cookie header value.
+    pub fn set_cookie(&self, token: &str, lifetime: Duration) -> String {
+        let seconds = lifetime.as_micros().div_ceil(1_000_000).try_into().unwrap_or(i64::MAX);
+        let mut cookie = Cookie::build((self.cookie_name.as_str(), token))
+            .path("/")
+            .http_only(true)
+            .same_site(SameSite::Lax)
+            .secure(self.cookie_secure)
+            .max_age(cookie::time::Duration::seconds(seconds));
+        if let Some(domain) = &self.cookie_domain {
+            cookie = cookie.domain(domain.as_str());
+        }
+        cookie.to_string()
+    }
+
+    pub fn clear_cookie(&self) -> String {
+        self.set_cookie("", Duration::ZERO)
+    }
+}
+
+/// An http(s) URL, or a path below the site's base URL.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Landing(String);
+
+impl Landing {
+    pub fn parse(text: &str) -> Parsed<Self> {
+        const RULE: &str = "use an http(s) URL, or a path such as /register";
+        let fits = match Url::parse(text) {
+            Ok(url) => matches!(url.scheme(), "http" | "https"),
+            Err(url::ParseError::RelativeUrlWithoutBase) => !text.starts_with("//"),
+            Err(_) => false,
+        };
+        if text.is_empty() {
+            Ok(Self("/".into()))
+        } else if text.len() > MAX_URL_BYTES {
+            Err(format!("is {} bytes long; use at most {MAX_URL_BYTES}", text.len()))
+        } else if !fits || text.contains(char::is_control) || text.trim() != text {
+            Err(format!("is {}; {RULE}", quoted(text)))
+        } else {
+            Ok(Self(text.into()))
+        }
+    }
+
+    pub fn as_str(&self) -> &str {
+        &self.0
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::domain::link::code::{Code, TypedCode};
+
+    fn site(base_url: &str) -> Site {
+        Site {
+            base_url: base_url.parse().unwrap(),
+            parameter: "via".into(),
+            cookie_name: "ref".into(),
+            cookie_domain: None,
+            cookie_secure: false,
+        }
+    }
+
+    #[test]
+    fn share_urls_put_the_code_last_in_the_query() {
+        for (base_url, landing, shared) in [
+            ("https://a.test", "", "https://a.test/?via=C"),
+            ("https://a.test/", "join", "https://a.test/join?via=C"),
+            ("https://a.test/shop/", "/join", "https://a.test/shop/join?via=C"),
+            ("https://a.test", "/join?plan=pro", "https://a.test/join?plan=pro&via=C"),
+            ("https://a.test", "/join?", "https://a.test/join?via=C"),
+            ("https://a.test", "/join?via=old&a=1#form", "https://a.test/join?a=1&via=C#form"),
+            ("https://a.test", "/#/join?a=1", "https://a.test/?via=C#/join?a=1"),
+            ("https://a.test", "/é x", "https://a.test/%C3%A9%20x?via=C"),
+            ("https://a.test", "http://b.test", "http://b.test/?via=C"),
+        ] {
+            let site = site(base_url);
+            assert_eq!(
+                site.share_url(&site.landing_url(&Landing::parse(landing).unwrap()), "C"),
+                shared
+            );
+        }
+    }
+
+    #[test]
+    fn a_landing_page_is_on_the_web() {
+        for text in
+            ["javascript:alert(1)", "ftp://a.test", "//a.test", "https://", "/a\r\nb", " /a"]
+        {
+            assert!(Landing::parse(text).is_err(), "{text:?}");
+        }
+    }
+
+    proptest! {
+        #![proptest_config(crate::domain::seeded())]
+
+        #[test]
+        fn a_share_url_leads_back_to_its_code_and_its_landing_page(
+            landing in "/?[a-zé]{0,6}(\\?[a-c]=[a-z%+]{0,4}(&[a-c]=[0-9]{0,3})?)?(#[a-z?=/]{0,6})?",
+            code in "[a-zA-Z0-9éж語_-]{1,12}",
+        ) {
+            let (site, landing) = (site("https://a.test/shop"), Landing::parse(&landing).unwrap());
+            let shared = site.share_url(&site.landing_url(&landing), &code);
+
+            let parsed = Url::parse(&shared).unwrap();
+            prop_assert_eq!(parsed.as_str(), &shared);
+            prop_assert_eq!(parsed.query_pairs().last().unwrap(), ("via".into(), (&code).into()));
+            let typed = TypedCode::read(&shared, "via");
+            prop_assert_eq!(typed.candidates(), [Code::parse(&code).unwrap().folded()]);
+            prop_assert_eq!(site.redirect_url(&shared), site.landing_url(&landing));
+        }
+
+        #[test]
+        fn a_visited_path_never_redirects_to_another_site(
+            visited in "[/\\\\ \t\r\n]{0,4}(javascript:|b\\.test)?[/a-z?=&]{0,8}",
+        ) {
+            let site = site("https://a.test");
+            let redirect = site.redirect_url(&visited);
+            prop_assert!(!redirect.contains(char::is_control));
+            prop_assert_eq!(site.base_url.join(&redirect).unwrap().origin(), site.base_url.origin());
+        }
+    }
+}

@@ -1,0 +1,111 @@
+//! Rewards: what someone earned, and how far the granting has come.
+
+pub mod allowance;
+pub mod condition;
+pub mod conversion;
+pub mod decision;
+pub mod milestone;
+pub mod occasion;
+pub mod refund;
+pub mod rule;
+pub mod tally;
+
+use refund::Kept;
+use serde::{Deserialize, Serialize};
+use strum::{EnumString, IntoStaticStr};
+use uuid::Uuid;
+
+use super::{
+    amount::{Amount, Unit},
+    id::{ConversionId, ProgramId, RewardKey, RuleId, Target, UserId, UserKey},
+    time::Timestamp,
+    user::Mentions,
+};
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Reward {
+    pub key: RewardKey,
+    pub id: Uuid,
+    pub program_id: ProgramId,
+    pub program_revision: i64,
+    pub rule_id: RuleId,
+    pub recipient_key: UserKey,
+    pub referee_key: UserKey,
+    pub conversion_id: Option<ConversionId>,
+    /// `None` while there is no amount: where the rule names none, and the handler has not either.
+    pub unit: Option<Unit>,
+    /// As earned.
+    pub amount_minor: i64,
+    pub reversed_minor: i64,
+    pub handler: Target,
+    /// It goes to the balance: through the "ledger" handler, or as another handler's credit.
+    pub in_ledger: bool,
+    pub state: RewardState,
+    pub created_at: Timestamp,
+    /// When its sign-up or conversion occurred, which decides the periods of its caps.
+    pub occurred_at: Timestamp,
+    pub release_at: Option<Timestamp>,
+    /// `release_at`, until that time has been acted on.
+    #[serde(skip)]
+    pub due_at: Option<Timestamp>,
+    pub granted_at: Option<Timestamp>,
+    pub handler_reference: String,
+    pub decline_reason: String,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, EnumString, IntoStaticStr)]
+#[serde(rename_all = "snake_case")]
+#[strum(serialize_all = "snake_case")]
+pub enum RewardState {
+    Held,
+    Pending,
+    Granted,
+    Declined,
+    Reversed,
+}
+
+impl Reward {
+    /// What has not been taken back.
+    pub fn left_minor(&self) -> i64 {
+        self.amount_minor - self.reversed_minor
+    }
+
+    /// The reward once it keeps no more than that, or `None` if nothing changes.
+    pub fn shrunk(&self, kept: Kept) -> Option<Self> {
+        match kept {
+            _ if matches!(self.state, RewardState::Declined | RewardState::Reversed) => None,
+            Kept::Minor(minor) if minor < self.left_minor() => {
+                Some(Self { reversed_minor: self.amount_minor - minor, ..self.clone() })
+            }
+            Kept::Nothing => Some(Self {
+                reversed_minor: self.amount_minor,
+                state: RewardState::Reversed,
+                due_at: None,
+                ..self.clone()
+            }),
+            Kept::All | Kept::Minor(_) => None,
+        }
+    }
+
+    pub fn set_amount(&mut self, amount: Amount) {
+        (self.amount_minor, self.unit) = (amount.minor, Some(amount.unit));
+    }
+
+    pub fn amount(&self) -> Option<Amount> {
+        self.unit.as_ref().map(|unit| Amount::new(self.amount_minor, unit))
+    }
+}
+
+impl Mentions for Reward {
+    fn mentions(&self, users: &mut Vec<UserKey>) {
+        users.extend([self.recipient_key, self.referee_key]);
+    }
+}
+
+#[derive(Clone, Debug, Serialize)]
+pub struct RewardFilter {
+    pub program_id: Option<ProgramId>,
+    pub recipient_id: Option<UserId>,
+    pub referee_id: Option<UserId>,
+    pub state: Option<RewardState>,
+}

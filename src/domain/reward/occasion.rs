@@ -1,0 +1,43 @@
+//! The sign-up or conversion that rules are applied to.
+
+use super::{
+    condition::{Facts, Memo},
+    conversion::Conversion,
+};
+use crate::domain::{
+    amount::Amount,
+    id::{Action, ConversionId},
+    payload::Payload,
+    time::Timestamp,
+};
+
+pub struct Occasion {
+    pub action: Action,
+    pub conversion_id: Option<ConversionId>,
+    pub amount: Option<Amount>,
+    pub at: Timestamp,
+    pub facts: Facts,
+}
+
+impl Occasion {
+    /// One without a conversion.
+    pub fn bare(action: Action, at: Timestamp) -> Self {
+        Self {
+            facts: Facts::new(&action, None, &Payload::default()),
+            action,
+            conversion_id: None,
+            amount: None,
+            at,
+        }
+    }
+    pub fn of(conversion: &Conversion, memo: &Memo) -> Self {
+        Self {
+            action: conversion.action.clone(),
+            conversion_id: Some(conversion.id.clone()),
+            amount: conversion.amount(),
+            at: conversion.occurred_at,
+            facts: Facts::new(&conversion.action, conversion.amount(), &conversion.payload)
+                .remembering(memo),
+        }
+    }
+}

@@ -1,0 +1,213 @@
+//! Reward rules, and what one pays for a sign-up or a conversion.
+
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+
+use super::{
+    allowance::Cap,
+    condition::Condition,
+    decision::{Outcome, Reason},
+    occasion::Occasion,
+};
+use crate::domain::{
+    amount::{Amount, BasisPoints},
+    error::Invalid,
+    id::{Action, RuleId, Target, UserKey},
+    payload::Payload,
+    referral::Referral,
+};
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Rule {
+    pub id: RuleId,
+    pub action: Action,
+    pub recipient: Recipient,
+    /// How many referrals the reward passes through. It is 1 for the referee.
+    pub level: usize,
+    pub pay: Pay,
+    pub handler: Target,
+    pub handler_params: Payload,
+    pub max_per_referral: Option<i32>,
+    pub within_months: Option<u32>,
+    pub min_conversion: Option<Amount>,
+    pub milestone: Option<i32>,
+    pub condition: Option<Condition>,
+    pub hold: Option<Duration>,
+    pub caps: Vec<Cap>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Recipient {
+    Referrer,
+    Referee,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Pay {
+    Fixed(Amount),
+    Share(BasisPoints),
+    /// The handler grants something that has no amount, or answers with one to credit.
+    ByHandler,
+}
+
+/// What a rule would pay, and the arithmetic in words.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Offer {
+    pub amount: Option<Amount>,
+    pub detail: String,
+}
+
+impl Rule {
+    /// Refuses fields that are each fine, but make no sense together.
+    pub fn ensure_coherent(&self) -> Result<(), Invalid> {
+        let (is_share, is_signup) = (matches!(self.pay, Pay::Share(_)), self.action.is_signup());
+        let (to_referee, is_milestone) =
+            (self.recipient == Recipient::Referee, self.milestone.is_some());
+        let pays_places =
+            matches!(&self.pay, Pay::Fixed(amount) if amount.unit.as_str() == "PLACES");
+        let clashes = [
+            (
+                self.handler.is_waitlist() && !pays_places,
+                "fixed",
+                "is required for the waitlist, in the unit PLACES",
+            ),
+            (
+                self.handler.is_ledger() && self.pay == Pay::ByHandler,
+                "amount",
+                "is required for the ledger; set fixed or basis_points",
+            ),
+            (
+                is_signup && is_share,
+                "basis_points",
+                "is set, but a sign-up has no amount; use fixed",
+            ),
+            (
+                is_signup && self.min_conversion.is_some(),
+                "min_conversion",
+                "is set, but a sign-up has no amount; remove it",
+            ),
+            (to_referee && self.level > 1, "level", "is for the REFERRER only; remove it"),
+            (
+                is_milestone && (to_referee || self.level > 1),
+                "milestone",
+                "is for the direct referrer only; remove recipient and level",
+            ),
+            (is_milestone && is_share, "milestone", "cannot pay a share; use fixed"),
+        ];
+        match clashes.into_iter().find(|(clash, ..)| *clash) {
+            Some((_, field, fault)) => Err(Invalid::new(field, fault)),
+            None => Ok(()),
+        }
+    }
+
+    /// Who earns. `upline` starts at the referee's own referral.
+    pub fn recipient_in(&self, upline: &[Referral]) -> Result<UserKey, Reason> {
+        let nobody =
+            || Outcome::NoRecipient.because(format!("nobody stands at level {}", self.level));
+        let referral = upline.get(self.level - 1).ok_or_else(nobody)?;
+        Ok(match self.recipient {
+            Recipient::Referrer => referral.referrer_key,
+            Recipient::Referee => referral.referee_key,
+        })
+    }
+
+    /// The checks run in this order, and the first refusal is the one reported. `referrals` is the
+    /// recipient's count of active ones.
+    pub fn ensure_met(
+        &self,
+        occasion: &Occasion,
+        referral: &Referral,
+        referrals: i64,
+    ) -> Result<(), Reason> {
+        ensure_not_free(occasion)?;
+        // A referral counts toward a milestone however often it has earned.
+        if self.milestone.is_none() {
+            self.ensure_under_limit(referral)?;
+        }
+        self.ensure_in_time(occasion, referral)?;
+        self.ensure_minimum(occasion)?;
+        self.ensure_condition(occasion, referrals)
+    }
+
+    pub fn ensure_under_limit(&self, referral: &Referral) -> Result<(), Reason> {
+        match self.max_per_referral {
+            Some(max) if referral.times_earned(&self.id) >= max.into() => {
+                let detail = format!("this referral has reached the max_per_referral of {max}");
+                Err(Outcome::LimitReached.because(detail))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    fn ensure_in_time(&self, occasion: &Occasion, referral: &Referral) -> Result<(), Reason> {
+        match self.within_months.map(|months| referral.signed_up_at.plus_months(months)) {
+            Some(end) if occasion.at >= end => {
+                Err(Outcome::TooLate.because(format!("the rule ended for this referral at {end}")))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    fn ensure_minimum(&self, occasion: &Occasion) -> Result<(), Reason> {
+        let Some(minimum) = &self.min_conversion else { return Ok(()) };
+        let detail = match &occasion.amount {
+            Some(amount) if amount.unit != minimum.unit => {
+                format!("{amount} is not in the unit of the minimum, {minimum}")
+            }
+            Some(amount) if amount.minor < minimum.minor => {
+                format!("{amount} is below the minimum of {minimum}")
+            }
+            Some(_) => return Ok(()),
+            None => format!("there is no amount, and the minimum is {minimum}"),
+        };
+        Err(Outcome::BelowMinimum.because(detail))
+    }
+
+    fn ensure_condition(&self, occasion: &Occasion, referrals: i64) -> Result<(), Reason> {
+        let detail = match self
+            .condition
+            .as_ref()
+            .map(|condition| condition.holds(&occasion.facts, referrals))
+        {
+            None | Some(Ok(true)) => return Ok(()),
+            Some(Ok(false)) => "the condition is false".into(),
+            Some(Err(fault)) => format!("the condition cannot be computed: {fault}"),
+        };
+        Err(Outcome::ConditionNotMet.because(detail))
+    }
+
+    /// Before caps and budgets.
+    pub fn price(&self, occasion: &Occasion) -> Result<Offer, Reason> {
+        match (&self.pay, &occasion.amount) {
+            (Pay::Fixed(amount), _) => {
+                Ok(Offer { amount: Some(amount.clone()), detail: format!("a fixed {amount}") })
+            }
+            (Pay::ByHandler, _) => {
+                Ok(Offer { amount: None, detail: "the handler decides what to grant".into() })
+            }
+            (Pay::Share(share), None) => {
+                Err(Outcome::ZeroAmount.because(format!("there is no amount to take {share} of")))
+            }
+            (Pay::Share(share), Some(total)) => {
+                let amount = share.of(total);
+                let detail = format!("{share} of {total} is {}", amount.minor);
+                match amount.minor {
+                    0 => Err(Outcome::ZeroAmount.because(detail)),
+                    _ => Ok(Offer { amount: Some(amount), detail }),
+                }
+            }
+        }
+    }
+}
+
+fn ensure_not_free(occasion: &Occasion) -> Result<(), Reason> {
+    match &occasion.amount {
+        Some(amount) if amount.minor == 0 => {
+            Err(Outcome::ZeroAmount.because(format!("the conversion is for {amount}")))
+        }
+        _ => Ok(()),
+    }
+}

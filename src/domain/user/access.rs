@@ -1,0 +1,79 @@
+//! API keys, and what their roles allow.
+
+use std::collections::HashMap;
+
+use rand::distr::{Alphanumeric, SampleString};
+use sha2::{Digest, Sha256};
+use strum::{Display, EnumString, IntoStaticStr};
+
+use crate::domain::{
+    error::{Error, Parsed, Result},
+    id::{KeyName, RowKey},
+    time::Timestamp,
+};
+
+/// Each may do all that the ones before it may.
+#[derive(
+    Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Display, EnumString, IntoStaticStr,
+)]
+#[strum(serialize_all = "snake_case")]
+pub enum Role {
+    Reader,
+    Service,
+    Admin,
+}
+
+impl Role {
+    pub fn parse(text: &str) -> Parsed<Self> {
+        text.parse().map_err(|_| "use reader, service or admin".into())
+    }
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct ApiKey {
+    pub key: RowKey,
+    pub name: KeyName,
+    pub role: Role,
+    pub hash: Vec<u8>,
+    pub created_at: Timestamp,
+    pub revoked_at: Option<Timestamp>,
+}
+
+/// About 238 random bits. The prefix lets secret scanners know it.
+pub fn new_key() -> String {
+    format!("rfd_{}", Alphanumeric.sample_string(&mut rand::rng(), 40))
+}
+
+/// A key is far too long to guess, so a slow hash would add nothing.
+pub fn hash(key: &[u8]) -> Vec<u8> {
+    Sha256::digest(key).to_vec()
+}
+
+/// Who may call.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Callers {
+    Anyone,
+    /// By the hash of their key.
+    Holders(HashMap<Vec<u8>, Role>),
+}
+
+impl Callers {
+    /// `keys` includes the revoked ones: revoking the last key must not open the door.
+    pub fn of(keys: Vec<ApiKey>, is_loopback: bool) -> Self {
+        if keys.is_empty() && is_loopback {
+            return Self::Anyone;
+        }
+        Self::Holders(
+            keys.into_iter()
+                .filter(|key| key.revoked_at.is_none())
+                .map(|key| (key.hash, key.role))
+                .collect(),
+        )
+    }
+
+    pub fn admit(&self, hash: Option<&[u8]>, needed: Role) -> Result<()> {
+        let Self::Holders(roles) = self else { return Ok(()) };
+        let held = *hash.and_then(|hash| roles.get(hash)).ok_or(Error::BadApiKey)?;
+        if held < needed { Err(Error::RoleTooLow { needed, held }) } else { Ok(()) }
+    }
+}

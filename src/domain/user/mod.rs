@@ -1,0 +1,103 @@
+//! Users. They live in the application; this service knows little more than their ids.
+
+pub mod access;
+pub mod erasure;
+
+use std::collections::BTreeMap;
+
+use super::{
+    error::Error,
+    id::{UserId, UserKey},
+    time::Timestamp,
+};
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct User {
+    pub key: UserKey,
+    pub id: UserId,
+    /// When their earliest conversion for more than zero occurred.
+    pub first_paid_at: Option<Timestamp>,
+    /// Then `id` is a random one.
+    pub is_erased: bool,
+}
+
+impl User {
+    pub fn erased(key: UserKey) -> Self {
+        Self {
+            key,
+            id: UserId::trusted(format!("erased-{}", uuid::Uuid::new_v4())),
+            first_paid_at: None,
+            is_erased: true,
+        }
+    }
+
+    pub fn ensure_not_erased(&self) -> Result<(), Error> {
+        if self.is_erased {
+            Err(Error::WrongState("the user was erased, and that is final"))
+        } else {
+            Ok(())
+        }
+    }
+}
+
+/// A record that refers to users by key.
+pub trait Mentions {
+    fn mentions(&self, users: &mut Vec<UserKey>);
+}
+
+impl Mentions for () {
+    fn mentions(&self, _: &mut Vec<UserKey>) {}
+}
+
+impl<T: Mentions> Mentions for Vec<T> {
+    fn mentions(&self, users: &mut Vec<UserKey>) {
+        self.iter().for_each(|item| item.mentions(users));
+    }
+}
+
+impl<T: Mentions> Mentions for Option<T> {
+    fn mentions(&self, users: &mut Vec<UserKey>) {
+        self.iter().for_each(|item| item.mentions(users));
+    }
+}
+
+/// The ids behind some user keys.
+#[derive(Clone, Debug, Default)]
+pub struct Names(pub BTreeMap<UserKey, UserId>);
+
+impl Names {
+    pub fn of(&self, user: UserKey) -> String {
+        self.0.get(&user).expect("`Mentions` lists every user of a record").to_string()
+    }
+}
+
+/// A result, with the ids of the users that it mentions.
+#[derive(Clone, Debug)]
+pub struct Named<T> {
+    pub value: T,
+    pub names: Names,
+}
+
+/// The result of a write that is safe to repeat.
+#[derive(Clone, Debug)]
+pub struct Recorded<T> {
+    pub value: T,
+    /// An earlier call did the work.
+    pub replayed: bool,
+}
+
+impl<T> Recorded<T> {
+    pub fn new(value: T) -> Self {
+        Self { value, replayed: false }
+    }
+
+    pub fn replayed(value: T) -> Self {
+        Self { value, replayed: true }
+    }
+}
+
+impl<T: Mentions> Mentions for Recorded<T> {
+    fn mentions(&self, users: &mut Vec<UserKey>) {
+        self.value.mentions(users);
+    }
+}

@@ -1,0 +1,27 @@
+//! `GET /metrics`.
+
+use std::time::Duration;
+
+use hyper::{Request, Response, StatusCode, body::Incoming, header};
+use tokio::time::timeout;
+
+use crate::{
+    http::{plain, with},
+    store::{Store, now},
+};
+
+/// The other metrics matter most just when the database does not answer.
+const BACKLOG_TIMEOUT: Duration = Duration::from_secs(2);
+
+pub async fn answer(store: &Store, request: Request<Incoming>) -> Response<String> {
+    if request.uri().path() != "/metrics" {
+        return plain(StatusCode::NOT_FOUND);
+    }
+    let backlog = timeout(BACKLOG_TIMEOUT, store.backlog()).await.ok().and_then(Result::ok);
+    let text = store.metrics().render(store.queued_writes(), backlog.as_deref(), now());
+    with(
+        Response::new(text),
+        header::CONTENT_TYPE,
+        "application/openmetrics-text; version=1.0.0; charset=utf-8",
+    )
+}

@@ -1,0 +1,177 @@
+//! One server's Prometheus metrics. Every label's values come from the code or the configuration,
+//! never from a caller.
+
+pub mod endpoint;
+
+use std::time::Duration;
+
+use prometheus_client::{
+    metrics::{
+        counter::Counter,
+        family::Family,
+        gauge::Gauge,
+        histogram::{Histogram, exponential_buckets},
+    },
+    registry::{Metric, Registry},
+};
+
+use crate::domain::{
+    feed::delivery::DeliveryState,
+    id::Target,
+    referral::attribution::{Attribution, Refusal},
+    reward::{conversion::ConversionView, decision::DecisionView},
+    time::Timestamp,
+    user::Recorded,
+};
+
+type Fixed<const N: usize> = [(&'static str, &'static str); N];
+type ByTarget = [(&'static str, String); 2];
+
+pub struct Metrics {
+    registry: Registry,
+    calls: Family<Fixed<2>, Counter>,
+    call_seconds: Family<Fixed<1>, Histogram>,
+    queue: Gauge,
+    batch_size: Histogram,
+    batch_seconds: Histogram,
+    outcomes: Family<Fixed<2>, Counter>,
+    attempts: Family<ByTarget, Counter>,
+    backlog: Family<ByTarget, Gauge>,
+    backlog_age: Family<ByTarget, Gauge>,
+}
+
+impl Metrics {
+    pub fn new() -> Self {
+        fn add<M: Metric + Clone>(registry: &mut Registry, name: &str, help: &str, metric: M) -> M {
+            registry.register(name, help, metric.clone());
+            metric
+        }
+        let seconds: fn() -> Histogram = || Histogram::new(exponential_buckets(0.0005, 2.0, 16));
+        let mut registry = Registry::with_prefix("referrald");
+        let all = &mut registry;
+        Self {
+            calls: add(all, "calls", "gRPC calls, by method and status", Family::default()),
+            call_seconds: add(
+                all,
+                "call_duration_seconds",
+                "Time to a call's reply",
+                Family::new_with_constructor(seconds),
+            ),
+            queue: add(
+                all,
+                "writer_queue",
+                "Writes that are accepted and not yet answered",
+                Gauge::default(),
+            ),
+            batch_size: add(
+                all,
+                "writer_batch_size",
+                "Calls in a transaction",
+                Histogram::new(exponential_buckets(1.0, 2.0, 12)),
+            ),
+            batch_seconds: add(
+                all,
+                "writer_batch_duration_seconds",
+                "Time of a transaction",
+                seconds(),
+            ),
+            outcomes: add(
+                all,
+                "outcomes",
+                "Outcomes of clicks, sign-ups and rules",
+                Family::default(),
+            ),
+            attempts: add(
+                all,
+                "delivery_attempts",
+                "Calls to handlers and webhooks",
+                Family::default(),
+            ),
+            backlog: add(
+                all,
+                "deliveries",
+                "Deliveries that are pending or failed, on all replicas",
+                Family::default(),
+            ),
+            backlog_age: add(
+                all,
+                "deliveries_oldest_seconds",
+                "Age of the oldest of those",
+                Family::default(),
+            ),
+            registry,
+        }
+    }
+
+    pub fn call(&self, method: &'static str, status: &'static str, time: Duration) {
+        self.calls.get_or_create(&[("method", method), ("status", status)]).inc();
+        self.call_seconds.get_or_create(&[("method", method)]).observe(time.as_secs_f64());
+    }
+
+    pub fn batch(&self, size: usize, time: Duration) {
+        self.batch_size.observe(size as f64);
+        self.batch_seconds.observe(time.as_secs_f64());
+    }
+
+    pub fn click(&self, outcome: &Result<(), Refusal>) {
+        self.outcome("click", outcome.as_ref().map_or_else(Into::into, |()| "accepted"));
+    }
+
+    pub fn signup(&self, attributions: &[Attribution]) {
+        for attribution in attributions {
+            match attribution {
+                Attribution::Refused(refused) => self.outcome("signup", (&refused.refusal).into()),
+                Attribution::Accepted { replayed: true, .. } => {}
+                Attribution::Accepted { decisions, .. } => {
+                    self.outcome("signup", "accepted");
+                    self.decisions(decisions);
+                }
+            }
+        }
+    }
+
+    pub fn conversion(&self, recorded: &Recorded<ConversionView>) {
+        if !recorded.replayed {
+            self.decisions(&recorded.value.decisions);
+        }
+    }
+
+    pub fn attempt(&self, target: &Target, succeeded: bool) {
+        let result = if succeeded { "ok" } else { "error" };
+        self.attempts
+            .get_or_create(&[("target", target.to_string()), ("result", result.into())])
+            .inc();
+    }
+
+    /// In the OpenMetrics text format, with the figures that are read at the time. Without a
+    /// `backlog` the last one stands, so that an alert does not end because the database is slow.
+    pub fn render(
+        &self,
+        queued: usize,
+        backlog: Option<&[(Target, DeliveryState, i64, Timestamp)]>,
+        now: Timestamp,
+    ) -> String {
+        self.queue.set(queued as i64);
+        if backlog.is_some() {
+            self.backlog.clear();
+            self.backlog_age.clear();
+        }
+        for (target, state, count, oldest) in backlog.unwrap_or_default() {
+            let labels = [("target", target.to_string()), ("state", <&str>::from(state).into())];
+            self.backlog.get_or_create(&labels).set(*count);
+            self.backlog_age.get_or_create(&labels).set(oldest.until(now).as_secs() as i64);
+        }
+        let mut text = String::new();
+        prometheus_client::encoding::text::encode(&mut text, &self.registry)
+            .expect("a String takes any text");
+        text
+    }
+
+    fn decisions(&self, decisions: &[DecisionView]) {
+        decisions.iter().for_each(|view| self.outcome("rule", view.decision.reason.outcome.into()));
+    }
+
+    fn outcome(&self, of: &'static str, outcome: &'static str) {
+        self.outcomes.get_or_create(&[("of", of), ("outcome", outcome)]).inc();
+    }
+}

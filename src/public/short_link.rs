@@ -1,0 +1,100 @@
+//! `GET /r/{code}`: counts the click, sets the cookie, and redirects to the landing page.
+
+use std::{sync::Arc, time::Duration};
+
+use cookie::Cookie;
+use hyper::{HeaderMap, Method, Request, Response, StatusCode, body::Incoming, header};
+use tokio::{sync::Semaphore, time::timeout};
+
+use crate::{
+    domain::link::{
+        bot::is_bot,
+        click::{Visit, Visited},
+        code::TypedCode,
+        query,
+        query::MAX_URL_BYTES,
+    },
+    http::{plain, with},
+    store::Store,
+};
+
+/// The most places that visitors take in the store's queues, and so in any batch.
+const MAX_VISITS: usize = 32;
+const VISIT_TIMEOUT: Duration = Duration::from_secs(5);
+
+pub struct ShortLinks {
+    store: Store,
+    turns: Arc<Semaphore>,
+}
+
+impl ShortLinks {
+    pub fn new(store: Store) -> Self {
+        Self { store, turns: Semaphore::new(MAX_VISITS).into() }
+    }
+
+    pub async fn answer(&self, request: Request<Incoming>) -> Response<String> {
+        let (path, query) = (request.uri().path(), request.uri().query().unwrap_or_default());
+        if !path.starts_with("/r/") {
+            return plain(StatusCode::NOT_FOUND);
+        }
+        if !matches!(*request.method(), Method::GET | Method::HEAD) {
+            return with(plain(StatusCode::METHOD_NOT_ALLOWED), header::ALLOW, "GET, HEAD");
+        }
+        if path.len() + query.len() > MAX_URL_BYTES {
+            return plain(StatusCode::URI_TOO_LONG);
+        }
+        // Unlike a redirect without the cookie, this lets a reload keep the referral.
+        let Some(visited) = self.record(self.visit(&request)).await else {
+            return with(plain(StatusCode::SERVICE_UNAVAILABLE), header::RETRY_AFTER, "1");
+        };
+        let site = self.store.site();
+        let location = query::passing_on(&visited.landing_url, query, &site.parameter);
+        let redirect = with(plain(StatusCode::FOUND), header::LOCATION, &location);
+        match visited.token.filter(|_| visited.outcome.is_ok()) {
+            Some((token, lifetime)) => {
+                with(redirect, header::SET_COOKIE, &site.set_cookie(&token, lifetime))
+            }
+            None => redirect,
+        }
+    }
+
+    fn visit(&self, request: &Request<Incoming>) -> Visit {
+        let (site, headers) = (self.store.site(), request.headers());
+        let cookies = texts(headers, "cookie").flat_map(Cookie::split_parse);
+        let token = cookies.flatten().find(|cookie| cookie.name() == site.cookie_name);
+        Visit {
+            code: TypedCode::read(request.uri().path(), &site.parameter),
+            token: token.map(|cookie| cookie.value().to_owned()).unwrap_or_default(),
+            by_bot: request.method() == Method::HEAD
+                || is_prefetch(headers)
+                || texts(headers, "user-agent").any(|agent| is_bot(&agent)),
+        }
+    }
+
+    async fn record(&self, visit: Visit) -> Option<Visited> {
+        let in_turn = async {
+            let (turn, store) =
+                (self.turns.clone().acquire_owned().await.ok()?, self.store.clone());
+            // The turn must last as long as the place in the queue, even if the visitor is gone.
+            tokio::spawn(async move { (store.record_click(visit).await, turn).0 }).await.ok()?.ok()
+        };
+        Some(timeout(VISIT_TIMEOUT, in_turn).await.ok()??.value)
+    }
+}
+
+/// Other cookies of the site may hold bytes that are not text.
+fn texts<'a>(headers: &'a HeaderMap, name: &str) -> impl Iterator<Item = String> + use<'a> {
+    headers
+        .get_all(name)
+        .into_iter()
+        .map(|value| String::from_utf8_lossy(value.as_bytes()).into_owned())
+}
+
+fn is_prefetch(headers: &HeaderMap) -> bool {
+    let mut purposes = ["sec-purpose", "purpose", "x-purpose", "x-moz"]
+        .into_iter()
+        .flat_map(|name| texts(headers, name));
+    purposes.any(|purpose| {
+        ["prefetch", "preview"].iter().any(|word| purpose.to_ascii_lowercase().contains(word))
+    })
+}

@@ -1,0 +1,59 @@
+//! Copies SQLite's log into the database file beside the writer, whose callers would otherwise
+//! wait for that every few batches.
+
+use std::time::Duration;
+
+use sea_orm::{ConnectionTrait, DbBackend, DbErr, Statement};
+
+use crate::store::{Database, Sleeper, Store};
+
+/// A longer one copies fewer pages twice, but commits then queue for the disk behind a larger copy.
+const INTERVAL: Duration = Duration::from_millis(75);
+
+/// Before it, a checkpoint beside a commit can lose that commit:
+/// <https://sqlite.org/wal.html#the_wal_reset_bug>. Cargo.lock has a later one, but a program that
+/// embeds the server may not.
+const FIRST_SAFE_VERSION: [u32; 3] = [3, 51, 3];
+
+impl Store {
+    /// Runs for as long as it is of use. It is only for speed: each commit is durable without it,
+    /// and SQLite makes checkpoints itself once the log is long.
+    pub async fn keep_log_short(&self) {
+        let database = &self.shared.database;
+        if !sqlite_version(database).await.is_some_and(|version| is_safe(&version)) {
+            return;
+        }
+        loop {
+            self.work_for(Sleeper::Checkpoints).await;
+            tokio::time::sleep(INTERVAL).await;
+            if let Err(error) = checkpoint(database).await {
+                tracing::warn!(%error, "a checkpoint failed");
+            }
+        }
+    }
+}
+
+/// The log starts over only if all of it was copied. So each pass takes what came during the one
+/// before, and only the last and shortest holds up the writer.
+async fn checkpoint(database: &Database) -> Result<(), DbErr> {
+    for pool in [&database.readers, &database.readers, &database.writer] {
+        pool.execute_unprepared("PRAGMA wal_checkpoint(PASSIVE)").await?;
+    }
+    Ok(())
+}
+
+async fn sqlite_version(Database { readers, .. }: &Database) -> Option<String> {
+    let backend = Some(readers.get_database_backend()).filter(|it| *it == DbBackend::Sqlite)?;
+    let select = Statement::from_string(backend, "SELECT sqlite_version()");
+    readers.query_one_raw(select).await.ok()??.try_get_by_index(0).ok()
+}
+
+fn is_safe(version: &str) -> bool {
+    version.split('.').map_while(|part| part.parse::<u32>().ok()).ge(FIRST_SAFE_VERSION)
+}
+
+#[test]
+fn versions_are_compared_as_numbers() {
+    let versions = ["3.9.9", "3.51.2", "", "3.51.3", "3.51.10", "3.54.1", "4.0.0"];
+    assert_eq!(versions.map(is_safe), [false, false, false, true, true, true, true]);
+}

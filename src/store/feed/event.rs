@@ -1,0 +1,118 @@
+//! Adds events to the feed, in the transaction of whatever they report.
+
+use std::collections::BTreeSet;
+
+use uuid::Uuid;
+
+use crate::{
+    domain::{
+        feed::{
+            delivery::{Delivery, Errand},
+            event::{Event, EventKind, Subject},
+        },
+        id::UserKey,
+        link::code::TypedCode,
+        referral::attribution::Refused,
+        secret::Fingerprint,
+        time::Timestamp,
+        user::Mentions,
+    },
+    store::engine::{Books, Json, Step, table},
+};
+
+table! {
+    mod events = "events" for Event {
+        Number(number: i64),
+        id: Uuid,
+        kind: EventKind,
+        subject: Json<Subject>,
+        created_at: Timestamp,
+    }
+    enum EventBy {}
+}
+
+type Involvement = event_users::Model;
+
+table! {
+    mod event_users = "event_users" for Involvement {
+        Pair(user_key: UserKey, number: i64),
+    }
+    enum InvolvementBy { User(user_key: UserKey) }
+}
+
+type ReportedRefusal = refusals::Model;
+
+table! {
+    mod refusals = "refusals" for ReportedRefusal {
+        Pair(user_key: UserKey, fingerprint: Fingerprint),
+    }
+    enum ReportedRefusalBy {}
+}
+
+/// A place in the feed. A cause takes one first, so that it comes before its effects even though
+/// its subject includes them.
+#[must_use = "a place that stays empty is a gap in the feed"]
+pub struct Place(i64);
+
+impl Books {
+    pub fn emit(&mut self, kind: EventKind, subject: Subject) {
+        let place = self.next_place();
+        self.emit_at(place, kind, subject, Vec::new());
+    }
+
+    pub fn next_place(&mut self) -> Place {
+        self.head.last_event += 1;
+        Place(self.head.last_event)
+    }
+
+    /// The event is listed for the users that its subject mentions, and for `concerned`.
+    pub fn emit_at(
+        &mut self,
+        Place(number): Place,
+        kind: EventKind,
+        subject: Subject,
+        mut concerned: Vec<UserKey>,
+    ) {
+        let event = Event { number, id: Uuid::now_v7(), kind, subject, created_at: self.now };
+        event.mentions(&mut concerned);
+        for user_key in BTreeSet::from_iter(concerned) {
+            self.put(Involvement { user_key, number });
+        }
+        let shared = self.shared.clone();
+        for (target, _) in shared.settings.webhooks.iter().filter(|(_, kinds)| kinds.includes(kind))
+        {
+            let delivery = Delivery::new(
+                self.next_key(),
+                Uuid::now_v7(),
+                target.clone(),
+                Errand::Notify,
+                event.id,
+                self.now,
+            );
+            self.schedule(Delivery { event_number: Some(number), ..delivery });
+        }
+        self.put(event);
+    }
+
+    /// Reports a refusal, unless an earlier call for this user met the same one.
+    pub fn emit_refusal(
+        &mut self,
+        user_key: UserKey,
+        refused: &Refused,
+        typed: Option<&TypedCode>,
+    ) -> Step<()> {
+        let unknown_code = typed.filter(|_| refused.link.is_none()).map(TypedCode::candidates);
+        let fingerprint = self
+            .shared
+            .secret
+            .fingerprint("refusal", &(&refused.refusal, &refused.link, unknown_code));
+        if self.find(ReportedRefusalBy::Pair(user_key, fingerprint))?.is_none() {
+            self.put(ReportedRefusal { user_key, fingerprint });
+            self.emit(
+                EventKind::ReferralRefused,
+                Subject::Refusal { user_key, refused: refused.clone() },
+            );
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,54 @@
+//! The ledger as it bears on one program. Balances themselves span all programs.
+
+use super::{balances, ledger_entries};
+use crate::{
+    domain::{
+        error::Result,
+        id::ProgramId,
+        ledger::{Balance, Entry, EntryKind},
+        page::{Page, PageRequest},
+        user::Named,
+    },
+    store::{Store, link::LinkBy, referral::ReferralBy, reward::RewardBy},
+};
+
+impl Store {
+    /// The entries of the program's rewards. The others are `None`.
+    pub async fn entries_in(
+        &self,
+        program_id: Option<ProgramId>,
+        page: PageRequest,
+    ) -> Result<Named<Page<Option<Entry>>>> {
+        let listing = self.listing::<Entry>(ledger_entries::Column::Key, &());
+        self.list_as(listing, page, move |books, entry| {
+            let Some(program_id) = &program_id else { return Ok(Some(entry)) };
+            let reward_id = entry
+                .source_id
+                .parse()
+                .ok()
+                .filter(|_| matches!(entry.kind, EntryKind::Reward | EntryKind::Reversal));
+            let reward = reward_id.map(|id| books.get(RewardBy::Id(id))).transpose()?;
+            Ok(reward.is_some_and(|reward| reward.program_id == *program_id).then_some(entry))
+        })
+        .await
+    }
+
+    /// The whole balances of the program's members and referees. The others are `None`.
+    pub async fn balances_in(
+        &self,
+        program_id: Option<ProgramId>,
+        page: PageRequest,
+    ) -> Result<Named<Page<Option<Balance>>>> {
+        let listing = self.listing::<Balance>(balances::Column::Key, &());
+        self.list_as(listing, page, move |books, balance| {
+            let Some(program_id) = &program_id else { return Ok(Some(balance)) };
+            let takes_part =
+                books.find(LinkBy::Member(balance.user_key, program_id.clone()))?.is_some()
+                    || books
+                        .find(ReferralBy::Membership(balance.user_key, program_id.clone()))?
+                        .is_some();
+            Ok(takes_part.then_some(balance))
+        })
+        .await
+    }
+}

@@ -1,0 +1,119 @@
+//! Counts clicks. A click is not stored: it travels in the token until a sign-up uses it.
+
+use uuid::Uuid;
+
+use super::LinkBy;
+use crate::{
+    domain::{
+        error::Result,
+        link::{
+            Link,
+            click::{Click, Trail, Visit, Visited, read_token},
+        },
+        referral::attribution::Refusal,
+        report::Activity,
+        time::Timestamp,
+        user::Named,
+    },
+    store::{
+        Run, Store,
+        engine::{Books, Step, table},
+    },
+};
+
+type UsedClick = used_clicks::Model;
+
+table! {
+    mod used_clicks = "used_clicks" for UsedClick {
+        Id(id: Uuid),
+        used_at: Timestamp,
+    }
+    enum UsedClickBy {}
+}
+
+/// A click from a token, with what the database knows of it.
+pub struct Carried {
+    pub click: Click,
+    pub link: Link,
+    pub is_used: bool,
+}
+
+impl Store {
+    pub async fn record_click(&self, visit: Visit) -> Result<Named<Visited>> {
+        let run = if visit.by_bot { Run::Dry } else { Run::Real };
+        self.run(run, move |books| books.visit(&visit))
+            .await
+            .inspect(|visited| self.metrics().click(&visited.value.outcome))
+    }
+}
+
+impl Books {
+    fn visit(&mut self, visit: &Visit) -> Step<Visited> {
+        let (link, trail) = (self.resolve(&visit.code), self.trail(&visit.token));
+        let (link, mut trail) = (link?, trail?);
+        if let Some(link) = &link {
+            self.expect_referrer(&link.program_id, link.user_key, self.now);
+        }
+        let mut visited = Visited {
+            outcome: Err(Refusal::UnknownCode),
+            link: link.as_ref().map(|link| (link.program_id.clone(), link.user_key)),
+            landing_url: self.shared.settings.site.base_url.as_str().into(),
+            token: None,
+        };
+        if let Some(link) = link {
+            let program = self.program(&link.program_id)?;
+            visited.landing_url = self.shared.settings.site.landing_url(&program.terms.landing_url);
+            visited.outcome = link.ensure_usable(&program, self.now).and(visit.ensure_by_person());
+            if visited.outcome.is_ok() {
+                trail.add(
+                    Click { id: Uuid::now_v7(), link_id: link.id, at: self.now },
+                    &program,
+                    self.now,
+                );
+                self.count(
+                    &link.program_id,
+                    Some(link.user_key),
+                    self.now,
+                    &[Activity::Clicks(1)],
+                )?;
+                self.put(Link { click_count: link.click_count + 1, ..link });
+            }
+        }
+        visited.token = trail.token(&self.shared.secret, self.now);
+        Ok(visited)
+    }
+
+    /// A used click is dropped, or under FIRST_CLICK it would shut out the browser's next user.
+    fn trail(&mut self, token: &str) -> Step<Trail> {
+        let carried = self.carried_clicks(token)?.unwrap_or_default();
+        let programs =
+            self.each(&carried, |books, carried| books.program(&carried.link.program_id))?;
+        let mut trail = Trail::default();
+        for (carried, program) in
+            carried.iter().zip(programs).filter(|(carried, _)| !carried.is_used)
+        {
+            trail.add(carried.click, &program, self.now);
+        }
+        Ok(trail)
+    }
+
+    /// `None` for a token that cannot be read.
+    pub fn carried_clicks(&mut self, token: &str) -> Step<Option<Vec<Carried>>> {
+        let Some(clicks) = read_token(&self.shared.secret, token) else {
+            return Ok(None);
+        };
+        let carried = self.each(clicks, |books, click| {
+            books.expect(LinkBy::Id(click.link_id));
+            let is_used = books.find(UsedClickBy::Id(click.id))?.is_some();
+            // The link can be missing after a restore from a backup.
+            Ok(books.find(LinkBy::Id(click.link_id))?.map(|link| Carried { click, link, is_used }))
+        })?;
+        Ok(Some(carried.into_iter().flatten().collect()))
+    }
+
+    pub fn use_click(&mut self, carried: &Carried) {
+        if !carried.is_used {
+            self.put(UsedClick { id: carried.click.id, used_at: self.now });
+        }
+    }
+}

@@ -1,0 +1,134 @@
+//! Creates, finds and edits links.
+
+pub mod click;
+pub mod code;
+
+use code::Proposals;
+use uuid::Uuid;
+
+use super::{
+    Store,
+    engine::{Books, Step, table},
+    user::{UserBy, is_user},
+};
+use crate::domain::{
+    error::{Error, Result},
+    feed::event::{EventKind, Subject},
+    id::{LinkKey, ProgramId, RowKey, UserKey},
+    link::{
+        Link, LinkEdit, LinkFilter, LinkView, NewLink,
+        code::{Code, TypedCode},
+    },
+    page::{Page, PageRequest},
+    time::Timestamp,
+    user::{Named, Recorded},
+};
+
+table! {
+    mod links = "links" for Link {
+        Key(key: LinkKey),
+        id: Uuid,
+        program_id: ProgramId,
+        user_key: UserKey,
+        code: Code,
+        disabled: bool,
+        expires_at: Option<Timestamp>,
+        max_referrals: Option<i64>,
+        click_count: i64,
+        referral_count: i64,
+        active_count: i64,
+        best_count: i64,
+        reached_key: RowKey,
+        prepaid_count: i64,
+        best_prepaid_count: i64,
+        created_at: Timestamp,
+    }
+    enum LinkBy { Id(id: Uuid), User(user_key: UserKey), Member(user_key: UserKey, program_id: ProgramId) }
+}
+
+impl Store {
+    pub async fn create_link(&self, new: NewLink) -> Result<Named<Recorded<LinkView>>> {
+        let mut proposals = Proposals::default();
+        self.write(move |books| books.ensure_link(&new, &mut proposals)).await
+    }
+
+    /// `text` is what was typed, for the error.
+    pub async fn get_link(&self, typed: TypedCode, text: String) -> Result<Named<LinkView>> {
+        self.read(move |books| {
+            let link = books.resolve(&typed)?.ok_or_else(|| Error::not_found("link", &text))?;
+            books.link_view(link)
+        })
+        .await
+    }
+
+    pub async fn update_link(&self, edit: LinkEdit) -> Result<Named<LinkView>> {
+        self.write(move |books| {
+            let link = books.find(LinkBy::Id(edit.id))?;
+            let link = edit.apply(link.ok_or_else(|| Error::not_found("link", edit.id))?);
+            books.get(UserBy::Key(link.user_key))?.ensure_not_erased()?;
+            if edit.code.is_some() {
+                books.claim_code(&link)?;
+            }
+            books.put(link.clone());
+            books.link_view(link)
+        })
+        .await
+    }
+
+    pub async fn list_links(
+        &self,
+        filter: LinkFilter,
+        page: PageRequest,
+    ) -> Result<Named<Page<LinkView>>> {
+        let listing = self
+            .listing::<Link>(links::Column::Key, &filter)
+            .filter(is_user(links::Column::UserKey, filter.user_id))
+            .in_program(links::Column::ProgramId, filter.program_id);
+        self.list_as(listing, page, Books::link_view).await
+    }
+}
+
+impl Books {
+    /// The user's link in the program, which is created if they have none.
+    pub fn ensure_link(
+        &mut self,
+        new: &NewLink,
+        proposals: &mut Proposals,
+    ) -> Step<Recorded<LinkView>> {
+        self.expect_newcomer(&new.user_id);
+        self.program(&new.program_id)?;
+        let user = self.ensure_user(&new.user_id)?;
+        user.ensure_not_erased()?;
+        if let Some(link) = self.find(LinkBy::Member(user.key, new.program_id.clone()))? {
+            if let Some(code) = &new.code
+                && !self.has_code(&link, code)?
+            {
+                let fix = "use UpdateLink to change its code";
+                return Err(Error::IdReused { kind: "link", id: link.id.to_string(), fix }.into());
+            }
+            return Ok(Recorded::replayed(self.link_view(link)?));
+        }
+
+        let code = match &new.code {
+            Some(code) => code.clone(),
+            None => self.free_code(&new.program_id, &new.user_id, proposals)?,
+        };
+        let link = Link {
+            expires_at: new.expires_at,
+            max_referrals: new.max_referrals,
+            ..Link::new(self.next_key(), new.program_id.clone(), user.key, code, self.now)
+        };
+        self.claim_code(&link)?;
+        self.put(link.clone());
+        let view = self.link_view(link)?;
+        self.emit(EventKind::LinkCreated, Subject::Link(view.clone()));
+        Ok(Recorded::new(view))
+    }
+
+    pub fn link_view(&mut self, link: Link) -> Step<LinkView> {
+        self.expect(UserBy::Key(link.user_key));
+        let (program, former_codes) = (self.program(&link.program_id), self.former_codes(&link));
+        let (program, former_codes) = (program?, former_codes?);
+        Ok(LinkView::new(link, former_codes, &program, &self.shared.settings.site, self.now))
+    }
+}

@@ -1,0 +1,215 @@
+//! Records a sign-up: enrolls the user, attributes them, and applies the "signup" rules.
+
+use super::ReferralBy;
+use crate::{
+    domain::{
+        error::Result,
+        feed::event::{EventKind, Subject},
+        id::{Action, ProgramId, UserKey},
+        link::{Link, LinkView, NewLink},
+        referral::{
+            MAX_LEVEL, Referral, Source,
+            attribution::{Attribution, Claim, Refusal, SignedUp, Signup},
+        },
+        report::Activity,
+        reward::{occasion::Occasion, tally::TallyId},
+        time::Timestamp,
+        user::{Named, User},
+    },
+    store::{
+        Run, Store,
+        engine::{Books, Step},
+        link::{LinkBy, click::Carried, code::Proposals},
+        program::CurrentBy,
+        reward::allowance::TallyBy,
+    },
+};
+
+/// The user who signs up, and when.
+struct Newcomer {
+    user: User,
+    at: Timestamp,
+}
+
+impl Store {
+    pub async fn record_signup(&self, signup: Signup, run: Run) -> Result<Named<SignedUp>> {
+        let mut proposals = Proposals::default();
+        let signed_up = self
+            .run(run, move |books| {
+                books.expect_signup(&signup)?;
+                let user = books.ensure_user(&signup.user_id)?;
+                let newcomer = Newcomer { user, at: signup.occurred_at.unwrap_or(books.now) };
+                let mut links = Vec::new();
+                if !newcomer.user.is_erased {
+                    books.keep_signals(newcomer.user.key, &signup.signals)?;
+                    links = books.enroll(&newcomer.user, &mut proposals)?;
+                }
+                let attributions = books.attribute_all(&signup, &newcomer)?;
+                books.report_refusals(newcomer.user.key, &attributions, &signup)?;
+                Ok(SignedUp { attributions, links })
+            })
+            .await?;
+        if run == Run::Real {
+            self.metrics().signup(&signed_up.value.attributions);
+        }
+        Ok(signed_up)
+    }
+}
+
+impl Books {
+    /// Follows the user, the code and the token side by side, so that each load serves all three.
+    fn expect_signup(&mut self, signup: &Signup) -> Step<()> {
+        self.expect_newcomer(&signup.user_id);
+        self.expect(CurrentBy::AutoEnroll(true));
+        let by_code = signup.code.as_ref().map(|typed| self.resolve(typed)).transpose();
+        let by_click = signup.token.as_ref().map(|token| self.carried_clicks(token)).transpose();
+        let by_click = by_click?.flatten().into_iter().flatten().map(|carried| carried.link);
+        let at = signup.occurred_at.unwrap_or(self.now);
+        for link in by_code?.flatten().into_iter().chain(by_click) {
+            self.expect_referrer(&link.program_id, link.user_key, at);
+            self.expect(TallyBy::from(TallyId::signups(&link.program_id, link.user_key, at)));
+        }
+        Ok(())
+    }
+
+    fn enroll(&mut self, user: &User, proposals: &mut Proposals) -> Step<Vec<LinkView>> {
+        let programs = self.auto_enroll_programs()?;
+        self.each(programs, |books, program| {
+            let (program_id, user_id) = (program.id.clone(), user.id.clone());
+            let new =
+                NewLink { program_id, user_id, code: None, expires_at: None, max_referrals: None };
+            let link = books.ensure_link(&new, proposals)?.value;
+            books.join_once(&program.id, user.key)?;
+            Ok(link)
+        })
+    }
+
+    fn report_refusals(
+        &mut self,
+        user: UserKey,
+        attributions: &[Attribution],
+        signup: &Signup,
+    ) -> Step<()> {
+        // When a sign-up is repeated, a code that was refused the first time meets the referral that
+        // its click made. That is no news.
+        let is_repeat = |standing: &Referral| {
+            attributions.iter().filter_map(program_won).any(|won| *won == standing.program_id)
+        };
+        self.each(attributions, |books, attribution| match attribution {
+            Attribution::Refused(refused) if !refused.standing.as_ref().is_some_and(is_repeat) => {
+                books.emit_refusal(user, refused, signup.code.as_ref())
+            }
+            _ => Ok(()),
+        })
+        .map(drop)
+    }
+
+    /// The code first, then each click.
+    fn attribute_all(&mut self, signup: &Signup, newcomer: &Newcomer) -> Step<Vec<Attribution>> {
+        let mut attributions = Vec::new();
+        if let Some(typed) = &signup.code {
+            attributions.push(match self.resolve(typed)? {
+                Some(link) => self.attribute(newcomer, &link, None)?,
+                None => Attribution::refused(Refusal::UnknownCode, None, None),
+            });
+        }
+        let Some(token) = &signup.token else {
+            return Ok(attributions);
+        };
+        let Some(clicks) = self.carried_clicks(token)? else {
+            attributions.push(Attribution::refused(Refusal::InvalidToken, None, None));
+            return Ok(attributions);
+        };
+
+        let won_by_code = attributions.first().and_then(program_won).cloned();
+        let by_click = self.each(&clicks, |books, carried| {
+            // A click that the code beat is spent too, or the cookie would claim the next user.
+            if won_by_code.as_ref() == Some(&carried.link.program_id) {
+                books.use_click(carried);
+                return Ok(None);
+            }
+            let attribution = books.attribute(newcomer, &carried.link, Some(carried))?;
+            if !matches!(&attribution, Attribution::Refused(refused) if refused.standing.is_none())
+            {
+                books.use_click(carried);
+            }
+            Ok(Some(attribution))
+        })?;
+        attributions.extend(by_click.into_iter().flatten());
+        Ok(attributions)
+    }
+
+    fn attribute(
+        &mut self,
+        newcomer: &Newcomer,
+        link: &Link,
+        carried: Option<&Carried>,
+    ) -> Step<Attribution> {
+        match self.find(ReferralBy::Membership(newcomer.user.key, link.program_id.clone()))? {
+            Some(referral) if referral.link_id == link.id => return self.accepted(referral, true),
+            Some(other) => {
+                return Ok(Attribution::refused(Refusal::AlreadyReferred, Some(link), Some(other)));
+            }
+            None => {}
+        }
+        let program = self.program(&link.program_id)?;
+        let claim = Claim {
+            user: &newcomer.user,
+            link,
+            program: &program,
+            click: carried.map(|carried| carried.click),
+            click_is_used: carried.is_some_and(|carried| carried.is_used),
+            owner_upline: &self.upline_of_owner(link, &newcomer.user)?,
+            at: newcomer.at,
+        };
+        match claim.judge() {
+            Ok(source) => self.refer(&claim, source),
+            Err(refusal) => Ok(Attribution::refused(refusal, Some(link), None)),
+        }
+    }
+
+    /// Only a user who has referred someone can stand above the owner, so for most sign-ups the
+    /// chain need not be read.
+    fn upline_of_owner(&mut self, link: &Link, user: &User) -> Step<Vec<Referral>> {
+        match self.find(LinkBy::Member(user.key, link.program_id.clone()))? {
+            Some(own) if own.referral_count > 0 => {
+                self.upline(&link.program_id, link.user_key, MAX_LEVEL)
+            }
+            _ => Ok(Vec::new()),
+        }
+    }
+
+    fn refer(&mut self, claim: &Claim, source: Source) -> Step<Attribution> {
+        let (key, revision) = (self.next_key(), claim.program.revision);
+        let mut referral =
+            Referral::new(key, claim.user.key, claim.link, revision, source, claim.at);
+        self.screen(&mut referral, &claim.program.terms.review)?;
+        self.recount_link(&referral, None)?;
+        self.count_for(&referral, claim.at, &[Activity::Referrals(1)])?;
+        self.put(referral.clone());
+
+        let place = self.next_place();
+        referral.decisions =
+            self.apply_rules(&mut referral, &Occasion::bare(Action::signup(), claim.at))?;
+        self.emit_at(
+            place,
+            EventKind::ReferralCreated,
+            Subject::Referral(referral.clone()),
+            Vec::new(),
+        );
+        self.put(referral.clone());
+        self.accepted(referral, false)
+    }
+
+    fn accepted(&mut self, referral: Referral, replayed: bool) -> Step<Attribution> {
+        let decisions = self.decision_views(&referral.decisions)?;
+        Ok(Attribution::Accepted { referral, replayed, decisions })
+    }
+}
+
+fn program_won(attribution: &Attribution) -> Option<&ProgramId> {
+    match attribution {
+        Attribution::Accepted { referral, .. } => Some(&referral.program_id),
+        Attribution::Refused(_) => None,
+    }
+}

@@ -1,0 +1,163 @@
+//! Finds referrals, and follows them upward.
+
+pub mod attribution;
+pub mod review;
+pub mod signal;
+
+use std::collections::BTreeMap;
+
+use sea_orm::{ColumnTrait, EntityTrait, QueryFilter, QuerySelect, QueryTrait, sea_query::Expr};
+use uuid::Uuid;
+
+use super::{
+    Store,
+    engine::{Books, Json, Step, table},
+    link::links,
+    list::unindexed,
+    user::is_user,
+};
+use crate::domain::{
+    error::{Error, Result},
+    id::{ProgramId, ReferralKey, RuleId, UserId, UserKey},
+    page::{Page, PageRequest},
+    referral::{MAX_LEVEL, Progress, Referral, ReferralFilter, ReferralState, Source},
+    reward::decision::{Decision, DecisionView},
+    time::Timestamp,
+    user::Named,
+};
+
+table! {
+    mod referrals = "referrals" for Referral {
+        Key(key: ReferralKey),
+        program_id: ProgramId,
+        referee_key: UserKey,
+        referrer_key: UserKey,
+        link_id: Uuid,
+        source: Source,
+        state: ReferralState,
+        program_revision: i64,
+        signed_up_at: Timestamp,
+        first_reward_at: Option<Timestamp>,
+        is_prepaid: bool,
+        review_note: String,
+        progress: Json<BTreeMap<RuleId, Progress>>,
+        decisions: Json<Vec<Decision>>,
+    }
+    enum ReferralBy {
+        Referee(referee_key: UserKey),
+        Referrer(referrer_key: UserKey),
+        Membership(referee_key: UserKey, program_id: ProgramId),
+    }
+}
+
+impl Store {
+    pub async fn get_referral(
+        &self,
+        program_id: ProgramId,
+        referee_id: UserId,
+    ) -> Result<Named<Referral>> {
+        self.read(move |books| books.referral(&program_id, &referee_id)).await
+    }
+
+    /// What the "signup" rules decided for a referral.
+    pub async fn signup_decisions(&self, key: ReferralKey) -> Result<Named<Vec<DecisionView>>> {
+        self.read(move |books| {
+            books
+                .get(ReferralBy::Key(key))
+                .and_then(|referral| books.decision_views(&referral.decisions))
+        })
+        .await
+    }
+
+    pub async fn get_upline(
+        &self,
+        program_id: ProgramId,
+        user_id: UserId,
+    ) -> Result<Named<Vec<Referral>>> {
+        self.read(move |books| {
+            books.program(&program_id)?;
+            books
+                .find_user(&user_id)?
+                .map_or(Ok(Vec::new()), |user| books.upline(&program_id, user.key, MAX_LEVEL))
+        })
+        .await
+    }
+
+    pub async fn list_referrals(
+        &self,
+        filter: ReferralFilter,
+        page: PageRequest,
+    ) -> Result<Named<Page<Referral>>> {
+        use referrals::Column;
+        let listing = self
+            .listing::<Referral>(Column::Key, &filter)
+            .filter(is_user(Column::RefereeKey, filter.referee_id.clone()))
+            .filter(is_below(&filter))
+            .filter(filter.link_id.map(referrer_owns))
+            .equal(Column::LinkId, filter.link_id)
+            .equal(Column::State, filter.state)
+            .in_program(Column::ProgramId, filter.program_id);
+        self.list(listing, page).await
+    }
+}
+
+/// The condition that a referral stands at the filter's level below its referrer. As in an upline,
+/// the way leads through no rejected referral, and not through the referrer a second time.
+fn is_below(filter: &ReferralFilter) -> Option<Expr> {
+    use referrals::Column;
+    let mut below = is_user(Column::ReferrerKey, filter.referrer_id.clone())?;
+    let Some((level, program_id)) = filter.level.zip(filter.program_id.clone()) else {
+        return Some(below);
+    };
+    let is_other = unindexed(sea_orm::ExprTrait::not(is_user(
+        Column::RefereeKey,
+        filter.referrer_id.clone(),
+    )?));
+    for _ in 1..level {
+        let referees = referrals::Entity::find()
+            .select_only()
+            .column(Column::RefereeKey)
+            .filter(below)
+            .filter(is_other.clone())
+            .filter(unindexed(Column::ProgramId.eq(program_id.clone())))
+            .filter(unindexed(Column::State.ne(ReferralState::Rejected)));
+        below = Column::ReferrerKey.in_subquery(referees.into_query());
+    }
+    Some(sea_orm::ExprTrait::and(below, is_other))
+}
+
+/// Lets a filter by link use the index of referrers.
+fn referrer_owns(link_id: Uuid) -> Expr {
+    let owner = links::Entity::find().select_only().column(links::Column::UserKey);
+    let owner = owner.filter(links::Column::Id.eq(link_id)).into_query();
+    sea_orm::ExprTrait::eq(Expr::col(referrals::Column::ReferrerKey.as_column_ref()), owner)
+}
+
+impl Books {
+    pub fn referral(&mut self, program_id: &ProgramId, referee_id: &UserId) -> Step<Referral> {
+        self.program(program_id)?;
+        let missing = || Error::not_found("referral", format!("{program_id}/{referee_id}"));
+        let referee = self.find_user(referee_id)?.ok_or_else(missing)?;
+        Ok(self
+            .find(ReferralBy::Membership(referee.key, program_id.clone()))?
+            .ok_or_else(missing)?)
+    }
+
+    /// The user's referral, their referrer's, and so on, up to `levels` of them.
+    pub fn upline(
+        &mut self,
+        program_id: &ProgramId,
+        mut user: UserKey,
+        levels: usize,
+    ) -> Step<Vec<Referral>> {
+        let mut upline = Vec::new();
+        while upline.len() < levels
+            && let Some(referral) = self.find(ReferralBy::Membership(user, program_id.clone()))?
+            && referral.extends(&upline)
+        {
+            user = referral.referrer_key;
+            upline.push(referral);
+        }
+        Ok(upline)
+    }
+}

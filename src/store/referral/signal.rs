@@ -1,0 +1,91 @@
+//! Keyed hashes of the things that tell people apart, such as a device or a card.
+
+use super::ReferralBy;
+use crate::{
+    domain::{
+        id::{ProgramId, UserKey},
+        referral::Referral,
+        secret::Fingerprint,
+    },
+    store::engine::{Books, Step, table},
+};
+
+type Signal = signals::Model;
+
+table! {
+    mod signals = "signals" for Signal {
+        Pair(user_key: UserKey, fingerprint: Fingerprint),
+    }
+    enum SignalBy { User(user_key: UserKey) }
+}
+
+type RefereeSignal = referee_signals::Model;
+
+table! {
+    mod referee_signals = "referee_signals" for RefereeSignal {
+        Seen(referrer_key: UserKey, program_id: ProgramId, fingerprint: Fingerprint),
+        referee_key: UserKey,
+    }
+    enum RefereeSignalBy {}
+}
+
+impl Books {
+    /// Keeps them for every user, since anyone may come to refer someone.
+    pub fn keep_signals(&mut self, user_key: UserKey, signals: &[(String, String)]) -> Step<()> {
+        self.each(signals, |books, signal| {
+            let fingerprint = books.shared.secret.fingerprint("signal", signal);
+            if books.find(SignalBy::Pair(user_key, fingerprint))?.is_none() {
+                books.put(Signal { user_key, fingerprint });
+                let referrals = books.find_all(ReferralBy::Referee(user_key))?;
+                books.each(&referrals, |books, referral| books.see_under(referral, fingerprint))?;
+            }
+            Ok(())
+        })
+        .map(drop)
+    }
+
+    /// Whether a new referee shares a signal with the referrer, and whether with another referee of
+    /// theirs. It also files the signals under that referrer.
+    pub fn compare_signals(&mut self, referral: &Referral) -> Step<(bool, bool)> {
+        let signals = self.find_all(SignalBy::User(referral.referee_key))?;
+        let shared = self.each(signals, |books, Signal { fingerprint, .. }| {
+            let with_referrer =
+                books.find(SignalBy::Pair(referral.referrer_key, fingerprint))?.is_some();
+            Ok((with_referrer, books.see_under(referral, fingerprint)?))
+        })?;
+        Ok((shared.iter().any(|shared| shared.0), shared.iter().any(|shared| shared.1)))
+    }
+
+    pub fn drop_signals(&mut self, user_key: UserKey) -> Step<()> {
+        let referrals = self.find_all(ReferralBy::Referee(user_key))?;
+        let signals = self.find_all(SignalBy::User(user_key))?;
+        self.each(&signals, |books, signal| {
+            books.remove(signal);
+            books.each(&referrals, |books, referral| {
+                let seen = books.find(RefereeSignalBy::Seen(
+                    referral.referrer_key,
+                    referral.program_id.clone(),
+                    signal.fingerprint,
+                ))?;
+                seen.iter()
+                    .filter(|seen| seen.referee_key == user_key)
+                    .for_each(|seen| books.remove(seen));
+                Ok(())
+            })
+        })
+        .map(drop)
+    }
+
+    /// Returns whether the signal was seen under that referrer before.
+    fn see_under(&mut self, referral: &Referral, fingerprint: Fingerprint) -> Step<bool> {
+        let Referral { referrer_key, referee_key, .. } = *referral;
+        let program_id = referral.program_id.clone();
+        let was_seen = self
+            .find(RefereeSignalBy::Seen(referrer_key, program_id.clone(), fingerprint))?
+            .is_some();
+        if !was_seen {
+            self.put(RefereeSignal { referrer_key, program_id, fingerprint, referee_key });
+        }
+        Ok(was_seen)
+    }
+}

@@ -1,0 +1,83 @@
+//! Keeps each link's counts of referrals, and ranks the links by them.
+
+use sea_orm::{ColumnTrait, EntityTrait, QueryFilter, QueryOrder, QuerySelect, sea_query::Expr};
+
+use crate::{
+    domain::{
+        error::Result,
+        id::{LinkKey, ProgramId, RowKey},
+        referral::Referral,
+        report::Referrer,
+        user::Named,
+    },
+    store::{
+        Store,
+        engine::{Books, Step, table},
+        link::{LinkBy, links},
+    },
+};
+
+type Standing = standings::Model;
+
+table! {
+    mod standings = "standings" for Standing {
+        Count(link_key: LinkKey, count: i64),
+        reached_key: RowKey,
+    }
+    enum StandingBy {}
+}
+
+impl Store {
+    pub async fn get_leaderboard(
+        &self,
+        program_id: ProgramId,
+        count: usize,
+    ) -> Result<Named<Vec<Referrer>>> {
+        use links::Column::{ActiveCount, ProgramId, ReachedKey};
+        // Spelled as in the partial index: a bound value would not match it.
+        let ranked = links::Entity::find()
+            .filter(ProgramId.eq(program_id.clone()))
+            .filter(Expr::cust("active_count > 0"));
+        let top = ranked.order_by_desc(ActiveCount).order_by_asc(ReachedKey).limit(count as u64);
+        let top = self.query(top.all(&self.shared.database.readers)).await?;
+        self.referrers(program_id, top.into_iter().map(Into::into).collect()).await
+    }
+
+    /// Adds their ids, and makes sure that the program exists.
+    pub(super) async fn referrers(
+        &self,
+        program_id: ProgramId,
+        referrers: Vec<Referrer>,
+    ) -> Result<Named<Vec<Referrer>>> {
+        self.read(move |books| books.program(&program_id).map(|_| referrers.clone())).await
+    }
+}
+
+impl From<links::Model> for Referrer {
+    fn from(link: links::Model) -> Self {
+        Self { user_key: link.user_key, code: link.code, referrals: link.active_count }
+    }
+}
+
+impl Books {
+    /// Follows a referral that is new, or that `was` different.
+    pub fn recount_link(&mut self, referral: &Referral, was: Option<&Referral>) -> Step<()> {
+        let mut link = self.get(LinkBy::Id(referral.link_id))?;
+        let active_before = link.active_count;
+        was.into_iter().for_each(|was| link.count(was, -1));
+        link.count(referral, 1);
+        if link.active_count > link.best_count {
+            (link.best_count, link.reached_key) = (link.active_count, self.next_key());
+            self.put(Standing {
+                link_key: link.key,
+                count: link.active_count,
+                reached_key: link.reached_key,
+            });
+        } else if link.active_count != active_before && link.active_count > 0 {
+            link.reached_key =
+                self.get(StandingBy::Count(link.key, link.active_count))?.reached_key;
+        }
+        self.put(link);
+        Ok(())
+    }
+}

@@ -1,0 +1,209 @@
+//! Records a conversion, once, with a decision for each rule.
+
+use super::allowance::TallyBy;
+use crate::{
+    domain::{
+        amount::{Amount, Unit},
+        error::{Error, Result},
+        feed::event::{EventKind, Subject},
+        id::{Action, ConversionId, ProgramId, RowKey, UserKey},
+        payload::Payload,
+        referral::Referral,
+        reward::{
+            condition::Memo,
+            conversion::{Conversion, ConversionView, NewConversion},
+            decision::{Decision, Outcome},
+            occasion::Occasion,
+            tally::TallyId,
+        },
+        secret::Fingerprint,
+        time::Timestamp,
+        user::{Named, Recorded, User},
+    },
+    store::{
+        Run, Store,
+        engine::{Books, Json, Step, table},
+        ledger::BalanceBy,
+        referral::ReferralBy,
+        user::UserBy,
+    },
+};
+
+table! {
+    mod conversions = "conversions" for Conversion {
+        Key(key: RowKey),
+        id: ConversionId,
+        user_key: UserKey,
+        action: Action,
+        unit: Option<Unit>,
+        amount_minor: i64,
+        refunded_minor: i64,
+        is_void: bool,
+        payload: Json<Payload>,
+        program_ids: Json<Vec<ProgramId>>,
+        occurred_at: Timestamp,
+        fingerprint: Fingerprint,
+        decisions: Json<Vec<Decision>>,
+    }
+    enum ConversionBy { Id(id: ConversionId), User(user_key: UserKey) }
+}
+
+impl Store {
+    pub async fn record_conversion(
+        &self,
+        new: NewConversion,
+        run: Run,
+    ) -> Result<Named<Recorded<ConversionView>>> {
+        let (fingerprint, memo) = (new.fingerprint(&self.shared.secret), Memo::default());
+        let recorded =
+            self.run(run, move |books| books.record_conversion(&new, fingerprint, &memo)).await?;
+        if run == Run::Real {
+            self.metrics().conversion(&recorded.value);
+        }
+        Ok(recorded)
+    }
+
+    /// Queues them all, in order, or none. Each is a call of its own from then on.
+    pub async fn record_conversions(
+        &self,
+        batch: Vec<NewConversion>,
+    ) -> Result<Vec<Result<Named<Recorded<ConversionView>>>>> {
+        let prepare = |new: NewConversion| {
+            Ok((self.writer.ticket()?, new.fingerprint(&self.shared.secret), new))
+        };
+        let prepared = batch.into_iter().map(prepare).collect::<Result<Vec<_>>>()?;
+        let replies = prepared.into_iter().map(|(ticket, fingerprint, new)| {
+            let memo = Memo::default();
+            self.writer.call(ticket, move |books| {
+                books.record_conversion(&new, fingerprint, &memo).and_then(|view| books.named(view))
+            })
+        });
+        let results = futures_util::future::join_all(replies).await;
+        results.iter().flatten().for_each(|recorded| self.metrics().conversion(&recorded.value));
+        Ok(results)
+    }
+
+    pub async fn get_conversion(&self, id: ConversionId) -> Result<Named<ConversionView>> {
+        self.read(move |books| {
+            books.conversion(&id).and_then(|conversion| books.conversion_view(conversion))
+        })
+        .await
+    }
+}
+
+impl Books {
+    pub fn conversion(&mut self, id: &ConversionId) -> Step<Conversion> {
+        Ok(self
+            .find(ConversionBy::Id(id.clone()))?
+            .ok_or_else(|| Error::not_found("conversion", id))?)
+    }
+
+    pub fn conversion_view(&mut self, conversion: Conversion) -> Step<ConversionView> {
+        Ok(ConversionView { decisions: self.decision_views(&conversion.decisions)?, conversion })
+    }
+
+    fn record_conversion(
+        &mut self,
+        new: &NewConversion,
+        fingerprint: Fingerprint,
+        memo: &Memo,
+    ) -> Step<Recorded<ConversionView>> {
+        self.expect(UserBy::Id(new.user_id.clone()));
+        if let Some(earlier) = self.find(ConversionBy::Id(new.id.clone()))? {
+            if earlier.fingerprint != fingerprint {
+                return Err(Error::id_reused("conversion", &new.id).into());
+            }
+            return Ok(Recorded::replayed(self.conversion_view(earlier)?));
+        }
+        self.each(&new.program_ids, Self::program)?;
+
+        let user = self.ensure_user(&new.user_id)?;
+        let occurred_at = new.occurred_at.unwrap_or(self.now);
+        let mut referrals = self.find_all(ReferralBy::Referee(user.key))?;
+        referrals.retain(|referral| {
+            new.program_ids.is_empty() || new.program_ids.contains(&referral.program_id)
+        });
+        referrals.iter().for_each(|referral| self.expect_reward(referral, new, occurred_at));
+        self.each(&referrals, |books, referral| books.get(UserBy::Key(referral.referrer_key)))?;
+
+        let mut conversion = Conversion {
+            key: self.next_key(),
+            id: new.id.clone(),
+            user_key: user.key,
+            action: new.action.clone(),
+            unit: new.amount.as_ref().map(|amount| amount.unit.clone()),
+            amount_minor: new.amount.as_ref().map_or(0, |amount| amount.minor),
+            refunded_minor: 0,
+            is_void: false,
+            payload: if user.is_erased { Payload::default() } else { new.payload.clone() },
+            program_ids: new.program_ids.clone(),
+            occurred_at,
+            fingerprint,
+            decisions: Vec::new(),
+        };
+        if conversion.amount_minor > 0
+            && !user.is_erased
+            && user.first_paid_at.is_none_or(|first| conversion.occurred_at < first)
+        {
+            self.put(User { first_paid_at: Some(conversion.occurred_at), ..user });
+        }
+
+        let place = self.next_place();
+        conversion.decisions = self.decide(&conversion, &referrals, memo)?;
+        self.put(conversion.clone());
+        let view = self.conversion_view(conversion)?;
+        // A referrer who earned nothing must find the reason too.
+        let referrers = referrals
+            .iter()
+            .map(|referral| referral.referrer_key)
+            .chain(view.recipients())
+            .collect();
+        self.emit_at(
+            place,
+            EventKind::ConversionRecorded,
+            Subject::Conversion(view.clone()),
+            referrers,
+        );
+        Ok(Recorded::new(view))
+    }
+
+    /// The usual reward goes to the referrer's balance, in the unit of the purchase.
+    fn expect_reward(&mut self, referral: &Referral, new: &NewConversion, at: Timestamp) {
+        self.expect_referrer(&referral.program_id, referral.referrer_key, at);
+        if let Some(Amount { unit, .. }) = &new.amount {
+            self.expect(BalanceBy::Account(referral.referrer_key, unit.clone()));
+            self.expect(TallyBy::from(TallyId::budget(&referral.program_id, unit)));
+        }
+    }
+
+    fn decide(
+        &mut self,
+        conversion: &Conversion,
+        referrals: &[Referral],
+        memo: &Memo,
+    ) -> Step<Vec<Decision>> {
+        let not_referred = |program_id| {
+            Outcome::NotReferred.because("nobody referred this user").in_program(program_id)
+        };
+        let program_ids: Vec<_> = match (&conversion.program_ids[..], referrals) {
+            ([only], []) => return Ok(vec![not_referred(Some(only))]),
+            (_, []) => return Ok(vec![not_referred(None)]),
+            ([], _) => referrals.iter().map(|referral| &referral.program_id).collect(),
+            (named, _) => named.iter().collect(),
+        };
+        let occasion = Occasion::of(conversion, memo);
+        let decisions = self.each(program_ids, |books, program_id| {
+            let Some(referral) =
+                referrals.iter().find(|referral| referral.program_id == *program_id)
+            else {
+                return Ok(vec![not_referred(Some(program_id))]);
+            };
+            books.count_for(referral, conversion.occurred_at, &conversion.activity(1))?;
+            let mut referral = Referral::clone(referral);
+            let decisions = books.apply_rules(&mut referral, &occasion)?;
+            books.put(referral);
+            Ok(decisions)
+        })?;
+        Ok(decisions.concat())
+    }
+}

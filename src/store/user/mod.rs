@@ -1,0 +1,79 @@
+//! Maps the ids of users to their keys, and back.
+
+pub mod access;
+pub mod erasure;
+
+use sea_orm::{
+    ColumnTrait, EntityTrait, ExprTrait, QueryFilter, QuerySelect, QueryTrait, sea_query::Expr,
+};
+
+use super::{
+    Store,
+    engine::{Books, Step, table},
+};
+use crate::domain::{
+    error::Result,
+    id::{UserId, UserKey},
+    time::Timestamp,
+    user::{Mentions, Named, Names, User},
+};
+
+table! {
+    mod users = "users" for User {
+        Key(key: UserKey),
+        id: UserId,
+        first_paid_at: Option<Timestamp>,
+        is_erased: bool,
+    }
+    enum UserBy { Id(id: UserId) }
+}
+
+impl Store {
+    pub async fn has_users(&self) -> Result<bool> {
+        Ok(self.query(users::Entity::find().one(&self.shared.database.readers)).await?.is_some())
+    }
+}
+
+impl Books {
+    pub fn find_user(&mut self, id: &UserId) -> Step<Option<User>> {
+        self.find(UserBy::Id(id.clone()))
+    }
+
+    /// For a user who is likely to be new.
+    pub fn expect_newcomer(&mut self, id: &UserId) {
+        self.expect(UserBy::Id(id.clone()));
+        self.stand_in_for(id).ok();
+    }
+
+    /// The user, who is added if they are new. An erased id is never stored again: it gives its stand-in.
+    pub fn ensure_user(&mut self, id: &UserId) -> Step<User> {
+        if let Some(user) = self.find_user(id)? {
+            return Ok(user);
+        }
+        if let Some(stand_in) = self.stand_in_for(id)? {
+            return Ok(stand_in);
+        }
+        let user =
+            User { key: self.next_key(), id: id.clone(), first_paid_at: None, is_erased: false };
+        self.put(user.clone());
+        Ok(user)
+    }
+
+    pub fn named<T: Mentions>(&mut self, value: T) -> Step<Named<T>> {
+        let mut keys = Vec::new();
+        value.mentions(&mut keys);
+        keys.sort_unstable();
+        keys.dedup();
+        let names = self.each(keys, |books, key| Ok((key, books.get(UserBy::Key(key))?.id)))?;
+        Ok(Named { value, names: Names(names.into_iter().collect()) })
+    }
+}
+
+/// The condition that `column` holds the key of this user.
+pub fn is_user(column: impl ColumnTrait, id: Option<UserId>) -> Option<Expr> {
+    let key = users::Entity::find().select_only().column(users::Column::Key);
+    Some(
+        Expr::col(column.as_column_ref())
+            .eq(key.filter(ColumnTrait::eq(&users::Column::Id, id?)).into_query()),
+    )
+}

@@ -1,0 +1,58 @@
+//! The "waitlist" handler.
+
+use super::{WaiterBy, WaitlistBy};
+use crate::{
+    domain::{
+        id::{RewardKey, RowKey},
+        reward::Reward,
+        waitlist::{Waiter, Waitlist},
+    },
+    store::engine::{Books, Step, table},
+};
+
+type Jump = jumps::Model;
+
+table! {
+    mod jumps = "jumps" for Jump {
+        Reward(reward_key: RewardKey),
+        stay_key: RowKey,
+        places: i64,
+    }
+    enum JumpBy {}
+}
+
+impl Books {
+    /// Moves the recipient up, or says why that cannot be.
+    pub fn jump(&mut self, reward: &Reward) -> Step<Result<(), &'static str>> {
+        let Some((list, waiter)) = self.recipient_in_queue(reward)? else {
+            return Ok(Err("the recipient is not on the waitlist"));
+        };
+        let Some((from, to)) = self.shift(&list, &waiter, |offset| offset - reward.left_minor())?
+        else {
+            return Ok(Err(if waiter.has_left() {
+                "the recipient has left the waitlist"
+            } else {
+                "the recipient was admitted already"
+            }));
+        };
+        self.put(Jump { reward_key: reward.key, stay_key: waiter.stay_key, places: from - to });
+        Ok(Ok(()))
+    }
+
+    /// Someone who has left and joined again has lost those places already.
+    pub fn undo_jump(&mut self, reward: &Reward) -> Step<()> {
+        let jump = self.get(JumpBy::Reward(reward.key))?;
+        if let Some((list, waiter)) =
+            self.recipient_in_queue(reward)?.filter(|(_, waiter)| waiter.stay_key == jump.stay_key)
+        {
+            self.shift(&list, &waiter, |offset| offset + jump.places)?;
+        }
+        Ok(())
+    }
+
+    fn recipient_in_queue(&mut self, reward: &Reward) -> Step<Option<(Waitlist, Waiter)>> {
+        // Also while the waitlist is switched off, since its queue is kept.
+        let list = self.find(WaitlistBy::Program(reward.program_id.clone()))?;
+        Ok(list.zip(self.find(WaiterBy::Member(reward.recipient_key, reward.program_id.clone()))?))
+    }
+}

@@ -1,0 +1,275 @@
+//! Joins, finds, moves, removes and admits the people on a waitlist.
+
+pub mod jump;
+pub mod placeholder;
+pub mod queue;
+
+use super::{
+    Store,
+    engine::{Books, Json, Step, table},
+};
+use crate::domain::{
+    error::{Error, Result},
+    feed::event::{EventKind, Subject},
+    id::{AdmissionId, NodeKey, ProgramId, RowKey, UserKey},
+    page::{Bookmarks, Page, PageRequest},
+    secret::Fingerprint,
+    time::Timestamp,
+    user::{Named, Recorded},
+    waitlist::{Admission, Headcount, Member, Waiter, Waitlist, WaitlistEntry, queue::Slot},
+};
+
+table! {
+    mod waitlists = "waitlists" for Waitlist {
+        Program(program_id: ProgramId),
+        root_key: NodeKey,
+        admitted: i64,
+        due_at: Option<Timestamp>,
+    }
+    enum WaitlistBy {}
+}
+
+table! {
+    mod waitlist_entries = "waitlist_entries" for Waiter {
+        Member(user_key: UserKey, program_id: ProgramId),
+        stay_key: RowKey,
+        leaf_key: Option<NodeKey>,
+        joined_at: Timestamp,
+        admitted_at: Option<Timestamp>,
+    }
+    enum WaiterBy { User(user_key: UserKey) }
+}
+
+type StoredAdmission = admissions::Model;
+
+table! {
+    mod admissions = "admissions" for StoredAdmission {
+        Id(id: AdmissionId),
+        fingerprint: Fingerprint,
+        user_keys: Json<Vec<UserKey>>,
+    }
+    enum AdmissionBy {}
+}
+
+const ADMITTED: Error =
+    Error::WrongState("the user was admitted, and so is no longer in the queue");
+
+impl Store {
+    pub async fn get_waitlist(&self, program_id: ProgramId) -> Result<Named<Headcount>> {
+        self.read(move |books| {
+            let list = books.waitlist(&program_id)?;
+            let Slot { places, people, .. } = books.queue_size(&list)?;
+            Ok(Headcount {
+                waiting: people,
+                placeholders: places - people,
+                admitted: list.admitted,
+            })
+        })
+        .await
+    }
+
+    pub async fn join_waitlist(&self, member: Member) -> Result<Named<Recorded<WaitlistEntry>>> {
+        self.write(move |books| {
+            let list = books.waitlist(&member.program_id)?;
+            if let Some(waiter) = books.find_waiter(&member)? {
+                return Ok(Recorded::replayed(books.entry_of(&waiter)?));
+            }
+            let user = books.ensure_user(&member.user_id)?;
+            user.ensure_not_erased()?;
+            Ok(Recorded::new(books.join(&list, user.key)?))
+        })
+        .await
+    }
+
+    pub async fn get_waitlist_entry(&self, member: Member) -> Result<Named<WaitlistEntry>> {
+        self.read(move |books| {
+            books.waitlist(&member.program_id)?;
+            books.waiter(&member).and_then(|waiter| books.entry_of(&waiter))
+        })
+        .await
+    }
+
+    pub async fn list_waitlist(
+        &self,
+        program_id: ProgramId,
+        page: PageRequest,
+    ) -> Result<Named<Page<WaitlistEntry>>> {
+        let bookmarks = Bookmarks::new(&self.shared.secret, "waitlist", &program_id);
+        let after = bookmarks.read("page_token", &page.token)?;
+        self.read(move |books| {
+            let list = books.waitlist(&program_id)?;
+            let people = books.people_from(&list, after, page.size + 1)?;
+            let items = books.each(people.iter().take(page.size), |books, &(offset, user)| {
+                Ok((
+                    offset + 1,
+                    books.get(WaiterBy::Member(user, program_id.clone()))?.at(offset + 1),
+                ))
+            })?;
+            Ok(Page { items, has_more: people.len() > page.size, bookmarks: bookmarks.clone() })
+        })
+        .await
+    }
+
+    pub async fn move_in_waitlist(
+        &self,
+        member: Member,
+        position: i64,
+    ) -> Result<Named<WaitlistEntry>> {
+        self.write(move |books| {
+            let (list, waiter) = (books.waitlist(&member.program_id)?, books.waiter(&member)?);
+            let (_, to) = books.shift(&list, &waiter, |_| position - 1)?.ok_or(ADMITTED)?;
+            Ok(waiter.at(to + 1))
+        })
+        .await
+    }
+
+    pub async fn leave_waitlist(&self, member: Member) -> Result<Named<()>> {
+        self.write(move |books| {
+            let list = books.waitlist(&member.program_id)?;
+            match books.find_waiter(&member)? {
+                Some(waiter) if waiter.admitted_at.is_some() => Err(ADMITTED.into()),
+                Some(waiter) => books.leave(&list, waiter),
+                None => Ok(()),
+            }
+        })
+        .await
+    }
+
+    pub async fn admit(&self, admission: Admission) -> Result<Named<Recorded<Vec<WaitlistEntry>>>> {
+        let Admission { id, program_id, count } = admission;
+        let fingerprint = self.shared.secret.fingerprint("admission", &(&id, &program_id, count));
+        self.write(move |books| {
+            let (users, replayed) = match books.find(AdmissionBy::Id(id.clone()))? {
+                Some(earlier) if earlier.fingerprint != fingerprint => {
+                    return Err(Error::id_reused("admission", &id).into());
+                }
+                Some(earlier) => (earlier.user_keys.0, true),
+                None => {
+                    let users = books.admit(&program_id, count)?;
+                    books.put(StoredAdmission {
+                        id: id.clone(),
+                        fingerprint,
+                        user_keys: Json(users.clone()),
+                    });
+                    (users, false)
+                }
+            };
+            let value = books.each(users, |books, user| {
+                Ok(books.get(WaiterBy::Member(user, program_id.clone()))?.at(0))
+            })?;
+            Ok(Recorded { value, replayed })
+        })
+        .await
+    }
+}
+
+impl Books {
+    /// `None` while the program's terms have no waitlist.
+    pub fn find_waitlist(&mut self, program_id: &ProgramId) -> Step<Option<Waitlist>> {
+        let settings = self.program(program_id)?.terms.waitlist;
+        settings.map(|_| self.get(WaitlistBy::Program(program_id.clone()))).transpose()
+    }
+
+    /// Adds a user who signs up, unless they have ever been on this waitlist.
+    pub fn join_once(&mut self, program_id: &ProgramId, user: UserKey) -> Step<()> {
+        if let Some(list) = self.find_waitlist(program_id)?
+            && self.find(WaiterBy::Member(user, program_id.clone()))?.is_none()
+        {
+            self.join(&list, user)?;
+        }
+        Ok(())
+    }
+
+    /// Moves someone to the offset that `target` makes of theirs, or as near as the queue allows.
+    /// Returns both offsets, or `None` if they are not waiting.
+    pub fn shift(
+        &mut self,
+        list: &Waitlist,
+        waiter: &Waiter,
+        target: impl Fn(i64) -> i64,
+    ) -> Step<Option<(i64, i64)>> {
+        let Some(from) = self.offset_of(waiter)? else { return Ok(None) };
+        let to = target(from).clamp(0, self.queue_size(list)?.places - 1);
+        if to != from {
+            self.dequeue(list, from..from + 1)?;
+            self.enqueue(list, to, Slot::person(waiter.user_key))?;
+            self.emit(EventKind::WaitlistMoved, Subject::WaitlistEntry(waiter.at(to + 1)));
+        }
+        Ok(Some((from, to)))
+    }
+
+    pub fn leave(&mut self, list: &Waitlist, waiter: Waiter) -> Step<()> {
+        if let Some(offset) = self.offset_of(&waiter)? {
+            self.dequeue(list, offset..offset + 1)?;
+            self.emit(EventKind::WaitlistLeft, Subject::WaitlistEntry(waiter.at(offset + 1)));
+            self.put(Waiter { leaf_key: None, ..waiter });
+        }
+        Ok(())
+    }
+
+    pub fn waitlist(&mut self, program_id: &ProgramId) -> Step<Waitlist> {
+        Ok(self
+            .find_waitlist(program_id)?
+            .ok_or(Error::WrongState("the program has no waitlist; set its waitlist field"))?)
+    }
+
+    /// Someone who waits or was admitted.
+    fn find_waiter(&mut self, member: &Member) -> Step<Option<Waiter>> {
+        let Some(user) = self.find_user(&member.user_id)? else { return Ok(None) };
+        Ok(self
+            .find(WaiterBy::Member(user.key, member.program_id.clone()))?
+            .filter(|waiter| !waiter.has_left()))
+    }
+
+    fn waiter(&mut self, member: &Member) -> Step<Waiter> {
+        let missing = || {
+            Error::not_found("waitlist entry", format!("{}/{}", member.program_id, member.user_id))
+        };
+        Ok(self.find_waiter(member)?.ok_or_else(missing)?)
+    }
+
+    fn entry_of(&mut self, waiter: &Waiter) -> Step<WaitlistEntry> {
+        Ok(waiter.at(self.offset_of(waiter)?.map_or(0, |offset| offset + 1)))
+    }
+
+    fn join(&mut self, list: &Waitlist, user_key: UserKey) -> Step<WaitlistEntry> {
+        let entry = self.line_up(list, user_key, self.now)?;
+        self.emit(EventKind::WaitlistJoined, Subject::WaitlistEntry(entry.clone()));
+        Ok(entry)
+    }
+
+    /// Puts a user at the back, with no event.
+    pub fn line_up(
+        &mut self,
+        list: &Waitlist,
+        user_key: UserKey,
+        joined_at: Timestamp,
+    ) -> Step<WaitlistEntry> {
+        let (program_id, stay_key) = (list.program_id.clone(), self.next_key());
+        let waiter =
+            Waiter { user_key, program_id, stay_key, leaf_key: None, joined_at, admitted_at: None };
+        let back = self.queue_size(list)?.places;
+        let entry = waiter.at(back + 1);
+        self.put(waiter);
+        self.enqueue(list, back, Slot::person(user_key))?;
+        Ok(entry)
+    }
+
+    fn admit(&mut self, program_id: &ProgramId, count: usize) -> Step<Vec<UserKey>> {
+        let list = self.waitlist(program_id)?;
+        let people = self.people_from(&list, 0, count)?;
+        let users = self.each(&people, |books, &(_, user)| {
+            let waiter = Waiter {
+                leaf_key: None,
+                admitted_at: Some(books.now),
+                ..books.get(WaiterBy::Member(user, program_id.clone()))?
+            };
+            books.emit(EventKind::WaitlistAdmitted, Subject::WaitlistEntry(waiter.at(0)));
+            books.put(waiter);
+            Ok(user)
+        })?;
+        self.dequeue(&list, 0..people.last().map_or(0, |(offset, _)| offset + 1))?;
+        self.put(Waitlist { admitted: list.admitted + users.len() as i64, ..list });
+        Ok(users)
+    }
+}
