@@ -13,7 +13,7 @@ use tokio_util::sync::{CancellationToken, DropGuard};
 use crate::{
     CodeGenerator, Config, Error, RewardHandler,
     api::{connection::Connections, gate::Gate, grpc, health::Health, keyring::Keyring},
-    config::Keys,
+    config::Sections,
     dispatch::Dispatcher,
     http,
     public::ShortLinks,
@@ -22,7 +22,7 @@ use crate::{
 
 /// Takes the plug-ins, then starts a [`Server`].
 pub struct ServerBuilder {
-    config: Keys,
+    config: Sections,
     settings: Settings,
     handlers: Vec<(String, Arc<dyn RewardHandler>)>,
 }
@@ -147,7 +147,7 @@ impl Server {
 }
 
 /// The database, and the names of the migrations that it lacked.
-pub(crate) async fn migrated_database(config: &Keys) -> Result<(Database, Vec<String>), Error> {
+pub(crate) async fn migrated_database(config: &Sections) -> Result<(Database, Vec<String>), Error> {
     let database = Database::connect(&config.database.url).await?;
     let applied = database.migrate().await?;
     Ok((database, applied))
@@ -188,7 +188,7 @@ impl Parts {
             connections.gate.keyring.clone(),
             CancellationToken::new(),
         );
-        let reporting = async {
+        let health_checks = async {
             // Health says NOT_SERVING before the doors close.
             health.follow(store.clone(), stopping.clone()).await;
             tracing::info!("stopping");
@@ -196,7 +196,7 @@ impl Parts {
         };
         let working = async {
             tokio::join!(
-                reporting,
+                health_checks,
                 connections.serve(grpc, &closing),
                 OptionFuture::from(short_links.map(|port| http::serve(
                     port,

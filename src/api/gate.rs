@@ -31,14 +31,14 @@ pub struct Gate {
 }
 
 /// Counts a call when it is dropped, so that one whose caller hangs up counts too.
-struct Record<'a> {
+struct CallRecord<'a> {
     store: &'a Store,
     method: &'static str,
     started: Instant,
     code: Code,
 }
 
-impl Drop for Record<'_> {
+impl Drop for CallRecord<'_> {
     fn drop(&mut self) {
         let (status, time) = (code_name(self.code), self.started.elapsed());
         self.store.metrics().call(self.method, status, time);
@@ -56,7 +56,7 @@ impl Gate {
         let time = deadline(request.headers())
             .map_or(self.call_timeout, |asked| asked.min(self.call_timeout));
         let handling = async {
-            let mut record = Record {
+            let mut record = CallRecord {
                 store: &self.store,
                 method: name,
                 started: Instant::now(),
@@ -100,12 +100,12 @@ impl Gate {
             request.extensions_mut().insert(pass);
         }
         let is_keyless_stream = method.role.is_none() && !method.name.ends_with("/Check");
-        let place = is_keyless_stream.then(|| self.keyless_streams.clone().try_acquire_owned());
-        let place = place.transpose().map_err(|_| Error::Overloaded)?;
+        let permit = is_keyless_stream.then(|| self.keyless_streams.clone().try_acquire_owned());
+        let permit = permit.transpose().map_err(|_| Error::Overloaded)?;
         let Ok(response) = self.routes.clone().call(request).await;
         ensure_decoded(response.headers())?;
-        Ok(match place {
-            Some(place) => response.map(|body| Body::new(holding(body, place))),
+        Ok(match permit {
+            Some(permit) => response.map(|body| Body::new(holding(body, permit))),
             None => response,
         })
     }

@@ -20,7 +20,7 @@ impl Health {
     /// The store has just been opened, so it starts out serving.
     pub async fn new() -> Self {
         let health = Self(HealthReporter::new());
-        health.report(ServingStatus::Serving).await;
+        health.set_status(ServingStatus::Serving).await;
         health
     }
 
@@ -37,15 +37,15 @@ impl Health {
                 let is_reachable =
                     tokio::time::timeout(CHECK_TIMEOUT, store.is_healthy()).await == Ok(true);
                 match (was_reachable, is_reachable) {
-                    (true, false) => self.report(ServingStatus::NotServing).await,
-                    (false, true) => self.report(ServingStatus::Serving).await,
+                    (true, false) => self.set_status(ServingStatus::NotServing).await,
+                    (false, true) => self.set_status(ServingStatus::Serving).await,
                     _ => {}
                 }
                 was_reachable = is_reachable;
             }
         };
         stopping.run_until_cancelled(watch).await;
-        self.report(ServingStatus::NotServing).await;
+        self.set_status(ServingStatus::NotServing).await;
         // Replacing a status ends the streams that watch it, which would hold up the stop.
         for name in names() {
             self.0.clear_service_status(&name).await;
@@ -53,7 +53,7 @@ impl Health {
         }
     }
 
-    async fn report(&self, status: ServingStatus) {
+    async fn set_status(&self, status: ServingStatus) {
         tracing::info!(%status, "health");
         for name in names() {
             self.0.set_service_status(name, status).await;

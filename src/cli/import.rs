@@ -142,8 +142,8 @@ fn list(report: &mut Report) -> Result<usize, Error> {
     notes.sort_by_key(|(origin, _)| *origin);
     problems.sort_by_key(|(origin, _)| *origin);
     for (origin, text) in notes {
-        let place = origin.map(|origin| format!("{origin}: ")).unwrap_or_default();
-        say(format_args!("note: {place}{text}"))?;
+        let location = origin.map(|origin| format!("{origin}: ")).unwrap_or_default();
+        say(format_args!("note: {location}{text}"))?;
     }
     problems
         .iter()

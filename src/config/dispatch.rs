@@ -6,7 +6,7 @@ use serde::Deserialize;
 use tonic::codegen::http::HeaderMap;
 use url::Url;
 
-use super::{Keys, value};
+use super::{Sections, value};
 use crate::{
     Error, HandlerError, RewardHandler,
     dispatch::{Dispatcher, GrpcHandler, LogHandler, Receiver, Remote, SigningKey, Webhook},
@@ -53,7 +53,7 @@ enum Kind {
     Webhook,
 }
 
-impl Keys {
+impl Sections {
     /// A dispatcher for the configured targets and for the embedding program's `own` handlers.
     pub fn dispatcher(
         &self,

@@ -10,7 +10,7 @@ use figment::{
     value::{Dict, Map, Value},
 };
 
-use super::Keys;
+use super::Sections;
 use crate::Error;
 
 pub const DEFAULTS: &str = include_str!("defaults.toml");
@@ -24,11 +24,11 @@ pub struct Flag {
     pub value: Option<String>,
 }
 
-pub fn text(toml: &str) -> Result<Keys, Error> {
+pub fn text(toml: &str) -> Result<Sections, Error> {
     extract([Layer::toml("the configuration", toml)?])
 }
 
-pub fn all(file: Option<&Path>, flags: &[Flag]) -> Result<Keys, Error> {
+pub fn all(file: Option<&Path>, flags: &[Flag]) -> Result<Sections, Error> {
     let variables = Env::prefixed(PREFIX).split("__");
     let variables = variables.iter().map(|(key, value)| {
         let name =
@@ -41,7 +41,7 @@ pub fn all(file: Option<&Path>, flags: &[Flag]) -> Result<Keys, Error> {
     extract(Layer::file(file)?.into_iter().chain(variables).chain(flags))
 }
 
-fn extract(layers: impl IntoIterator<Item = Layer>) -> Result<Keys, Error> {
+fn extract(layers: impl IntoIterator<Item = Layer>) -> Result<Sections, Error> {
     let defaults = Figment::from(Layer::toml("the defaults", DEFAULTS)?);
     let figment = layers.into_iter().fold(defaults, Figment::merge);
     // "Lossy" reads text as a number or a flag where one is due.

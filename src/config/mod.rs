@@ -32,7 +32,7 @@ use crate::{
 
 /// The server's settings, checked. `referrald init` writes a file that describes each key.
 #[derive(Clone)]
-pub struct Config(pub(crate) Keys);
+pub struct Config(pub(crate) Sections);
 
 impl Config {
     /// Reads the defaults, then `file`, then the `REFERRALD_*` environment variables.
@@ -60,7 +60,7 @@ impl fmt::Debug for Config {
 
 #[derive(Clone, Deserialize)]
 #[serde(deny_unknown_fields)]
-pub(crate) struct Keys {
+pub(crate) struct Sections {
     #[serde(deserialize_with = "value::address")]
     pub listen: SocketAddr,
     pub timeouts: Timeouts,
@@ -161,7 +161,7 @@ pub(crate) struct Port {
     pub listen: Option<SocketAddr>,
 }
 
-impl Keys {
+impl Sections {
     /// Settings with the built-in code generator, and with no handlers yet.
     pub fn store(&self) -> Settings {
         Settings {

@@ -3,8 +3,8 @@
 mod grpc;
 mod handler;
 mod log;
-mod strays;
 mod timers;
+mod unknown_targets;
 mod webhook;
 mod worker;
 
@@ -86,7 +86,7 @@ impl Dispatcher {
         }
         stopping
             .run_until_cancelled(async {
-                tokio::join!(timers::run(&store), strays::report(&store))
+                tokio::join!(timers::run(&store), unknown_targets::warn(&store))
             })
             .await;
         tasks.join_all().await;

@@ -8,7 +8,7 @@ use tokio::time::{sleep, timeout};
 use super::POLL_INTERVAL;
 use crate::{
     domain::error::Result,
-    store::{Sleeper, Store, now},
+    store::{Store, Task, now},
 };
 
 const CHUNK: u64 = 256;
@@ -21,7 +21,9 @@ pub async fn run(store: &Store) {
     loop {
         let pause = fire_due(store).await.unwrap_or(POLL_INTERVAL);
         if !pause.is_zero() {
-            tokio::join!(timeout(pause, store.work_for(Sleeper::Timers)), sleep(MIN_PAUSE)).0.ok();
+            tokio::join!(timeout(pause, store.wait_for_work(Task::Timers)), sleep(MIN_PAUSE))
+                .0
+                .ok();
         }
     }
 }

@@ -17,8 +17,8 @@ use crate::{
         id::{DeliveryKey, Target},
         time::DAY,
     },
-    store::{Sleeper, Store, now},
-    wire::Call,
+    store::{Store, Task, now},
+    wire::Outgoing,
 };
 
 /// A lease outlasts its attempt's timeout by as much again, up to this, so that the result can be
@@ -64,7 +64,7 @@ impl Worker {
             tokio::select! {
                 () = stopping.cancelled() => {}
                 () = running.reap() => {}
-                () = self.store.work_for(Sleeper::Worker(self.target.clone())) => {}
+                () = self.store.wait_for_work(Task::Worker(self.target.clone())) => {}
                 () = sleep(pause) => {}
             }
         }
@@ -137,9 +137,9 @@ impl Worker {
         Ok(())
     }
 
-    async fn call(&self, call: Call) -> Result<Answer, HandlerError> {
+    async fn call(&self, call: Outgoing) -> Result<Answer, HandlerError> {
         match (&self.receiver, call) {
-            (Receiver::Handler(handler), Call::Grant(request)) => {
+            (Receiver::Handler(handler), Outgoing::Grant(request)) => {
                 let rule_names_amount = request.amount_to_grant.is_some();
                 let response = handler.grant(*request).await?;
                 if rule_names_amount && response.credit.is_some() {
@@ -150,10 +150,10 @@ impl Worker {
                 }
                 Ok(response.parse(rule_names_amount)?)
             }
-            (Receiver::Handler(handler), Call::Reverse(request)) => {
+            (Receiver::Handler(handler), Outgoing::Reverse(request)) => {
                 handler.reverse(*request).await.map(|()| Answer::default())
             }
-            (Receiver::Events(webhook), Call::Notify { delivery_id, event }) => {
+            (Receiver::Events(webhook), Outgoing::Notify { delivery_id, event }) => {
                 webhook.notify(&delivery_id, &event).await.map(|()| Answer::default())
             }
             _ => Err("the name has moved between [handlers] and [webhooks]; move it back".into()),

@@ -49,7 +49,7 @@ impl<'a> Import<'a> {
 
     /// Adds what is missing. What a running server has made impossible since the check is a problem.
     pub async fn write(&mut self, progress: &ProgressBar) -> Result<(), Error> {
-        self.store.expect_import().await?;
+        self.store.prepare_for_import().await?;
         self.pass(Run::Real, progress).await
     }
 

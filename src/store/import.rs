@@ -66,8 +66,8 @@ impl Store {
     }
 
     /// Trades memory for the speed of large transactions.
-    pub async fn expect_import(&self) -> Result<()> {
-        self.shared.database.expect_bulk().await.map_err(failure)
+    pub async fn prepare_for_import(&self) -> Result<()> {
+        self.shared.database.tune_for_bulk_writes().await.map_err(failure)
     }
 
     /// For each text, the member of the program who has it as their id, and the one who has it as
@@ -116,7 +116,7 @@ impl Importer<'_> {
             | Item::Balance { user_id, .. }
             | Item::Place { user_id, .. } => user_id,
         };
-        self.expect(item);
+        self.prefetch(item);
         let user = self.books.ensure_user(user_id)?;
         match item {
             Item::Link(old) if !user.is_erased => self.link(&user, old, proposals),
@@ -129,14 +129,14 @@ impl Importer<'_> {
         }
     }
 
-    fn expect(&mut self, item: &Item) {
+    fn prefetch(&mut self, item: &Item) {
         match item {
             Item::Link(old) => {
-                self.books.expect_newcomer(&old.user_id);
+                self.books.prefetch_newcomer(&old.user_id);
                 old.shared_as().for_each(|code| drop(self.books.is_free(&code, &[])));
             }
             Item::Referral(old) if self.run == Run::Real => {
-                self.books.expect(UserBy::Id(old.referrer_id.clone()))
+                self.books.prefetch(UserBy::Id(old.referrer_id.clone()))
             }
             _ => {}
         }
@@ -207,9 +207,9 @@ impl Importer<'_> {
         }
         if self.run == Run::Real {
             let (program_id, at) = (self.program_id, old.signed_up_at);
-            self.books.expect(LinkBy::Member(referrer.key, program_id.clone()));
-            self.books.expect(SignalBy::User(referee.key));
-            self.books.expect_referrer(program_id, referrer.key, at);
+            self.books.prefetch(LinkBy::Member(referrer.key, program_id.clone()));
+            self.books.prefetch(SignalBy::User(referee.key));
+            self.books.prefetch_referrer(program_id, referrer.key, at);
         }
         match self.books.find(ReferralBy::Membership(referee.key, self.program_id.clone()))? {
             Some(stored) if stored.referrer_key != referrer.key => {

@@ -98,11 +98,12 @@ impl Store {
         let models = self.query(select.all(&self.shared.database.readers)).await?;
 
         let has_more = models.len() > page.size;
-        let place = |model: <R::Entity as EntityTrait>::Model| match model.get(position) {
+        let with_position = |model: <R::Entity as EntityTrait>::Model| match model.get(position) {
             Value::BigInt(Some(position)) => Ok((position, R::from_model(model))),
             _ => Err(bug("a list is not ordered by an integer")),
         };
-        let rows = models.into_iter().take(page.size).map(place).collect::<Result<Vec<_>>>()?;
+        let rows =
+            models.into_iter().take(page.size).map(with_position).collect::<Result<Vec<_>>>()?;
         self.read(move |books| {
             if let Some(id) = &program_id {
                 books.program(id)?;

@@ -32,7 +32,7 @@ use std::{
 pub use database::{Database, OpenError, foreign::ForeignDatabase, url::DatabaseUrl};
 use engine::{Access, Books, Lane, Step, Ticket};
 use tokio::sync::Semaphore;
-pub use wakeups::Sleeper;
+pub use wakeups::Task;
 
 use crate::{
     domain::{
@@ -170,7 +170,7 @@ impl Store {
     /// Runs a caller's query that is no lookup. It counts against the readers' queue and takes
     /// turns with its kind, so that connections stay free for keys and health.
     async fn query<T>(&self, query: impl Future<Output = Result<T, sea_orm::DbErr>>) -> Result<T> {
-        let _place = self.readers.ticket()?;
+        let _permit = self.readers.ticket()?;
         let _turn = self.shared.query_turns.acquire().await;
         query.await.map_err(engine::failure)
     }

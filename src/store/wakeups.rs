@@ -9,10 +9,10 @@ use crate::domain::id::Target;
 
 /// A background task that waits for work.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub enum Sleeper {
+pub enum Task {
     Worker(Target),
     /// Stands in for the worker of every target that this server does not have.
-    Strays,
+    UnknownTargets,
     Timers,
     /// Every commit wakes it.
     Checkpoints,
@@ -21,25 +21,22 @@ pub enum Sleeper {
 pub struct Wakeups {
     /// The number of the newest event that is known to be committed.
     pub last_event: watch::Sender<i64>,
-    bells: HashMap<Sleeper, Notify>,
+    notifiers: HashMap<Task, Notify>,
 }
 
 impl Wakeups {
     pub fn new(settings: &Settings) -> Self {
         let workers =
-            settings.handlers.iter().chain(settings.webhooks.keys()).cloned().map(Sleeper::Worker);
-        let bells = workers
-            .chain([Sleeper::Strays, Sleeper::Timers, Sleeper::Checkpoints])
-            .map(|sleeper| (sleeper, Notify::new()));
-        Self { last_event: watch::Sender::new(0), bells: bells.collect() }
+            settings.handlers.iter().chain(settings.webhooks.keys()).cloned().map(Task::Worker);
+        let notifiers = workers
+            .chain([Task::UnknownTargets, Task::Timers, Task::Checkpoints])
+            .map(|task| (task, Notify::new()));
+        Self { last_event: watch::Sender::new(0), notifiers: notifiers.collect() }
     }
 
-    pub fn committed(&self, last_event: i64, woken: &HashSet<Sleeper>) {
+    pub fn committed(&self, last_event: i64, woken: &HashSet<Task>) {
         self.saw_event(last_event);
-        woken
-            .iter()
-            .chain([&Sleeper::Checkpoints])
-            .for_each(|sleeper| self.bell(sleeper).notify_one());
+        woken.iter().chain([&Task::Checkpoints]).for_each(|task| self.notifier(task).notify_one());
     }
 
     pub fn saw_event(&self, number: i64) {
@@ -47,14 +44,14 @@ impl Wakeups {
             .send_if_modified(|last| std::mem::replace(last, number.max(*last)) < number);
     }
 
-    fn bell(&self, sleeper: &Sleeper) -> &Notify {
-        self.bells.get(sleeper).unwrap_or(&self.bells[&Sleeper::Strays])
+    fn notifier(&self, task: &Task) -> &Notify {
+        self.notifiers.get(task).unwrap_or(&self.notifiers[&Task::UnknownTargets])
     }
 }
 
 impl Store {
-    /// Ends once this server has committed work for `sleeper`, since it last ended.
-    pub async fn work_for(&self, sleeper: Sleeper) {
-        self.shared.wakeups.bell(&sleeper).notified().await;
+    /// Ends once this server has committed work for `task`, since it last ended.
+    pub async fn wait_for_work(&self, task: Task) {
+        self.shared.wakeups.notifier(&task).notified().await;
     }
 }

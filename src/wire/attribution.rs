@@ -144,7 +144,7 @@ impl ToWire for Refused {
                 .as_ref()
                 .map(|(program_id, _)| program_id.to_string())
                 .unwrap_or_default(),
-            referral: self.standing.to_wire(names),
+            referral: self.existing.to_wire(names),
             ..Default::default()
         }
     }

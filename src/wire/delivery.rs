@@ -8,7 +8,7 @@ use super::{
 use crate::{
     domain::{
         error::Invalid,
-        feed::delivery::{Delivery, DeliveryFilter, DeliveryState, Errand, Retry},
+        feed::delivery::{Delivery, DeliveryFilter, DeliveryKind, DeliveryState, Retry},
         id::Target,
         page::PageRequest,
         user::Names,
@@ -50,7 +50,7 @@ impl ToWire for Delivery {
 
     fn to_wire(&self, _: &Names) -> v1::Delivery {
         let subject =
-            if self.errand == Errand::Notify { Subject::EventId } else { Subject::RewardId };
+            if self.kind == DeliveryKind::Notify { Subject::EventId } else { Subject::RewardId };
         v1::Delivery {
             id: self.id.to_string(),
             target: self.target.to_string(),

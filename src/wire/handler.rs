@@ -5,7 +5,7 @@ use crate::{
     domain::{
         amount::Amount,
         error::excerpt,
-        feed::delivery::{Answer, Attempt, Cargo},
+        feed::delivery::{Answer, Attempt, DeliveryContent},
         program::Program,
         reward::Reward,
         user::Names,
@@ -16,16 +16,16 @@ use crate::{
 const MAX_TEXT_BYTES: usize = 4096;
 
 /// The message of one attempt.
-pub enum Call {
+pub enum Outgoing {
     Grant(Box<v1::GrantRewardRequest>),
     Reverse(Box<v1::ReverseRewardRequest>),
     Notify { delivery_id: String, event: Box<v1::Event> },
 }
 
 impl ToWire for Attempt {
-    type Message = Call;
+    type Message = Outgoing;
 
-    fn to_wire(&self, names: &Names) -> Call {
+    fn to_wire(&self, names: &Names) -> Outgoing {
         let (delivery_id, attempt) = (self.delivery.id.to_string(), int32(self.delivery.attempts));
         let amount = |reward: &Reward| {
             Some(Amount::new(self.delivery.amount_minor?, reward.unit.as_ref()?).into())
@@ -33,9 +33,9 @@ impl ToWire for Attempt {
         let params = |program: &Program, reward: &Reward| {
             payload::message(&program.rule(&reward.rule_id)?.handler_params)
         };
-        match &self.cargo {
-            Cargo::Grant { reward, program, referral, conversion } => {
-                Call::Grant(Box::new(v1::GrantRewardRequest {
+        match &self.content {
+            DeliveryContent::Grant { reward, program, referral, conversion } => {
+                Outgoing::Grant(Box::new(v1::GrantRewardRequest {
                     delivery_id,
                     attempt,
                     amount_to_grant: amount(reward),
@@ -46,8 +46,8 @@ impl ToWire for Attempt {
                     params: params(program, reward),
                 }))
             }
-            Cargo::Reverse { reward, program } => {
-                Call::Reverse(Box::new(v1::ReverseRewardRequest {
+            DeliveryContent::Reverse { reward, program } => {
+                Outgoing::Reverse(Box::new(v1::ReverseRewardRequest {
                     delivery_id,
                     attempt,
                     amount_to_reverse: amount(reward),
@@ -55,8 +55,8 @@ impl ToWire for Attempt {
                     params: params(program, reward),
                 }))
             }
-            Cargo::Notify(event) => {
-                Call::Notify { delivery_id, event: Box::new(event.to_wire(names)) }
+            DeliveryContent::Notify(event) => {
+                Outgoing::Notify { delivery_id, event: Box::new(event.to_wire(names)) }
             }
         }
     }

@@ -24,7 +24,7 @@ mod waitlist;
 use std::sync::LazyLock;
 
 pub(crate) use field::{At, check, uuid};
-pub use handler::Call;
+pub use handler::Outgoing;
 pub use page::{ListRequest, page};
 use prost_reflect::{DescriptorPool, ServiceDescriptor};
 pub use waitlist::member;

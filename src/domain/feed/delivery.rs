@@ -24,7 +24,7 @@ pub struct Delivery {
     /// The same for every attempt, so that the receiver can do the work once.
     pub id: Uuid,
     pub target: Target,
-    pub errand: Errand,
+    pub kind: DeliveryKind,
     /// The id of the reward or the event.
     pub subject_id: Uuid,
     pub reward_key: Option<RewardKey>,
@@ -46,7 +46,7 @@ pub struct Delivery {
 
 #[derive(Clone, Copy, Debug, PartialEq, EnumString, IntoStaticStr)]
 #[strum(serialize_all = "snake_case")]
-pub enum Errand {
+pub enum DeliveryKind {
     Grant,
     Reverse,
     Notify,
@@ -67,7 +67,7 @@ impl Delivery {
         key: DeliveryKey,
         id: Uuid,
         target: Target,
-        errand: Errand,
+        kind: DeliveryKind,
         subject_id: Uuid,
         now: Timestamp,
     ) -> Self {
@@ -75,7 +75,7 @@ impl Delivery {
             key,
             id,
             target,
-            errand,
+            kind,
             subject_id,
             reward_key: None,
             event_number: None,
@@ -134,12 +134,12 @@ impl Mentions for Delivery {
 #[derive(Clone, Debug)]
 pub struct Attempt {
     pub delivery: Delivery,
-    pub cargo: Cargo,
+    pub content: DeliveryContent,
 }
 
 #[derive(Clone, Debug)]
 #[expect(clippy::large_enum_variant, reason = "there is one for each running attempt")]
-pub enum Cargo {
+pub enum DeliveryContent {
     Grant {
         reward: Reward,
         /// The revision that the reward was earned under.
@@ -156,13 +156,13 @@ pub enum Cargo {
 
 impl Mentions for Attempt {
     fn mentions(&self, users: &mut Vec<UserKey>) {
-        match &self.cargo {
-            Cargo::Grant { reward, referral, .. } => {
+        match &self.content {
+            DeliveryContent::Grant { reward, referral, .. } => {
                 reward.mentions(users);
                 referral.mentions(users);
             }
-            Cargo::Reverse { reward, .. } => reward.mentions(users),
-            Cargo::Notify(event) => event.mentions(users),
+            DeliveryContent::Reverse { reward, .. } => reward.mentions(users),
+            DeliveryContent::Notify(event) => event.mentions(users),
         }
     }
 }

@@ -113,7 +113,7 @@ impl Mentions for Event {
             Subject::Refusal { user_key, refused } => {
                 users.push(*user_key);
                 users.extend(refused.link.as_ref().map(|(_, owner)| *owner));
-                refused.standing.mentions(users);
+                refused.existing.mentions(users);
             }
             Subject::Conversion(conversion) => conversion.mentions(users),
             Subject::Reward(reward) => reward.mentions(users),

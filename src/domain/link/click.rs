@@ -173,7 +173,7 @@ mod tests {
         #[test]
         fn only_an_untouched_token_opens_and_only_with_its_key(
             numbers in prop::collection::vec(0..u128::MAX, 1..5),
-            place: prop::sample::Index,
+            position: prop::sample::Index,
             other in "[A-Za-z0-9_-]?",
         ) {
             let secret = Secret::new(b"key");
@@ -182,7 +182,7 @@ mod tests {
             prop_assert_eq!(read_token(&secret, &token), Some(clicks));
             prop_assert_eq!(read_token(&Secret::new(b"other key"), &token), None);
 
-            let (mut mangled, at) = (token.clone(), place.index(token.len()));
+            let (mut mangled, at) = (token.clone(), position.index(token.len()));
             mangled.replace_range(at..=at, &other);
             prop_assert_eq!(read_token(&secret, &mangled).is_some(), mangled == token);
         }

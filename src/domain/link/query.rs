@@ -140,11 +140,11 @@ mod tests {
         #[test]
         fn cleaning_keeps_every_other_byte(
             others in prop::collection::vec("[a-d%+\\[\\]]{0,4}(=[^&#]{0,8})?", 1..6),
-            place: prop::sample::Index,
+            position: prop::sample::Index,
             fragment in "(#.{0,8})?",
         ) {
             let mut pairs = others.clone();
-            pairs.insert(place.index(others.len() + 1), "ref=CODE".into());
+            pairs.insert(position.index(others.len() + 1), "ref=CODE".into());
             let url = format!("/p?{}{fragment}", pairs.join("&"));
             prop_assert_eq!(value(&url, "ref").unwrap(), "CODE");
             prop_assert_eq!(without(&url, "ref"), format!("/p?{}{fragment}", others.join("&")));

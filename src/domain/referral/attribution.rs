@@ -139,13 +139,14 @@ pub struct Refused {
     /// The link's program and owner, where the code or click led to a link.
     pub link: Option<(ProgramId, UserKey)>,
     /// The referral that stands in the way, for `AlreadyReferred`.
-    pub standing: Option<Referral>,
+    #[serde(rename = "standing")]
+    pub existing: Option<Referral>,
 }
 
 impl Attribution {
-    pub fn refused(refusal: Refusal, link: Option<&Link>, standing: Option<Referral>) -> Self {
+    pub fn refused(refusal: Refusal, link: Option<&Link>, existing: Option<Referral>) -> Self {
         let link = link.map(|link| (link.program_id.clone(), link.user_key));
-        Self::Refused(Refused { refusal, link, standing })
+        Self::Refused(Refused { refusal, link, existing })
     }
 }
 
@@ -156,7 +157,7 @@ impl Mentions for Attribution {
                 referral.mentions(users);
                 decisions.mentions(users);
             }
-            Self::Refused(refused) => refused.standing.mentions(users),
+            Self::Refused(refused) => refused.existing.mentions(users),
         }
     }
 }

@@ -48,7 +48,8 @@ pub struct Progress {
     /// Rewards decided, whatever became of them.
     pub earned: i64,
     /// Events that met a milestone's rule and still stand.
-    pub standing: i64,
+    #[serde(rename = "standing")]
+    pub qualifying: i64,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, EnumString, IntoStaticStr)]
@@ -115,18 +116,18 @@ impl Referral {
     pub fn milestone_rules(&self) -> Vec<RuleId> {
         self.progress
             .iter()
-            .filter(|(_, progress)| progress.standing > 0 && !self.is_prepaid)
+            .filter(|(_, progress)| progress.qualifying > 0 && !self.is_prepaid)
             .map(|(rule, _)| rule.clone())
             .collect()
     }
 
     /// Counts an event in, with 1, or out, with -1. Returns the change to the milestone's count.
-    pub fn count_standing(&mut self, rule: &RuleId, change: i64) -> i64 {
-        let standing = &mut self.progress.entry(rule.clone()).or_default().standing;
-        let stood = *standing > 0;
-        *standing += change;
+    pub fn count_qualifying(&mut self, rule: &RuleId, change: i64) -> i64 {
+        let qualifying = &mut self.progress.entry(rule.clone()).or_default().qualifying;
+        let qualified_before = *qualifying > 0;
+        *qualifying += change;
         if self.state == ReferralState::Active && !self.is_prepaid {
-            i64::from(*standing > 0) - i64::from(stood)
+            i64::from(*qualifying > 0) - i64::from(qualified_before)
         } else {
             0
         }

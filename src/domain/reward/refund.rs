@@ -57,7 +57,7 @@ impl Refund {
 }
 
 /// Whether what is left of the conversion still meets the rule.
-pub fn stands(conversion: &Conversion, rule: &Rule) -> bool {
+pub fn still_qualifies(conversion: &Conversion, rule: &Rule) -> bool {
     let meets = |minimum: &Amount| conversion.unrefunded_minor() >= minimum.minor;
     !conversion.is_void && rule.min_conversion.as_ref().is_none_or(meets)
 }
@@ -76,7 +76,7 @@ pub fn kept(reward: &Reward, rule: &Rule, conversion: &Conversion) -> Kept {
     if rule.milestone.is_some() {
         // That goes by the count of referrals, and not by the one conversion that completed it.
         Kept::All
-    } else if !stands(conversion, rule) {
+    } else if !still_qualifies(conversion, rule) {
         Kept::Nothing
     } else if matches!(rule.pay, Pay::Fixed(_))
         || reward.unit.is_none()

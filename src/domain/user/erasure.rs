@@ -67,7 +67,7 @@ impl Forget for Event {
             Subject::Link(_) | Subject::WaitlistEntry(_) => {}
             Subject::Referral(referral) => referral.forget(user),
             Subject::Refusal { refused, .. } => {
-                refused.standing.iter_mut().for_each(|referral| referral.forget(user))
+                refused.existing.iter_mut().for_each(|referral| referral.forget(user))
             }
             Subject::Conversion(view) => {
                 view.conversion.forget(user);

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use sea_orm::{ConnectionTrait, DbBackend, DbErr, Statement};
 
-use crate::store::{Database, Sleeper, Store};
+use crate::store::{Database, Store, Task};
 
 /// A longer one copies fewer pages twice, but commits then queue for the disk behind a larger copy.
 const INTERVAL: Duration = Duration::from_millis(75);
@@ -24,7 +24,7 @@ impl Store {
             return;
         }
         loop {
-            self.work_for(Sleeper::Checkpoints).await;
+            self.wait_for_work(Task::Checkpoints).await;
             tokio::time::sleep(INTERVAL).await;
             if let Err(error) = checkpoint(database).await {
                 tracing::warn!(%error, "a checkpoint failed");

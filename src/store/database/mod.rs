@@ -72,7 +72,7 @@ impl Database {
     }
 
     /// Trades memory for the speed of large transactions.
-    pub(in crate::store) async fn expect_bulk(&self) -> Result<(), DbErr> {
+    pub(in crate::store) async fn tune_for_bulk_writes(&self) -> Result<(), DbErr> {
         if self.writer.get_database_backend() == DbBackend::Sqlite {
             self.writer.execute_unprepared(pool::SQLITE_BULK).await?;
         }

@@ -19,7 +19,7 @@ use crate::{
 const MAX_TIME: Duration = Duration::from_secs(120);
 
 /// A call on its way through a batch.
-pub trait Job: Send {
+pub trait QueuedCall: Send {
     /// Runs the call and keeps its value. The last run is the one that counts.
     fn decide(&mut self, books: &mut Books) -> Step<()>;
 
@@ -34,51 +34,51 @@ const MAX_ROUND_TIME: Duration = Duration::from_millis(200);
 /// So are the parts that a transaction has not begun by then. Other replicas outwait this.
 const MAX_PARTS_TIME: Duration = Duration::from_secs(3);
 
-/// Takes `at_once` jobs at a time from load to save, which bounds the rows in memory. One commit
+/// Takes `at_once` calls at a time from load to save, which bounds the rows in memory. One commit
 /// serves them all.
 pub async fn run(
     shared: &Arc<Shared>,
     access: Access,
-    mut jobs: Vec<Box<dyn Job>>,
+    mut calls: Vec<Box<dyn QueuedCall>>,
     at_once: usize,
 ) {
-    while !jobs.is_empty() {
-        jobs = run_some(shared, access, jobs, at_once).await;
+    while !calls.is_empty() {
+        calls = run_some(shared, access, calls, at_once).await;
     }
 }
 
-/// Returns the jobs that it left.
+/// Returns the calls that it left.
 async fn run_some(
     shared: &Arc<Shared>,
     access: Access,
-    mut jobs: Vec<Box<dyn Job>>,
+    mut calls: Vec<Box<dyn QueuedCall>>,
     at_once: usize,
-) -> Vec<Box<dyn Job>> {
+) -> Vec<Box<dyn QueuedCall>> {
     let (started, given_up) =
         (Instant::now(), DbErr::Conn(RuntimeErr::Internal("a batch ran out of time".into())));
-    let outcome = timeout(MAX_TIME, transact(shared, access, &mut jobs, at_once))
+    let outcome = timeout(MAX_TIME, transact(shared, access, &mut calls, at_once))
         .await
         .unwrap_or(Err(given_up))
         .map_err(failure);
     if access == Access::Write {
-        shared.settings.metrics.batch(jobs.len(), started.elapsed());
+        shared.settings.metrics.batch(calls.len(), started.elapsed());
         shared
             .refuses_writes
             .fetch_or(outcome == Err(Error::DatabaseUnavailable), Ordering::Relaxed);
     }
     match outcome {
         Ok(verdicts) => {
-            let left = jobs.split_off(verdicts.len());
-            jobs.into_iter().zip(verdicts).for_each(|(job, verdict)| job.reply(verdict));
+            let left = calls.split_off(verdicts.len());
+            calls.into_iter().zip(verdicts).for_each(|(call, verdict)| call.reply(verdict));
             return left;
         }
         // Something that one call reads or writes is bad. Alone, it fails nobody else.
-        Err(Error::Internal(_)) if jobs.len() > 1 => {
-            for job in jobs {
-                Box::pin(run(shared, access, vec![job], 1)).await;
+        Err(Error::Internal(_)) if calls.len() > 1 => {
+            for call in calls {
+                Box::pin(run(shared, access, vec![call], 1)).await;
             }
         }
-        Err(error) => jobs.into_iter().for_each(|job| job.reply(Err(error.clone()))),
+        Err(error) => calls.into_iter().for_each(|call| call.reply(Err(error.clone()))),
     }
     Vec::new()
 }
@@ -86,7 +86,7 @@ async fn run_some(
 async fn transact(
     shared: &Arc<Shared>,
     access: Access,
-    jobs: &mut [Box<dyn Job>],
+    calls: &mut [Box<dyn QueuedCall>],
     at_once: usize,
 ) -> Result<Vec<Result<()>>, DbErr> {
     let transaction = shared.database.begin(access).await?;
@@ -95,9 +95,9 @@ async fn transact(
         Access::Read => Head::DRY,
     };
     let mut books = Books::new(shared.clone(), head);
-    let (mut verdicts, mut has_changes) = (Vec::with_capacity(jobs.len()), false);
+    let (mut verdicts, mut has_changes) = (Vec::with_capacity(calls.len()), false);
     let started = Instant::now();
-    for part in jobs.chunks_mut(at_once) {
+    for part in calls.chunks_mut(at_once) {
         let decided = decide_all(&mut books, &transaction, access, part).await?;
         has_changes |= books.save(&transaction).await?;
         let is_cut_short = decided.len() < part.len();
@@ -119,7 +119,7 @@ async fn transact(
     Ok(verdicts)
 }
 
-/// Decides the jobs, or the first of them, in rounds with a load between each two.
+/// Decides the calls, or the first of them, in rounds with a load between each two.
 ///
 /// Once a write lacks rows, the writes after it are only rehearsed, to learn which rows they will
 /// ask for. So each verdict that counts was reached after all the earlier ones.
@@ -127,17 +127,17 @@ async fn decide_all(
     books: &mut Books,
     transaction: &DatabaseTransaction,
     access: Access,
-    jobs: &mut [Box<dyn Job>],
+    calls: &mut [Box<dyn QueuedCall>],
 ) -> Result<Vec<Result<()>>, DbErr> {
-    let mut verdicts: Vec<Option<Result<()>>> = vec![None; jobs.len()];
+    let mut verdicts: Vec<Option<Result<()>>> = vec![None; calls.len()];
     while verdicts.contains(&None) {
         let (started, mut rehearsing_from) = (Instant::now(), None);
-        for (index, job) in jobs.iter_mut().enumerate().take(verdicts.len()) {
+        for (index, call) in calls.iter_mut().enumerate().take(verdicts.len()) {
             if verdicts[index].is_some() {
                 continue;
             }
             let before = books.mark();
-            let outcome = decide(books, job.as_mut());
+            let outcome = decide(books, call.as_mut());
             match access {
                 // Reads and dry runs do not see each other.
                 Access::Read => books.roll_back(before),
@@ -162,11 +162,11 @@ async fn decide_all(
     Ok(verdicts.into_iter().flatten().collect())
 }
 
-/// `None` where the job lacks rows.
-fn decide(books: &mut Books, job: &mut dyn Job) -> Option<Result<()>> {
+/// `None` where the call lacks rows.
+fn decide(books: &mut Books, call: &mut dyn QueuedCall) -> Option<Result<()>> {
     books.now = now();
     let guarded = |books: &mut Books| {
-        let outcome = catch_unwind(AssertUnwindSafe(|| job.decide(books)));
+        let outcome = catch_unwind(AssertUnwindSafe(|| call.decide(books)));
         outcome.unwrap_or_else(|_| Err(bug("a call panicked").into()))
     };
     match books.attempt(guarded) {

@@ -14,7 +14,7 @@ use super::{
 };
 use crate::{
     domain::{error::Error, time::Timestamp},
-    store::{Shared, Sleeper, now},
+    store::{Shared, Task, now},
 };
 
 /// Why a call stopped short. Either way its changes are undone.
@@ -45,7 +45,7 @@ pub struct Books {
     pub now: Timestamp,
     pub head: Head,
     /// The tasks to wake after the commit. One too many does no harm.
-    pub woken: HashSet<Sleeper>,
+    pub woken: HashSet<Task>,
     /// As the transaction found it.
     committed_head: Head,
     saved_head: Head,
@@ -88,7 +88,7 @@ impl Books {
 
     /// Says that the call is likely to ask for these rows, so that they come with the next load and
     /// need none of their own. It never changes a result.
-    pub fn expect<L: Lookup>(&mut self, by: L) {
+    pub fn prefetch<L: Lookup>(&mut self, by: L) {
         let is_loaded = self.table::<L::Row>().1.matching(&by).1;
         self.ensure_known(by, is_loaded).ok();
     }

@@ -10,7 +10,7 @@ use uuid::Uuid;
 use crate::domain::{
     amount::Unit,
     feed::{
-        delivery::{DeliveryState, Errand},
+        delivery::{DeliveryKind, DeliveryState},
         event::EventKind,
     },
     id::*,
@@ -181,7 +181,7 @@ text_columns!(
 enum_columns!(
     DeliveryState,
     EntryKind,
-    Errand,
+    DeliveryKind,
     EventKind,
     ReferralState,
     RewardState,

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc, oneshot};
 use tokio_util::{sync::CancellationToken, task::TaskTracker};
 
-use super::{Books, Step, batch, batch::Job, bug};
+use super::{Books, Step, batch, batch::QueuedCall, bug};
 use crate::{
     domain::error::{Error, Result},
     store::Shared,
@@ -30,8 +30,8 @@ pub enum Access {
 
 #[derive(Clone)]
 pub struct Lane {
-    queue: mpsc::UnboundedSender<Box<dyn Job>>,
-    /// The queue's bound. A call holds a place from when it is accepted until it is answered.
+    queue: mpsc::UnboundedSender<Box<dyn QueuedCall>>,
+    /// The queue's bound. A call holds a permit from when it is accepted until it is answered.
     room: Arc<Semaphore>,
     closing: CancellationToken,
     tasks: TaskTracker,
@@ -47,11 +47,11 @@ impl Ticket {
 
 impl Lane {
     pub fn start(access: Access, shared: Arc<Shared>) -> Self {
-        let (queue, calls) = mpsc::unbounded_channel();
+        let (queue, waiting) = mpsc::unbounded_channel();
         let room = Arc::new(Semaphore::new(shared.settings.queue_size));
         let lane =
             Self { queue, room, closing: CancellationToken::new(), tasks: TaskTracker::new() };
-        lane.tasks.spawn(work(calls, access, shared, lane.closing.clone(), lane.tasks.clone()));
+        lane.tasks.spawn(work(waiting, access, shared, lane.closing.clone(), lane.tasks.clone()));
         lane
     }
 
@@ -67,15 +67,15 @@ impl Lane {
     /// Queues the call at once. It runs to its end even if the returned future is dropped.
     pub fn call<T, F>(
         &self,
-        Ticket(place): Ticket,
+        Ticket(permit): Ticket,
         decide: F,
     ) -> impl Future<Output = Result<T>> + use<T, F>
     where
         T: Send + 'static,
         F: FnMut(&mut Books) -> Step<T> + Send + 'static,
     {
-        let (job, reply) = Call::boxed(decide, place);
-        let queued = self.queue.send(job).is_ok();
+        let (call, reply) = Call::boxed(decide, permit);
+        let queued = self.queue.send(call).is_ok();
         async move {
             reply
                 .await
@@ -102,9 +102,9 @@ where
     T: Send + 'static,
     F: FnMut(&mut Books) -> Step<T> + Send + 'static,
 {
-    let (jobs, replies): (_, Vec<_>) =
+    let (calls, replies): (_, Vec<_>) =
         calls.into_iter().map(|decide| Call::boxed(decide, None)).unzip();
-    batch::run(shared, access, jobs, 1).await;
+    batch::run(shared, access, calls, 1).await;
     let result = |mut reply: Reply<T>| reply.try_recv().unwrap_or_else(|_| Err(bug(NO_REPLY)));
     replies.into_iter().map(result).collect()
 }
@@ -112,7 +112,7 @@ where
 /// Starts a batch with all that waits, as soon as one may run. There is no timer: a lone call goes
 /// at once, and batches grow only because calls pile up behind the one that is running.
 async fn work(
-    mut calls: mpsc::UnboundedReceiver<Box<dyn Job>>,
+    mut waiting: mpsc::UnboundedReceiver<Box<dyn QueuedCall>>,
     access: Access,
     shared: Arc<Shared>,
     closing: CancellationToken,
@@ -123,17 +123,17 @@ async fn work(
         Access::Write => 1,
     }));
     while let Ok(turn) = turns.clone().acquire_owned().await {
-        let mut jobs = Vec::new();
-        if closing.run_until_cancelled(calls.recv_many(&mut jobs, MAX_BATCH)).await.is_none() {
-            calls.close();
-            calls.recv_many(&mut jobs, MAX_BATCH).await;
+        let mut calls = Vec::new();
+        if closing.run_until_cancelled(waiting.recv_many(&mut calls, MAX_BATCH)).await.is_none() {
+            waiting.close();
+            waiting.recv_many(&mut calls, MAX_BATCH).await;
         }
-        if jobs.is_empty() {
+        if calls.is_empty() {
             return;
         }
         let shared = shared.clone();
         tasks.spawn(async move {
-            batch::run(&shared, access, jobs, CALLS_AT_ONCE).await;
+            batch::run(&shared, access, calls, CALLS_AT_ONCE).await;
             drop(turn);
         });
     }
@@ -143,19 +143,19 @@ struct Call<T, F> {
     decide: F,
     value: Option<T>,
     caller: oneshot::Sender<Result<T>>,
-    _place: Option<OwnedSemaphorePermit>,
+    _permit: Option<OwnedSemaphorePermit>,
 }
 
 type Reply<T> = oneshot::Receiver<Result<T>>;
 
 impl<T: Send + 'static, F: FnMut(&mut Books) -> Step<T> + Send + 'static> Call<T, F> {
-    fn boxed(decide: F, place: Option<OwnedSemaphorePermit>) -> (Box<dyn Job>, Reply<T>) {
+    fn boxed(decide: F, permit: Option<OwnedSemaphorePermit>) -> (Box<dyn QueuedCall>, Reply<T>) {
         let (caller, reply) = oneshot::channel();
-        (Box::new(Self { decide, value: None, caller, _place: place }), reply)
+        (Box::new(Self { decide, value: None, caller, _permit: permit }), reply)
     }
 }
 
-impl<T: Send, F: FnMut(&mut Books) -> Step<T> + Send> Job for Call<T, F> {
+impl<T: Send, F: FnMut(&mut Books) -> Step<T> + Send> QueuedCall for Call<T, F> {
     fn decide(&mut self, books: &mut Books) -> Step<()> {
         self.value = Some((self.decide)(books)?);
         Ok(())

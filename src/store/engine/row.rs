@@ -71,12 +71,13 @@ pub async fn select<R: Row>(db: &DatabaseTransaction, lookups: &[R::By]) -> Resu
 }
 
 /// Declares a table: a module with its SeaORM entity, an enum of lookups, and [`Row`] for the
-/// record, whose fields are the columns. The first lookup is the primary key.
+/// record, whose fields are the columns. The first lookup is the primary key. A field that is in no
+/// lookup can have another name than its column: `field as "column": Type`.
 macro_rules! table {
     (
         mod $module:ident = $name:tt for $row:ident {
             $primary:ident($($id:ident: $id_type:ty),+),
-            $($field:ident: $type:ty,)*
+            $($field:ident $(as $stored:tt)?: $type:ty,)*
         }
         enum $by:ident { $($variant:ident($($part:ident: $part_type:ty),+)),* $(,)? }
     ) => {
@@ -91,7 +92,7 @@ macro_rules! table {
             #[sea_orm(table_name = $name)]
             pub struct Model {
                 $(#[sea_orm(primary_key, auto_increment = false)] pub $id: $id_type,)+
-                $(pub $field: $type,)*
+                $($(#[sea_orm(column_name = $stored)])? pub $field: $type,)*
             }
 
             #[derive(Clone, Copy, Debug, EnumIter, DeriveRelation)]
@@ -107,10 +108,12 @@ macro_rules! table {
         }
 
         $crate::store::engine::table!(@traits $module, $name, $row, $by;
-            $primary($($id),+); $($id: $id_type,)+ $($field: $type,)*; $($variant($($part),+))*);
+            $primary($($id),+); $($id: $id_type,)+ $($field $(as $stored)?: $type,)*; $($variant($($part),+))*);
     };
+    (@name $field:ident) => { stringify!($field) };
+    (@name $field:ident $stored:tt) => { $stored };
     (@traits $module:ident, $name:tt, $row:ident, $by:ident;
-        $primary:ident($($id:ident),+); $($column:ident: $type:ty,)+; $($variant:ident($($part:ident),+))*
+        $primary:ident($($id:ident),+); $($column:ident $(as $stored:tt)?: $type:ty,)+; $($variant:ident($($part:ident),+))*
     ) => {
         const _: () = {
             use sea_orm::{Value, sea_query::ValueType};
@@ -127,7 +130,7 @@ macro_rules! table {
 
                 const LAYOUT: Layout = Layout {
                     table: $name,
-                    columns: &[$(stringify!($column)),+],
+                    columns: &[$($crate::store::engine::table!(@name $column $($stored)?)),+],
                     primary: [$(stringify!($id)),+].len(),
                     kinds: &[$(<$type as Stored>::KIND),+],
                 };

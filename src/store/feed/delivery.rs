@@ -10,7 +10,8 @@ use crate::{
     domain::{
         error::{Error, Result},
         feed::delivery::{
-            Answer, Attempt, Cargo, Delivery, DeliveryFilter, DeliveryState, Errand, Retry,
+            Answer, Attempt, Delivery, DeliveryContent, DeliveryFilter, DeliveryKind,
+            DeliveryState, Retry,
         },
         id::{DeliveryKey, RewardKey, Target},
         page::{Page, PageRequest},
@@ -19,7 +20,7 @@ use crate::{
         user::Named,
     },
     store::{
-        Sleeper, Store,
+        Store, Task,
         engine::{Books, Halt, Step, bug, failure, table},
         list::unindexed,
         referral::ReferralBy,
@@ -33,7 +34,7 @@ table! {
         Key(key: DeliveryKey),
         id: Uuid,
         target: Target,
-        errand: Errand,
+        kind as "errand": DeliveryKind,
         subject_id: Uuid,
         reward_key: Option<RewardKey>,
         event_number: Option<i64>,
@@ -135,15 +136,15 @@ impl Store {
     }
 
     /// How many deliveries wait for each target that this server does not have.
-    pub async fn stray_deliveries(&self) -> Result<Vec<(Target, i64)>> {
+    pub async fn deliveries_to_unknown_targets(&self) -> Result<Vec<(Target, i64)>> {
         use deliveries::Column;
         let settings = &self.shared.settings;
         let known = settings.handlers.iter().chain(settings.webhooks.keys()).cloned();
-        let strays = deliveries::Entity::find()
+        let unknown = deliveries::Entity::find()
             .filter(Column::DueAt.is_not_null())
             .filter(Column::Target.is_not_in(known));
         let counts =
-            strays.select_only().column(Column::Target).column_as(Column::DueAt.count(), "count");
+            unknown.select_only().column(Column::Target).column_as(Column::DueAt.count(), "count");
         counts
             .group_by(Column::Target)
             .into_tuple()
@@ -178,9 +179,9 @@ impl Store {
             let Some(delivery) = books.get(DeliveryBy::Key(key))?.leased(books.now, length) else {
                 return Ok(None);
             };
-            let cargo = books.cargo(&delivery)?;
+            let content = books.content(&delivery)?;
             books.put(delivery.clone());
-            books.named(Attempt { delivery, cargo }).map(Some)
+            books.named(Attempt { delivery, content }).map(Some)
         })
         .await
     }
@@ -194,7 +195,7 @@ impl Store {
         wait: Option<Duration>,
     ) -> Result<Option<Delivery>> {
         self.write_own(move |books| {
-            leased.reward_key.into_iter().for_each(|key| books.expect(RewardBy::Key(key)));
+            leased.reward_key.into_iter().for_each(|key| books.prefetch(RewardBy::Key(key)));
             let delivery = books.get(DeliveryBy::Key(leased.key))?;
             if delivery.lease != leased.lease {
                 return Ok(None);
@@ -224,7 +225,7 @@ impl Store {
 impl Books {
     /// Puts a delivery that is due, and has its worker woken.
     pub fn schedule(&mut self, delivery: Delivery) {
-        self.woken.insert(Sleeper::Worker(delivery.target.clone()));
+        self.woken.insert(Task::Worker(delivery.target.clone()));
         self.put(delivery);
     }
 
@@ -242,28 +243,28 @@ impl Books {
         delivery.restarted(self.now).map(|delivery| self.schedule(delivery)).into_iter().count()
     }
 
-    fn cargo(&mut self, delivery: &Delivery) -> Step<Cargo> {
-        match delivery.errand {
-            Errand::Notify => {
+    fn content(&mut self, delivery: &Delivery) -> Step<DeliveryContent> {
+        match delivery.kind {
+            DeliveryKind::Notify => {
                 let number = delivery.event_number.ok_or_else(|| bug("a delivery has no event"))?;
-                Ok(Cargo::Notify(self.get(EventBy::Number(number))?))
+                Ok(DeliveryContent::Notify(self.get(EventBy::Number(number))?))
             }
-            Errand::Reverse => {
+            DeliveryKind::Reverse => {
                 let reward = self.reward_of(delivery)?;
-                Ok(Cargo::Reverse {
+                Ok(DeliveryContent::Reverse {
                     program: self.revision(&reward.program_id, reward.program_revision)?,
                     reward,
                 })
             }
-            Errand::Grant => {
+            DeliveryKind::Grant => {
                 let reward = self.reward_of(delivery)?;
-                self.expect(UserBy::Key(reward.recipient_key));
-                self.expect(UserBy::Key(reward.referee_key));
+                self.prefetch(UserBy::Key(reward.recipient_key));
+                self.prefetch(UserBy::Key(reward.referee_key));
                 reward
                     .conversion_id
                     .iter()
-                    .for_each(|id| self.expect(ConversionBy::Id(id.clone())));
-                Ok(Cargo::Grant {
+                    .for_each(|id| self.prefetch(ConversionBy::Id(id.clone())));
+                Ok(DeliveryContent::Grant {
                     program: self.revision(&reward.program_id, reward.program_revision)?,
                     referral: self.get(ReferralBy::Membership(
                         reward.referee_key,
@@ -281,11 +282,11 @@ impl Books {
     }
 
     fn accept(&mut self, delivery: &Delivery, answer: &Answer) -> Step<()> {
-        match delivery.errand {
-            Errand::Grant => {
-                self.reward_of(delivery).and_then(|reward| self.settle(reward, answer))
+        match delivery.kind {
+            DeliveryKind::Grant => {
+                self.reward_of(delivery).and_then(|reward| self.record_answer(reward, answer))
             }
-            Errand::Reverse | Errand::Notify => Ok(()),
+            DeliveryKind::Reverse | DeliveryKind::Notify => Ok(()),
         }
     }
 

@@ -7,7 +7,7 @@ use uuid::Uuid;
 use crate::{
     domain::{
         feed::{
-            delivery::{Delivery, Errand},
+            delivery::{Delivery, DeliveryKind},
             event::{Event, EventKind, Subject},
         },
         id::UserKey,
@@ -40,35 +40,35 @@ table! {
     enum InvolvementBy { User(user_key: UserKey) }
 }
 
-type ReportedRefusal = refusals::Model;
+type EmittedRefusal = refusals::Model;
 
 table! {
-    mod refusals = "refusals" for ReportedRefusal {
+    mod refusals = "refusals" for EmittedRefusal {
         Pair(user_key: UserKey, fingerprint: Fingerprint),
     }
-    enum ReportedRefusalBy {}
+    enum EmittedRefusalBy {}
 }
 
-/// A place in the feed. A cause takes one first, so that it comes before its effects even though
+/// A number in the feed. A cause takes one first, so that it comes before its effects even though
 /// its subject includes them.
-#[must_use = "a place that stays empty is a gap in the feed"]
-pub struct Place(i64);
+#[must_use = "a number that stays empty is a gap in the feed"]
+pub struct EventNumber(i64);
 
 impl Books {
     pub fn emit(&mut self, kind: EventKind, subject: Subject) {
-        let place = self.next_place();
-        self.emit_at(place, kind, subject, Vec::new());
+        let number = self.reserve_event();
+        self.emit_at(number, kind, subject, Vec::new());
     }
 
-    pub fn next_place(&mut self) -> Place {
+    pub fn reserve_event(&mut self) -> EventNumber {
         self.head.last_event += 1;
-        Place(self.head.last_event)
+        EventNumber(self.head.last_event)
     }
 
     /// The event is listed for the users that its subject mentions, and for `concerned`.
     pub fn emit_at(
         &mut self,
-        Place(number): Place,
+        EventNumber(number): EventNumber,
         kind: EventKind,
         subject: Subject,
         mut concerned: Vec<UserKey>,
@@ -85,7 +85,7 @@ impl Books {
                 self.next_key(),
                 Uuid::now_v7(),
                 target.clone(),
-                Errand::Notify,
+                DeliveryKind::Notify,
                 event.id,
                 self.now,
             );
@@ -106,8 +106,8 @@ impl Books {
             .shared
             .secret
             .fingerprint("refusal", &(&refused.refusal, &refused.link, unknown_code));
-        if self.find(ReportedRefusalBy::Pair(user_key, fingerprint))?.is_none() {
-            self.put(ReportedRefusal { user_key, fingerprint });
+        if self.find(EmittedRefusalBy::Pair(user_key, fingerprint))?.is_none() {
+            self.put(EmittedRefusal { user_key, fingerprint });
             self.emit(
                 EventKind::ReferralRefused,
                 Subject::Refusal { user_key, refused: refused.clone() },

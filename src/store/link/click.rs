@@ -32,7 +32,7 @@ table! {
 }
 
 /// A click from a token, with what the database knows of it.
-pub struct Carried {
+pub struct CarriedClick {
     pub click: Click,
     pub link: Link,
     pub is_used: bool,
@@ -52,7 +52,7 @@ impl Books {
         let (link, trail) = (self.resolve(&visit.code), self.trail(&visit.token));
         let (link, mut trail) = (link?, trail?);
         if let Some(link) = &link {
-            self.expect_referrer(&link.program_id, link.user_key, self.now);
+            self.prefetch_referrer(&link.program_id, link.user_key, self.now);
         }
         let mut visited = Visited {
             outcome: Err(Refusal::UnknownCode),
@@ -98,20 +98,24 @@ impl Books {
     }
 
     /// `None` for a token that cannot be read.
-    pub fn carried_clicks(&mut self, token: &str) -> Step<Option<Vec<Carried>>> {
+    pub fn carried_clicks(&mut self, token: &str) -> Step<Option<Vec<CarriedClick>>> {
         let Some(clicks) = read_token(&self.shared.secret, token) else {
             return Ok(None);
         };
         let carried = self.each(clicks, |books, click| {
-            books.expect(LinkBy::Id(click.link_id));
+            books.prefetch(LinkBy::Id(click.link_id));
             let is_used = books.find(UsedClickBy::Id(click.id))?.is_some();
             // The link can be missing after a restore from a backup.
-            Ok(books.find(LinkBy::Id(click.link_id))?.map(|link| Carried { click, link, is_used }))
+            Ok(books.find(LinkBy::Id(click.link_id))?.map(|link| CarriedClick {
+                click,
+                link,
+                is_used,
+            }))
         })?;
         Ok(Some(carried.into_iter().flatten().collect()))
     }
 
-    pub fn use_click(&mut self, carried: &Carried) {
+    pub fn use_click(&mut self, carried: &CarriedClick) {
         if !carried.is_used {
             self.put(UsedClick { id: carried.click.id, used_at: self.now });
         }

@@ -20,20 +20,20 @@ use crate::{
     },
 };
 
-type Claim = codes::Model;
+type IssuedCode = codes::Model;
 
 table! {
-    mod codes = "codes" for Claim {
+    mod codes = "codes" for IssuedCode {
         Key(key: RowKey),
         folded: FoldedCode,
         twin: i64,
         code: Code,
         link_key: LinkKey,
     }
-    enum ClaimBy { Folded(folded: FoldedCode), Link(link_key: LinkKey) }
+    enum IssuedCodeBy { Folded(folded: FoldedCode), Link(link_key: LinkKey) }
 }
 
-impl Claim {
+impl IssuedCode {
     /// An imported code that folds like another link's. It then answers to its own spelling only.
     fn is_twin(&self) -> bool {
         self.twin > 0
@@ -66,11 +66,12 @@ impl Books {
             if let Some(link) = books.link_spelt_by(folded)? {
                 return Ok(Some(Some(link)));
             }
-            let claims = books.find_all(ClaimBy::Folded(folded.clone()))?;
-            let claim = claims.iter().find(|claim| !claim.is_twin() || typed.spells(&claim.code));
-            let link = claim.map(|claim| books.get(LinkBy::Key(claim.link_key))).transpose()?;
+            let all_issued = books.find_all(IssuedCodeBy::Folded(folded.clone()))?;
+            let issued =
+                all_issued.iter().find(|issued| !issued.is_twin() || typed.spells(&issued.code));
+            let link = issued.map(|issued| books.get(LinkBy::Key(issued.link_key))).transpose()?;
             // Twins that it does not spell end the search: a shorter code would be a guess.
-            Ok((!claims.is_empty()).then_some(link))
+            Ok((!all_issued.is_empty()).then_some(link))
         })?;
         Ok(links.into_iter().flatten().next().flatten())
     }
@@ -78,39 +79,39 @@ impl Books {
     /// Whether the code leads to that link.
     pub fn has_code(&mut self, link: &Link, code: &Code) -> Step<bool> {
         let folded = code.folded();
-        let is_own = |claim: &Claim| claim.link_key == link.key && claim.covers(code);
+        let is_own = |issued: &IssuedCode| issued.link_key == link.key && issued.covers(code);
         Ok(folded.as_link_id() == Some(link.id)
-            || self.find_all(ClaimBy::Folded(folded))?.iter().any(is_own))
+            || self.find_all(IssuedCodeBy::Folded(folded))?.iter().any(is_own))
     }
 
     /// Whether no link has or had a code that folds like this one, but for its `twins`.
     pub fn is_free(&mut self, code: &Code, twins: &[(Code, UserId)]) -> Step<bool> {
         let folded = code.folded();
-        let is_twin = |books: &mut Self, claim: Claim| {
-            let twin = twins.iter().find(|(twin, _)| twin != code && *twin == claim.code);
+        let is_twin = |books: &mut Self, issued: IssuedCode| {
+            let twin = twins.iter().find(|(twin, _)| twin != code && *twin == issued.code);
             let Some((_, owner)) = twin else { return Ok(false) };
-            let user_key = books.get(LinkBy::Key(claim.link_key))?.user_key;
+            let user_key = books.get(LinkBy::Key(issued.link_key))?.user_key;
             Ok(books.get(UserBy::Key(user_key))?.id == *owner)
         };
         let checks = [
             self.link_spelt_by(&folded).map(|link| link.is_none()),
             self.was_erased(&folded).map(|was_erased| !was_erased),
-            self.find_all(ClaimBy::Folded(folded))
-                .and_then(|claims| Ok(!self.each(claims, is_twin)?.contains(&false))),
+            self.find_all(IssuedCodeBy::Folded(folded))
+                .and_then(|all_issued| Ok(!self.each(all_issued, is_twin)?.contains(&false))),
         ];
         checks.into_iter().try_fold(true, |is_free, check| Ok(check? && is_free))
     }
 
     /// Gives the link its current code for good. It may have had that code before.
-    pub fn claim_code(&mut self, link: &Link) -> Step<()> {
+    pub fn issue_code(&mut self, link: &Link) -> Step<()> {
         let is_free = self.is_free(&link.code, &[])?;
         if !is_free && !self.has_code(link, &link.code)? {
             return Err(Error::CodeTaken(link.code.to_string()).into());
         }
-        match self.find(ClaimBy::Folded(link.code.folded()))? {
-            Some(claim) if claim.is_twin() => Ok(()),
-            Some(claim) => {
-                self.put(Claim { code: link.code.clone(), ..claim });
+        match self.find(IssuedCodeBy::Folded(link.code.folded()))? {
+            Some(issued) if issued.is_twin() => Ok(()),
+            Some(issued) => {
+                self.put(IssuedCode { code: link.code.clone(), ..issued });
                 Ok(())
             }
             None => self.add_code(link.key, &link.code, false),
@@ -121,15 +122,15 @@ impl Books {
     pub fn add_code(&mut self, link_key: LinkKey, code: &Code, is_twin: bool) -> Step<()> {
         let (folded, mut twin) = (code.folded(), 0);
         if is_twin {
-            let earlier = self.find_all(ClaimBy::Folded(folded.clone()))?;
-            twin = 1 + earlier.iter().map(|claim| claim.twin.max(1)).max().unwrap_or(0);
+            let earlier = self.find_all(IssuedCodeBy::Folded(folded.clone()))?;
+            twin = 1 + earlier.iter().map(|issued| issued.twin.max(1)).max().unwrap_or(0);
             // It was alone when it was imported.
-            if let Some(first) = earlier.into_iter().find(|claim| !claim.is_twin()) {
-                self.put(Claim { twin: 1, ..first });
+            if let Some(first) = earlier.into_iter().find(|issued| !issued.is_twin()) {
+                self.put(IssuedCode { twin: 1, ..first });
             }
         }
         let key = self.next_key();
-        self.put(Claim { key, folded, twin, code: code.clone(), link_key });
+        self.put(IssuedCode { key, folded, twin, code: code.clone(), link_key });
         Ok(())
     }
 
@@ -138,15 +139,16 @@ impl Books {
     }
 
     pub fn former_codes(&mut self, link: &Link) -> Step<Vec<Code>> {
-        let codes = self.find_all(ClaimBy::Link(link.key))?.into_iter().map(|claim| claim.code);
+        let codes =
+            self.find_all(IssuedCodeBy::Link(link.key))?.into_iter().map(|issued| issued.code);
         Ok(codes.filter(|code| *code != link.code).collect())
     }
 
     /// Returns the codes that the link had.
     pub fn drop_codes(&mut self, link: &Link) -> Step<Vec<FoldedCode>> {
-        let claims = self.find_all(ClaimBy::Link(link.key))?;
-        claims.iter().for_each(|claim| self.remove(claim));
-        Ok(claims.into_iter().map(|claim| claim.folded).collect())
+        let all_issued = self.find_all(IssuedCodeBy::Link(link.key))?;
+        all_issued.iter().for_each(|issued| self.remove(issued));
+        Ok(all_issued.into_iter().map(|issued| issued.folded).collect())
     }
 
     pub fn free_code(

@@ -67,7 +67,7 @@ impl Store {
             let link = edit.apply(link.ok_or_else(|| Error::not_found("link", edit.id))?);
             books.get(UserBy::Key(link.user_key))?.ensure_not_erased()?;
             if edit.code.is_some() {
-                books.claim_code(&link)?;
+                books.issue_code(&link)?;
             }
             books.put(link.clone());
             books.link_view(link)
@@ -95,7 +95,7 @@ impl Books {
         new: &NewLink,
         proposals: &mut Proposals,
     ) -> Step<Recorded<LinkView>> {
-        self.expect_newcomer(&new.user_id);
+        self.prefetch_newcomer(&new.user_id);
         self.program(&new.program_id)?;
         let user = self.ensure_user(&new.user_id)?;
         user.ensure_not_erased()?;
@@ -118,7 +118,7 @@ impl Books {
             max_referrals: new.max_referrals,
             ..Link::new(self.next_key(), new.program_id.clone(), user.key, code, self.now)
         };
-        self.claim_code(&link)?;
+        self.issue_code(&link)?;
         self.put(link.clone());
         let view = self.link_view(link)?;
         self.emit(EventKind::LinkCreated, Subject::Link(view.clone()));
@@ -126,7 +126,7 @@ impl Books {
     }
 
     pub fn link_view(&mut self, link: Link) -> Step<LinkView> {
-        self.expect(UserBy::Key(link.user_key));
+        self.prefetch(UserBy::Key(link.user_key));
         let (program, former_codes) = (self.program(&link.program_id), self.former_codes(&link));
         let (program, former_codes) = (program?, former_codes?);
         Ok(LinkView::new(link, former_codes, &program, &self.shared.settings.site, self.now))

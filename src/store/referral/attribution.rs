@@ -19,7 +19,7 @@ use crate::{
     store::{
         Run, Store,
         engine::{Books, Step},
-        link::{LinkBy, click::Carried, code::Proposals},
+        link::{LinkBy, click::CarriedClick, code::Proposals},
         program::CurrentBy,
         reward::allowance::TallyBy,
     },
@@ -36,7 +36,7 @@ impl Store {
         let mut proposals = Proposals::default();
         let signed_up = self
             .run(run, move |books| {
-                books.expect_signup(&signup)?;
+                books.prefetch_signup(&signup)?;
                 let user = books.ensure_user(&signup.user_id)?;
                 let newcomer = Newcomer { user, at: signup.occurred_at.unwrap_or(books.now) };
                 let mut links = Vec::new();
@@ -45,7 +45,7 @@ impl Store {
                     links = books.enroll(&newcomer.user, &mut proposals)?;
                 }
                 let attributions = books.attribute_all(&signup, &newcomer)?;
-                books.report_refusals(newcomer.user.key, &attributions, &signup)?;
+                books.emit_refusals(newcomer.user.key, &attributions, &signup)?;
                 Ok(SignedUp { attributions, links })
             })
             .await?;
@@ -58,16 +58,16 @@ impl Store {
 
 impl Books {
     /// Follows the user, the code and the token side by side, so that each load serves all three.
-    fn expect_signup(&mut self, signup: &Signup) -> Step<()> {
-        self.expect_newcomer(&signup.user_id);
-        self.expect(CurrentBy::AutoEnroll(true));
+    fn prefetch_signup(&mut self, signup: &Signup) -> Step<()> {
+        self.prefetch_newcomer(&signup.user_id);
+        self.prefetch(CurrentBy::AutoEnroll(true));
         let by_code = signup.code.as_ref().map(|typed| self.resolve(typed)).transpose();
         let by_click = signup.token.as_ref().map(|token| self.carried_clicks(token)).transpose();
         let by_click = by_click?.flatten().into_iter().flatten().map(|carried| carried.link);
         let at = signup.occurred_at.unwrap_or(self.now);
         for link in by_code?.flatten().into_iter().chain(by_click) {
-            self.expect_referrer(&link.program_id, link.user_key, at);
-            self.expect(TallyBy::from(TallyId::signups(&link.program_id, link.user_key, at)));
+            self.prefetch_referrer(&link.program_id, link.user_key, at);
+            self.prefetch(TallyBy::from(TallyId::signups(&link.program_id, link.user_key, at)));
         }
         Ok(())
     }
@@ -84,7 +84,7 @@ impl Books {
         })
     }
 
-    fn report_refusals(
+    fn emit_refusals(
         &mut self,
         user: UserKey,
         attributions: &[Attribution],
@@ -92,11 +92,11 @@ impl Books {
     ) -> Step<()> {
         // When a sign-up is repeated, a code that was refused the first time meets the referral that
         // its click made. That is no news.
-        let is_repeat = |standing: &Referral| {
-            attributions.iter().filter_map(program_won).any(|won| *won == standing.program_id)
+        let is_repeat = |existing: &Referral| {
+            attributions.iter().filter_map(program_won).any(|won| *won == existing.program_id)
         };
         self.each(attributions, |books, attribution| match attribution {
-            Attribution::Refused(refused) if !refused.standing.as_ref().is_some_and(is_repeat) => {
+            Attribution::Refused(refused) if !refused.existing.as_ref().is_some_and(is_repeat) => {
                 books.emit_refusal(user, refused, signup.code.as_ref())
             }
             _ => Ok(()),
@@ -129,7 +129,7 @@ impl Books {
                 return Ok(None);
             }
             let attribution = books.attribute(newcomer, &carried.link, Some(carried))?;
-            if !matches!(&attribution, Attribution::Refused(refused) if refused.standing.is_none())
+            if !matches!(&attribution, Attribution::Refused(refused) if refused.existing.is_none())
             {
                 books.use_click(carried);
             }
@@ -143,7 +143,7 @@ impl Books {
         &mut self,
         newcomer: &Newcomer,
         link: &Link,
-        carried: Option<&Carried>,
+        carried: Option<&CarriedClick>,
     ) -> Step<Attribution> {
         match self.find(ReferralBy::Membership(newcomer.user.key, link.program_id.clone()))? {
             Some(referral) if referral.link_id == link.id => return self.accepted(referral, true),
@@ -188,11 +188,11 @@ impl Books {
         self.count_for(&referral, claim.at, &[Activity::Referrals(1)])?;
         self.put(referral.clone());
 
-        let place = self.next_place();
+        let number = self.reserve_event();
         referral.decisions =
             self.apply_rules(&mut referral, &Occasion::bare(Action::signup(), claim.at))?;
         self.emit_at(
-            place,
+            number,
             EventKind::ReferralCreated,
             Subject::Referral(referral.clone()),
             Vec::new(),

@@ -17,14 +17,14 @@ use crate::{
     },
 };
 
-type Standing = standings::Model;
+type CountReached = standings::Model;
 
 table! {
-    mod standings = "standings" for Standing {
+    mod standings = "standings" for CountReached {
         Count(link_key: LinkKey, count: i64),
         reached_key: RowKey,
     }
-    enum StandingBy {}
+    enum CountReachedBy {}
 }
 
 impl Store {
@@ -68,14 +68,14 @@ impl Books {
         link.count(referral, 1);
         if link.active_count > link.best_count {
             (link.best_count, link.reached_key) = (link.active_count, self.next_key());
-            self.put(Standing {
+            self.put(CountReached {
                 link_key: link.key,
                 count: link.active_count,
                 reached_key: link.reached_key,
             });
         } else if link.active_count != active_before && link.active_count > 0 {
             link.reached_key =
-                self.get(StandingBy::Count(link.key, link.active_count))?.reached_key;
+                self.get(CountReachedBy::Count(link.key, link.active_count))?.reached_key;
         }
         self.put(link);
         Ok(())

@@ -60,12 +60,12 @@ impl Store {
 
 impl Books {
     /// For a call that counts something for a referrer, and names them in its reply.
-    pub fn expect_referrer(&mut self, program_id: &ProgramId, referrer: UserKey, at: Timestamp) {
+    pub fn prefetch_referrer(&mut self, program_id: &ProgramId, referrer: UserKey, at: Timestamp) {
         let date = at.date();
-        self.expect(CurrentBy::Id(program_id.clone()));
-        self.expect(UserBy::Key(referrer));
-        self.expect(DailyStatsBy::Day(referrer, program_id.clone(), date.clone()));
-        self.expect(DailyStatsBy::Day(UserKey::EVERYONE, program_id.clone(), date));
+        self.prefetch(CurrentBy::Id(program_id.clone()));
+        self.prefetch(UserBy::Key(referrer));
+        self.prefetch(DailyStatsBy::Day(referrer, program_id.clone(), date.clone()));
+        self.prefetch(DailyStatsBy::Day(UserKey::EVERYONE, program_id.clone(), date));
     }
 
     /// Counts activity on the day of `at`, for the program and for the referrer if there is one.

@@ -108,7 +108,7 @@ impl Books {
         fingerprint: Fingerprint,
         memo: &Memo,
     ) -> Step<Recorded<ConversionView>> {
-        self.expect(UserBy::Id(new.user_id.clone()));
+        self.prefetch(UserBy::Id(new.user_id.clone()));
         if let Some(earlier) = self.find(ConversionBy::Id(new.id.clone()))? {
             if earlier.fingerprint != fingerprint {
                 return Err(Error::id_reused("conversion", &new.id).into());
@@ -123,7 +123,7 @@ impl Books {
         referrals.retain(|referral| {
             new.program_ids.is_empty() || new.program_ids.contains(&referral.program_id)
         });
-        referrals.iter().for_each(|referral| self.expect_reward(referral, new, occurred_at));
+        referrals.iter().for_each(|referral| self.prefetch_reward(referral, new, occurred_at));
         self.each(&referrals, |books, referral| books.get(UserBy::Key(referral.referrer_key)))?;
 
         let mut conversion = Conversion {
@@ -148,7 +148,7 @@ impl Books {
             self.put(User { first_paid_at: Some(conversion.occurred_at), ..user });
         }
 
-        let place = self.next_place();
+        let number = self.reserve_event();
         conversion.decisions = self.decide(&conversion, &referrals, memo)?;
         self.put(conversion.clone());
         let view = self.conversion_view(conversion)?;
@@ -159,7 +159,7 @@ impl Books {
             .chain(view.recipients())
             .collect();
         self.emit_at(
-            place,
+            number,
             EventKind::ConversionRecorded,
             Subject::Conversion(view.clone()),
             referrers,
@@ -168,11 +168,11 @@ impl Books {
     }
 
     /// The usual reward goes to the referrer's balance, in the unit of the purchase.
-    fn expect_reward(&mut self, referral: &Referral, new: &NewConversion, at: Timestamp) {
-        self.expect_referrer(&referral.program_id, referral.referrer_key, at);
+    fn prefetch_reward(&mut self, referral: &Referral, new: &NewConversion, at: Timestamp) {
+        self.prefetch_referrer(&referral.program_id, referral.referrer_key, at);
         if let Some(Amount { unit, .. }) = &new.amount {
-            self.expect(BalanceBy::Account(referral.referrer_key, unit.clone()));
-            self.expect(TallyBy::from(TallyId::budget(&referral.program_id, unit)));
+            self.prefetch(BalanceBy::Account(referral.referrer_key, unit.clone()));
+            self.prefetch(TallyBy::from(TallyId::budget(&referral.program_id, unit)));
         }
     }
 

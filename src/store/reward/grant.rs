@@ -6,7 +6,7 @@ use crate::{
     domain::{
         amount::Amount,
         feed::{
-            delivery::{Answer, Delivery, Errand},
+            delivery::{Answer, Delivery, DeliveryKind},
             event::{EventKind, Subject},
         },
         ledger::EntryKind,
@@ -37,18 +37,18 @@ impl Books {
                 Err(reason) => self.decline(reward, reason),
             };
         }
-        let delivery = self.delivery_for(&reward, Errand::Grant, reward.left_minor());
+        let delivery = self.delivery_for(&reward, DeliveryKind::Grant, reward.left_minor());
         self.schedule(delivery);
         self.put(Reward { state: RewardState::Pending, ..reward });
         Ok(())
     }
 
-    pub fn delivery_for(&mut self, reward: &Reward, errand: Errand, minor: i64) -> Delivery {
+    pub fn delivery_for(&mut self, reward: &Reward, kind: DeliveryKind, minor: i64) -> Delivery {
         let delivery = Delivery::new(
             self.next_key(),
             Uuid::now_v7(),
             reward.handler.clone(),
-            errand,
+            kind,
             reward.id,
             self.now,
         );
@@ -60,7 +60,7 @@ impl Books {
     }
 
     /// Records a handler's answer to a grant. The reward may have been refunded meanwhile.
-    pub fn settle(&mut self, mut reward: Reward, answer: &Answer) -> Step<()> {
+    pub fn record_answer(&mut self, mut reward: Reward, answer: &Answer) -> Step<()> {
         reward.handler_reference = answer.reference.clone();
         let granted_it_itself = answer.decline_reason.is_none() && answer.credit.is_none();
         self.end_wait_of_reversals(&reward, granted_it_itself)?;
@@ -94,7 +94,7 @@ impl Books {
         let kept = conversion.map_or(Kept::All, |conversion| kept(&reward, &rule, &conversion));
         let reward = reward.shrunk(kept).unwrap_or(reward);
         if reward.state == RewardState::Reversed {
-            self.report(EventKind::RewardReversed, reward);
+            self.put_and_emit(EventKind::RewardReversed, reward);
             return Ok(());
         }
         self.spend(&reward, reward.left_minor())?;
@@ -103,7 +103,7 @@ impl Books {
 
     fn grant(&mut self, reward: Reward) -> Step<()> {
         self.post_for(&reward, EntryKind::Reward, reward.left_minor())?;
-        self.report(
+        self.put_and_emit(
             EventKind::RewardGranted,
             Reward { state: RewardState::Granted, granted_at: Some(self.now), ..reward },
         );
@@ -112,7 +112,7 @@ impl Books {
 
     pub fn decline(&mut self, reward: Reward, reason: &str) -> Step<()> {
         self.spend(&reward, -reward.left_minor())?;
-        self.report(
+        self.put_and_emit(
             EventKind::RewardDeclined,
             Reward { state: RewardState::Declined, decline_reason: reason.into(), ..reward },
         );
@@ -120,7 +120,7 @@ impl Books {
     }
 
     /// Puts a reward together with the event that says what became of it.
-    pub fn report(&mut self, kind: EventKind, reward: Reward) {
+    pub fn put_and_emit(&mut self, kind: EventKind, reward: Reward) {
         self.emit(kind, Subject::Reward(reward.clone()));
         self.put(reward);
     }

@@ -9,7 +9,7 @@ use crate::{
         reward::{Reward, RewardState},
     },
     store::{
-        Sleeper,
+        Task,
         engine::{Books, Step, table},
         referral::ReferralBy,
     },
@@ -33,8 +33,8 @@ impl Books {
         for referral in path {
             self.put(Passage { referral_key: referral.key, reward_key: reward.key });
         }
-        self.woken.extend(reward.due_at.map(|_| Sleeper::Timers));
-        self.report(EventKind::RewardHeld, Reward { state: RewardState::Held, ..reward });
+        self.woken.extend(reward.due_at.map(|_| Task::Timers));
+        self.put_and_emit(EventKind::RewardHeld, Reward { state: RewardState::Held, ..reward });
         Ok(())
     }
 

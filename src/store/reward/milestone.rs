@@ -35,7 +35,7 @@ impl Books {
         rule_id: &RuleId,
         change: i64,
     ) -> Step<()> {
-        match referral.count_standing(rule_id, change) {
+        match referral.count_qualifying(rule_id, change) {
             0 => Ok(()),
             change => self.count_referral(referral, rule_id, change),
         }

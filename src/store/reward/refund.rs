@@ -9,7 +9,7 @@ use crate::{
         reward::{
             conversion::Conversion,
             decision::Decision,
-            refund::{Refund, Refunded, kept, stands},
+            refund::{Refund, Refunded, kept, still_qualifies},
         },
         secret::Fingerprint,
         time::Timestamp,
@@ -76,7 +76,7 @@ impl Books {
         if after == before {
             return Ok(());
         }
-        let place = self.next_place();
+        let number = self.reserve_event();
         self.put(after.clone());
         self.each(&after.decisions, |books, decision| books.revise(decision, &before, &after))?;
         let mut concerned = self.each(after.programs(), |books, program_id| {
@@ -90,7 +90,7 @@ impl Books {
         })?;
         let view = self.conversion_view(after)?;
         concerned.extend(view.recipients());
-        self.emit_at(place, EventKind::ConversionRefunded, Subject::Conversion(view), concerned);
+        self.emit_at(number, EventKind::ConversionRefunded, Subject::Conversion(view), concerned);
         Ok(())
     }
 
@@ -98,7 +98,7 @@ impl Books {
     fn revise(&mut self, decision: &Decision, before: &Conversion, after: &Conversion) -> Step<()> {
         if let Some((program_id, revision, rule_id)) = decision.counted() {
             let rule = self.rule(program_id, revision, rule_id)?;
-            if stands(before, &rule) && !stands(after, &rule) {
+            if still_qualifies(before, &rule) && !still_qualifies(after, &rule) {
                 let mut referral =
                     self.get(ReferralBy::Membership(after.user_key, program_id.clone()))?;
                 self.count_event(&mut referral, rule_id, -1)?;

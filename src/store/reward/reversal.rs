@@ -3,7 +3,7 @@
 use crate::{
     domain::{
         feed::{
-            delivery::{Delivery, DeliveryState, Errand},
+            delivery::{Delivery, DeliveryKind, DeliveryState},
             event::EventKind,
         },
         ledger::EntryKind,
@@ -29,11 +29,11 @@ impl Books {
             _ if reward.handler.is_waitlist() => self.undo_jump(reward)?,
             _ if reward.in_ledger => self.post_for(reward, EntryKind::Reversal, -taken)?,
             _ => {
-                let reversal = self.delivery_for(reward, Errand::Reverse, taken);
+                let reversal = self.delivery_for(reward, DeliveryKind::Reverse, taken);
                 self.schedule(reversal);
             }
         }
-        self.report(EventKind::RewardReversed, shrunk);
+        self.put_and_emit(EventKind::RewardReversed, shrunk);
         Ok(())
     }
 
@@ -41,11 +41,11 @@ impl Books {
     /// out, so it stays as it is, and a reversal waits behind it.
     fn shrink_grant(&mut self, shrunk: &Reward, taken: i64) -> Step<()> {
         let grant = self
-            .errands_of(shrunk, Errand::Grant)?
+            .deliveries_of_kind(shrunk, DeliveryKind::Grant)?
             .pop()
             .ok_or_else(|| bug("a pending reward has no delivery"))?;
         let delivery = if grant.attempts > 0 {
-            Delivery { due_at: None, ..self.delivery_for(shrunk, Errand::Reverse, taken) }
+            Delivery { due_at: None, ..self.delivery_for(shrunk, DeliveryKind::Reverse, taken) }
         } else if shrunk.state == RewardState::Reversed {
             grant.ended(DeliveryState::Cancelled)
         } else {
@@ -60,7 +60,7 @@ impl Books {
         if reward.reversed_minor == 0 && reward.state != RewardState::Reversed {
             return Ok(());
         }
-        for reversal in self.errands_of(reward, Errand::Reverse)? {
+        for reversal in self.deliveries_of_kind(reward, DeliveryKind::Reverse)? {
             if are_owed {
                 self.schedule(Delivery { due_at: Some(self.now), ..reversal });
             } else {
@@ -70,9 +70,9 @@ impl Books {
         Ok(())
     }
 
-    fn errands_of(&mut self, reward: &Reward, errand: Errand) -> Step<Vec<Delivery>> {
+    fn deliveries_of_kind(&mut self, reward: &Reward, kind: DeliveryKind) -> Step<Vec<Delivery>> {
         let mut deliveries = self.deliveries_of([reward])?;
-        deliveries.retain(|delivery| delivery.errand == errand);
+        deliveries.retain(|delivery| delivery.kind == kind);
         Ok(deliveries)
     }
 }

@@ -40,8 +40,8 @@ impl Books {
     }
 
     /// For a user who is likely to be new.
-    pub fn expect_newcomer(&mut self, id: &UserId) {
-        self.expect(UserBy::Id(id.clone()));
+    pub fn prefetch_newcomer(&mut self, id: &UserId) {
+        self.prefetch(UserBy::Id(id.clone()));
         self.stand_in_for(id).ok();
     }
 

@@ -25,7 +25,7 @@ pub enum Figure {
     PrepaidReferrals(ProgramId),
     Milestone(ProgramId, RuleId),
     Earned(ProgramId, RuleId),
-    Standing(ProgramId, RuleId),
+    Qualifying(ProgramId, RuleId),
     Refunded(ConversionId),
     Kept(Uuid),
     OpenGrants(Uuid),
@@ -69,7 +69,7 @@ impl fmt::Display for Figure {
             Self::Earned(program, rule) => {
                 write!(out, "the count of rewards caused under {}", under(program, rule))
             }
-            Self::Standing(program, rule) => {
+            Self::Qualifying(program, rule) => {
                 write!(out, "the count of standing events under {}", under(program, rule))
             }
             Self::Refunded(conversion) => {

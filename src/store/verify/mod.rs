@@ -44,10 +44,10 @@ pub struct Verified {
 }
 
 impl Database {
-    /// Calls `report` with a line for each mismatch.
+    /// Calls `on_mismatch` with a line for each mismatch.
     pub async fn verify(
         &self,
-        report: &mut (dyn FnMut(String) + Send),
+        on_mismatch: &mut (dyn FnMut(String) + Send),
     ) -> Result<Verified, OpenError> {
         let snapshot = self.begin(Access::Read).await?;
         if snapshot.get_database_backend() == DbBackend::Postgres {
@@ -55,7 +55,7 @@ impl Database {
         }
         let mut audit = Audit {
             db: &snapshot,
-            report,
+            on_mismatch,
             verified: Verified::default(),
             figures: Figures::default(),
             rules: HashMap::new(),
@@ -68,7 +68,7 @@ impl Database {
             let end = audit.end_of_window(start).await?;
             audit.recount(&(start..=end)).await?;
             // A program's figures gather from all windows.
-            audit.settle(|user| user != UserKey::EVERYONE || end == i64::MAX).await?;
+            audit.flush(|user| user != UserKey::EVERYONE || end == i64::MAX).await?;
             match end.checked_add(1) {
                 Some(next) => start = next,
                 None => return Ok(audit.verified),
@@ -79,7 +79,7 @@ impl Database {
 
 struct Audit<'a> {
     db: &'a DatabaseTransaction,
-    report: &'a mut (dyn FnMut(String) + Send),
+    on_mismatch: &'a mut (dyn FnMut(String) + Send),
     verified: Verified,
     figures: Figures,
     rules: HashMap<(ProgramId, i64), Vec<Rule>>,
@@ -193,7 +193,7 @@ impl Audit<'_> {
     }
 
     /// Reports and forgets the figures of the users that are `done`.
-    async fn settle(&mut self, done: impl Fn(UserKey) -> bool) -> Result<(), DbErr> {
+    async fn flush(&mut self, done: impl Fn(UserKey) -> bool) -> Result<(), DbErr> {
         for (user, mismatch) in self.figures.take_mismatches(done) {
             let owner = match select::<User>(self.db, &[UserBy::Key(user)]).await?.pop() {
                 Some(user) => format!("user {:?}: ", user.id.as_str()),
@@ -201,7 +201,7 @@ impl Audit<'_> {
                 None => format!("the missing user with key {}: ", user.0),
             };
             self.verified.mismatches += 1;
-            (self.report)(owner + &mismatch);
+            (self.on_mismatch)(owner + &mismatch);
         }
         Ok(())
     }

@@ -7,7 +7,7 @@ use sea_orm::DbErr;
 use super::{Audit, Pages, Window, figure::Figure};
 use crate::{
     domain::{
-        feed::delivery::{Delivery, DeliveryState, Errand},
+        feed::delivery::{Delivery, DeliveryKind, DeliveryState},
         id::UserKey,
         ledger::{Balance, Entry, EntryKind},
         link::Link,
@@ -19,7 +19,7 @@ use crate::{
             conversion::Conversion,
             decision::Decision,
             milestone::Milestone,
-            refund::{kept, stands},
+            refund::{kept, still_qualifies},
             rule::Recipient,
             tally::TallyId,
         },
@@ -199,7 +199,7 @@ impl Audit<'_> {
             pending.iter().map(|reward| DeliveryBy::Reward(Some(reward.key))).collect();
         let mut open = select::<Delivery>(self.db, &keys).await?;
         open.retain(|delivery| {
-            delivery.errand == Errand::Grant
+            delivery.kind == DeliveryKind::Grant
                 && (delivery.due_at.is_some() || delivery.state == DeliveryState::Failed)
         });
         for reward in pending {
@@ -277,12 +277,16 @@ impl Audit<'_> {
                 );
                 self.figures.stored(
                     user,
-                    Figure::Standing(program_id.clone(), rule_id),
-                    progress.standing,
+                    Figure::Qualifying(program_id.clone(), rule_id),
+                    progress.qualifying,
                 );
             }
             for (_, _, rule_id) in referral.decisions.iter().filter_map(Decision::counted) {
-                self.figures.found(user, Figure::Standing(program_id.clone(), rule_id.clone()), 1);
+                self.figures.found(
+                    user,
+                    Figure::Qualifying(program_id.clone(), rule_id.clone()),
+                    1,
+                );
             }
         }
         Ok(())
@@ -314,14 +318,14 @@ impl Audit<'_> {
                 for (program_id, revision, rule_id) in
                     conversion.decisions.iter().filter_map(Decision::counted)
                 {
-                    let stands = self
+                    let qualifies = self
                         .rule(program_id, revision, rule_id)
                         .await?
-                        .is_some_and(|rule| stands(conversion, &rule));
+                        .is_some_and(|rule| still_qualifies(conversion, &rule));
                     self.figures.found(
                         user,
-                        Figure::Standing(program_id.clone(), rule_id.clone()),
-                        stands,
+                        Figure::Qualifying(program_id.clone(), rule_id.clone()),
+                        qualifies,
                     );
                 }
             }

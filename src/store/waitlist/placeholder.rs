@@ -8,7 +8,7 @@ use crate::{
         waitlist::{MAX_PLACEHOLDERS, Waitlist, WaitlistSettings, queue::Slot},
     },
     store::{
-        Sleeper,
+        Task,
         engine::{Books, Step},
     },
 };
@@ -38,7 +38,7 @@ impl Books {
         let [old, new] = [before, program.terms.waitlist].map(|settings| settings?.interval());
         if old != new {
             list.due_at = new.map(|interval| self.now.plus(interval));
-            self.woken.insert(Sleeper::Timers);
+            self.woken.insert(Task::Timers);
         }
         self.put(list);
         Ok(())

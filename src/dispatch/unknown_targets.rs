@@ -4,16 +4,16 @@ use std::time::Duration;
 
 use tokio::time::{sleep, timeout};
 
-use crate::store::{Sleeper, Store};
+use crate::store::{Store, Task};
 
 const MIN_PAUSE: Duration = Duration::from_secs(60);
 const MAX_PAUSE: Duration = Duration::from_secs(600);
 
 /// Never returns.
-pub async fn report(store: &Store) {
+pub async fn warn(store: &Store) {
     loop {
-        let strays = store.stray_deliveries().await.unwrap_or_default();
-        for (target, count) in &strays {
+        let unknown = store.deliveries_to_unknown_targets().await.unwrap_or_default();
+        for (target, count) in &unknown {
             tracing::warn!(
                 name = target.as_str(),
                 count,
@@ -21,9 +21,9 @@ pub async fn report(store: &Store) {
                  add it to the configuration"
             );
         }
-        if !strays.is_empty() {
+        if !unknown.is_empty() {
             sleep(MIN_PAUSE).await;
         }
-        timeout(MAX_PAUSE, store.work_for(Sleeper::Strays)).await.ok();
+        timeout(MAX_PAUSE, store.wait_for_work(Task::UnknownTargets)).await.ok();
     }
 }
