@@ -32,6 +32,8 @@ mod api;
 #[doc(hidden)]
 pub mod cli;
 #[cfg(feature = "server")]
+mod clock;
+#[cfg(feature = "server")]
 mod config;
 #[cfg(feature = "server")]
 mod dispatch;
@@ -69,3 +71,15 @@ pub use {
     server::{Server, ServerBuilder},
     tonic::async_trait,
 };
+
+/// For this crate's own tests. It is no part of the API, and can change in any version.
+#[cfg(feature = "server")]
+#[doc(hidden)]
+pub mod testing {
+    pub use crate::clock::Clock;
+
+    pub fn with_clock(mut builder: crate::ServerBuilder, clock: &Clock) -> crate::ServerBuilder {
+        builder.settings.clock = clock.clone();
+        builder
+    }
+}

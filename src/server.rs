@@ -23,7 +23,7 @@ use crate::{
 /// Takes the plug-ins, then starts a [`Server`].
 pub struct ServerBuilder {
     config: Sections,
-    settings: Settings,
+    pub(crate) settings: Settings,
     handlers: Vec<(String, Arc<dyn RewardHandler>)>,
 }
 

@@ -6,7 +6,7 @@ use super::terminal::{money, say, say_json};
 use crate::{
     Error,
     domain::{id::ProgramId, report::StatsQuery, time::DAY},
-    store::{Store, now},
+    store::Store,
     v1::{Amount, DailyStats, GetLeaderboardResponse, GetStatsResponse, Stats},
     wire::json::Json,
 };
@@ -29,7 +29,7 @@ pub struct Arguments {
 }
 
 pub async fn run(store: &Store, Arguments { program, days, json }: Arguments) -> Result<(), Error> {
-    let start = days.map(|days| now().minus(DAY * (days - 1)));
+    let start = days.map(|days| store.now().minus(DAY * (days - 1)));
     let query = StatsQuery { program_id: program.clone(), referrer_id: None, start, end: None };
     let stats = GetStatsResponse::new(store.get_stats(query).await?)?;
     let top = GetLeaderboardResponse {

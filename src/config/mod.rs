@@ -175,6 +175,7 @@ impl Sections {
             webhooks: self.subscriptions(),
             queue_size: self.database.queue_size,
             metrics: Arc::new(Metrics::new()),
+            clock: Default::default(),
         }
     }
 

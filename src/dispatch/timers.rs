@@ -8,7 +8,7 @@ use tokio::time::{sleep, timeout};
 use super::POLL_INTERVAL;
 use crate::{
     domain::error::Result,
-    store::{Store, Task, now},
+    store::{Store, Task},
 };
 
 const CHUNK: u64 = 256;
@@ -34,12 +34,15 @@ async fn fire_due(store: &Store) -> Result<Duration> {
         .upcoming_timers(1)
         .await?
         .first()
-        .map_or(POLL_INTERVAL, |(_, due_at)| now().until(*due_at));
+        .map_or(POLL_INTERVAL, |(_, due_at)| store.now().until(*due_at));
     if !wait.is_zero() {
         return Ok(wait.min(POLL_INTERVAL));
     }
-    let due =
-        store.upcoming_timers(CHUNK).await?.into_iter().take_while(|(_, due_at)| *due_at <= now());
+    let due = store
+        .upcoming_timers(CHUNK)
+        .await?
+        .into_iter()
+        .take_while(|(_, due_at)| *due_at <= store.now());
     join_all(due.map(|(timer, _)| store.fire_if_due(timer)))
         .await
         .into_iter()

@@ -14,8 +14,8 @@ use uuid::Uuid;
 
 use super::{HandlerError, MAX_REPLY_BYTES, Remote, RewardHandler};
 use crate::{
+    clock::system_now,
     domain::{error::Parsed, time::Timestamp},
-    store::now,
     v1::{Event, GrantRewardRequest, GrantRewardResponse, ReverseRewardRequest},
     wire::json::Json,
 };
@@ -85,7 +85,7 @@ impl Webhook {
         let timestamp = time.unwrap_or_else(|| created_at(id).into()).to_string();
         let body =
             json!({"type": kind, "timestamp": timestamp, "data": data.to_json()?}).to_string();
-        let sent = prost_types::Timestamp::from(now()).seconds;
+        let sent = prost_types::Timestamp::from(system_now()).seconds;
         let signatures = self.keys.iter().map(|key| key.0.sign(id, sent, body.as_bytes()));
         let request = self
             .client
@@ -158,7 +158,7 @@ async fn json_object(mut response: Response) -> Result<Option<Value>, HandlerErr
 /// same time.
 fn created_at(delivery_id: &str) -> Timestamp {
     let time = Uuid::parse_str(delivery_id).ok().and_then(|id| id.get_timestamp());
-    time.map_or_else(now, |time| SystemTime::from(time).into())
+    time.map_or_else(system_now, |time| SystemTime::from(time).into())
 }
 
 fn retry_after(response: &Response) -> Option<Duration> {

@@ -17,7 +17,7 @@ use crate::{
         id::{DeliveryKey, Target},
         time::DAY,
     },
-    store::{Store, Task, now},
+    store::{Store, Task},
     wire::Outgoing,
 };
 
@@ -77,7 +77,7 @@ impl Worker {
             return Ok(POLL_INTERVAL);
         }
         for (key, due_at) in self.store.upcoming_deliveries(&self.target, self.concurrency).await? {
-            let wait = now().until(due_at);
+            let wait = self.store.now().until(due_at);
             if !wait.is_zero() {
                 return Ok(wait.min(POLL_INTERVAL));
             }

@@ -10,6 +10,7 @@ use uuid::{NonNilUuid, fmt::Hyphenated};
 use super::{DateOrder, Origin, Report, Rewarded, Source, Zone, source::Member};
 use crate::{
     Error,
+    clock::system_now,
     domain::{
         error::{Parsed, quoted},
         id::UserId,
@@ -18,7 +19,7 @@ use crate::{
         program::Program,
         time::Timestamp,
     },
-    store::{ForeignDatabase, now},
+    store::ForeignDatabase,
     v1,
 };
 
@@ -49,7 +50,7 @@ pub async fn read(
     let mut reader = Reader {
         zone,
         rewarded,
-        now: now(),
+        now: system_now(),
         report,
         sources: BTreeMap::new(),
         links: HashMap::new(),

@@ -7,7 +7,7 @@ use tokio::time::timeout;
 
 use crate::{
     http::{plain, with},
-    store::{Store, now},
+    store::Store,
 };
 
 /// The other metrics matter most just when the database does not answer.
@@ -18,7 +18,7 @@ pub async fn answer(store: &Store, request: Request<Incoming>) -> Response<Strin
         return plain(StatusCode::NOT_FOUND);
     }
     let backlog = timeout(BACKLOG_TIMEOUT, store.backlog()).await.ok().and_then(Result::ok);
-    let text = store.metrics().render(store.queued_writes(), backlog.as_deref(), now());
+    let text = store.metrics().render(store.queued_writes(), backlog.as_deref(), store.now());
     with(
         Response::new(text),
         header::CONTENT_TYPE,

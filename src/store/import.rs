@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use super::{
-    Run, Store,
-    engine::{Books, Step, failure, run_in_bulk, table},
+    Books, Run, Store,
+    engine::{Step, failure, run_in_bulk, table},
     link::{LinkBy, code::Proposals},
     referral::{ReferralBy, signal::SignalBy},
     user::UserBy,
@@ -62,7 +62,7 @@ impl Store {
             });
         }
         drop(items);
-        Ok(run_in_bulk(&self.shared, run.into(), calls).await?.concat())
+        Ok(run_in_bulk(&self.engine, run.into(), calls).await?.concat())
     }
 
     /// Trades memory for the speed of large transactions.

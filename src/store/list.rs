@@ -7,8 +7,8 @@ use sea_orm::{
 use serde::Serialize;
 
 use super::{
-    Store,
-    engine::{Books, Row, Step, bug},
+    Books, Store,
+    engine::{Row, Step, bug},
 };
 use crate::domain::{
     error::Result,

@@ -1,8 +1,10 @@
 //! The repository: the only place with SQL.
 //!
-//! [`engine`] runs calls in batches and knows nothing of referrals. Each other file holds one
-//! concept's tables, its calls on [`Store`], and its steps on [`Books`].
+//! [`engine`] runs calls in batches and knows nothing of referrals. [`database`] opens
+//! connections. Each other folder holds one concept's tables, its calls on [`Store`], and its steps
+//! on [`Books`].
 
+mod columns;
 mod database;
 mod engine;
 mod feed;
@@ -26,17 +28,18 @@ use std::{
         Arc,
         atomic::{AtomicBool, Ordering},
     },
-    time::SystemTime,
 };
 
+use database::Access;
 pub use database::{Database, OpenError, foreign::ForeignDatabase, url::DatabaseUrl};
-use engine::{Access, Books, Lane, Step, Ticket};
+use engine::{Engine, Lane, Step, Ticket, WriteOutcome};
 use tokio::sync::Semaphore;
 pub use wakeups::Task;
 
 use crate::{
+    clock::Clock,
     domain::{
-        error::Result,
+        error::{Error, Result},
         feed::event::Kinds,
         id::Target,
         link::{generator::CodeGenerator, site::Site},
@@ -59,11 +62,15 @@ pub struct Settings {
     /// How many calls may wait for the writer, and how many for the readers.
     pub queue_size: usize,
     pub metrics: Arc<Metrics>,
+    pub clock: Clock,
 }
 
-/// What every batch can see besides its rows.
+/// The database as a call sees it. The concepts add their steps to it.
+type Books = engine::Books<Shared>;
+
+/// What every call can see besides its rows.
 struct Shared {
-    database: Database,
+    database: Arc<Database>,
     settings: Settings,
     secret: Secret,
     revisions: program::RevisionCache,
@@ -74,11 +81,26 @@ struct Shared {
     refuses_writes: AtomicBool,
 }
 
+impl Shared {
+    fn after_write(&self, WriteOutcome { calls, time, committed }: &WriteOutcome) {
+        self.settings.metrics.batch(*calls, *time);
+        match committed {
+            Ok(Some(head)) => {
+                self.refuses_writes.store(false, Ordering::Relaxed);
+                self.wakeups.committed(head.last_event);
+            }
+            Err(Error::DatabaseUnavailable) => self.refuses_writes.store(true, Ordering::Relaxed),
+            _ => {}
+        }
+    }
+}
+
 #[derive(Clone)]
 pub struct Store {
     shared: Arc<Shared>,
-    writer: Lane,
-    readers: Lane,
+    engine: Arc<Engine<Shared>>,
+    writer: Arc<Lane<Shared>>,
+    readers: Arc<Lane<Shared>>,
 }
 
 /// Whether a write is kept.
@@ -100,8 +122,10 @@ impl Store {
     pub async fn open(database: Database, settings: Settings) -> Result<Self, OpenError> {
         let secret = database.secret().await?;
         let wakeups = wakeups::Wakeups::new(&settings);
+        let (database, clock, queue_size) =
+            (Arc::new(database), settings.clock.clone(), settings.queue_size);
         let shared = Arc::new(Shared {
-            database,
+            database: database.clone(),
             settings,
             secret,
             revisions: Default::default(),
@@ -110,9 +134,15 @@ impl Store {
             query_turns: Semaphore::new(database::pool::QUERIES as usize),
             refuses_writes: false.into(),
         });
-        let writer = Lane::start(Access::Write, shared.clone());
-        let readers = Lane::start(Access::Read, shared.clone());
-        Ok(Self { shared, writer, readers })
+        let engine = Arc::new(Engine {
+            database,
+            clock,
+            shared: shared.clone(),
+            after_write: Shared::after_write,
+        });
+        let [writer, readers] = [Access::Write, Access::Read]
+            .map(|access| Arc::new(Lane::start(access, engine.clone(), queue_size)));
+        Ok(Self { shared, engine, writer, readers })
     }
 
     /// Finishes the calls that were accepted, then closes the database.
@@ -120,6 +150,10 @@ impl Store {
         self.writer.close().await;
         self.readers.close().await;
         self.shared.database.close().await;
+    }
+
+    pub fn now(&self) -> Timestamp {
+        self.engine.clock.now()
     }
 
     pub fn site(&self) -> &Site {
@@ -135,8 +169,8 @@ impl Store {
         self.shared.settings.queue_size - self.writer.room_left()
     }
 
-    /// After a failed write it makes one of its own, since a server that is taken out of service
-    /// would get no other.
+    /// After a write has failed, this tries a write of its own: a server that is out of service gets
+    /// no calls that could show that writing works again.
     pub async fn is_healthy(&self) -> bool {
         if self.shared.refuses_writes.load(Ordering::Relaxed) {
             return self.write_own(|books| Ok(books.next_key::<i64>())).await.is_ok();
@@ -167,8 +201,8 @@ impl Store {
         self.writer.call(Ticket::OWN, call).await
     }
 
-    /// Runs a caller's query that is no lookup. It counts against the readers' queue and takes
-    /// turns with its kind, so that connections stay free for keys and health.
+    /// Runs a caller's list or report. It counts against the readers' queue. Only a few run at once, so
+    /// that connections stay free for keys and health.
     async fn query<T>(&self, query: impl Future<Output = Result<T, sea_orm::DbErr>>) -> Result<T> {
         let _permit = self.readers.ticket()?;
         let _turn = self.shared.query_turns.acquire().await;
@@ -208,8 +242,4 @@ impl Store {
         };
         lane.call(lane.ticket()?, call).await
     }
-}
-
-pub fn now() -> Timestamp {
-    SystemTime::now().into()
 }

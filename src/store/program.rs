@@ -5,8 +5,8 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use foldhash::HashMap;
 
 use super::{
-    Store,
-    engine::{Books, Json, Step, bug, table},
+    Books, Store,
+    engine::{Json, Step, bug, table},
 };
 use crate::domain::{
     error::{Error, Result, quoted},

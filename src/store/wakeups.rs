@@ -1,10 +1,10 @@
 //! Wakes the tasks of this process after a commit. They poll only for what other replicas commit.
 
-use std::collections::{HashMap, HashSet};
+use std::{collections::HashMap, sync::Arc};
 
 use tokio::sync::{Notify, watch};
 
-use super::{Settings, Store};
+use super::{Books, Settings, Store};
 use crate::domain::id::Target;
 
 /// A background task that waits for work.
@@ -21,7 +21,7 @@ pub enum Task {
 pub struct Wakeups {
     /// The number of the newest event that is known to be committed.
     pub last_event: watch::Sender<i64>,
-    notifiers: HashMap<Task, Notify>,
+    notifiers: HashMap<Task, Arc<Notify>>,
 }
 
 impl Wakeups {
@@ -30,13 +30,13 @@ impl Wakeups {
             settings.handlers.iter().chain(settings.webhooks.keys()).cloned().map(Task::Worker);
         let notifiers = workers
             .chain([Task::UnknownTargets, Task::Timers, Task::Checkpoints])
-            .map(|task| (task, Notify::new()));
+            .map(|task| (task, Arc::default()));
         Self { last_event: watch::Sender::new(0), notifiers: notifiers.collect() }
     }
 
-    pub fn committed(&self, last_event: i64, woken: &HashSet<Task>) {
+    pub fn committed(&self, last_event: i64) {
         self.saw_event(last_event);
-        woken.iter().chain([&Task::Checkpoints]).for_each(|task| self.notifier(task).notify_one());
+        self.notifier(&Task::Checkpoints).notify_one();
     }
 
     pub fn saw_event(&self, number: i64) {
@@ -44,13 +44,20 @@ impl Wakeups {
             .send_if_modified(|last| std::mem::replace(last, number.max(*last)) < number);
     }
 
-    fn notifier(&self, task: &Task) -> &Notify {
+    fn notifier(&self, task: &Task) -> &Arc<Notify> {
         self.notifiers.get(task).unwrap_or(&self.notifiers[&Task::UnknownTargets])
     }
 }
 
+impl Books {
+    /// Wakes the task once the batch has committed.
+    pub fn wake(&mut self, task: &Task) {
+        self.notify_on_commit(self.shared.wakeups.notifier(task).clone());
+    }
+}
+
 impl Store {
-    /// Ends once this server has committed work for `task`, since it last ended.
+    /// Waits until this server commits work for `task`. Work that came since the last wait counts.
     pub async fn wait_for_work(&self, task: Task) {
         self.shared.wakeups.notifier(&task).notified().await;
     }

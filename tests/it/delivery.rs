@@ -56,12 +56,12 @@ async fn a_kill_between_the_answer_and_the_commit_repeats_the_call_and_credits_o
 #[tokio::test]
 async fn a_stalled_worker_is_taken_over_and_cannot_finish_late() {
     for database in Database::each().await {
-        let handler = Handler::default();
+        let handler = Handler::with_stopped_clock();
         let stalled = handler.shop(database, "dispatch.timeout = '1h'", decided_by_handler()).await;
         stalled.buy("bob", "order", 1000).await;
         let late = handler.grants.next().await;
 
-        stalled.database.execute("UPDATE deliveries SET due_at = 0").await;
+        handler.clock.advance(HOUR * 2);
         let other = handler.replica(stalled.database.clone(), "").await;
         let current = handler.grants.next().await;
         late.answer(json!({"credit": usd(999)}));

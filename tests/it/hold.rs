@@ -37,7 +37,11 @@ async fn holds_end_once_and_never_early_across_replicas() {
 
 #[tokio::test]
 async fn a_hold_that_ended_while_the_server_was_down_pays_what_refunds_left() {
-    for shop in Shop::referred(held_for("2592000s")).await {
+    for database in Database::each().await {
+        let clock = stopped_clock();
+        let shop = Shop::with_clock(database, "", &clock).await;
+        shop.program("p", held_for("2592000s")).await;
+        shop.refer("ann", "bob").await;
         shop.buy("bob", "partly", 1000).await;
         shop.buy("bob", "wholly", 1000).await;
         assert_eq!(shop.funds("ann").await, (0, 600));
@@ -47,8 +51,8 @@ async fn a_hold_that_ended_while_the_server_was_down_pays_what_refunds_left() {
         assert_eq!(shop.funds("ann").await, (0, 200));
 
         let database = shop.close().await;
-        database.execute("UPDATE rewards SET due_at = 1 WHERE due_at IS NOT NULL").await;
-        let shop = Shop::open(database, "").await;
+        clock.advance(HOUR * 24 * 30);
+        let shop = Shop::with_clock(database, "", &clock).await;
         eventually("it is released", async || (shop.funds("ann").await == (200, 0)).then_some(()))
             .await;
         assert_eq!(shop.list_ledger_entries(json!({})).await.unwrap().entries.len(), 1);

@@ -20,6 +20,7 @@ mod handler;
 mod harness;
 mod hold;
 mod import;
+mod layers;
 mod ledger;
 mod limits;
 mod link;

@@ -5,7 +5,7 @@ use crate::harness::*;
 #[tokio::test]
 async fn metrics_count_calls_outcomes_and_deliveries_under_bounded_labels() {
     for database in Database::each().await {
-        let handler = Handler::default();
+        let handler = Handler::with_stopped_clock();
         let shop = handler
             .shop(
                 database,
@@ -19,7 +19,7 @@ async fn metrics_count_calls_outcomes_and_deliveries_under_bounded_labels() {
         }
         handler.grants.next().await.fail("down");
         shop.delivery_in(DeliveryState::Failed).await;
-        shop.database.execute("UPDATE deliveries SET created_at = created_at - 7000000000").await;
+        handler.clock.advance(HOUR * 2);
         shop.get_link(json!({"code": "junk"})).await.unwrap_err();
         assert_eq!(shop.raw("/made.up/junk", ()).await.unwrap_err().code(), Code::Unimplemented);
 
@@ -42,7 +42,7 @@ async fn metrics_count_calls_outcomes_and_deliveries_under_bounded_labels() {
             r#"outcomes_total{of="rule",outcome="rewarded"} 1"#,
             r#"delivery_attempts_total{target="h",result="error"} 1"#,
             r#"deliveries{target="h",state="failed"} 1"#,
-            r#"deliveries_oldest_seconds{target="h",state="failed"} 70"#,
+            r#"deliveries_oldest_seconds{target="h",state="failed"} 7200"#,
             "writer_queue 0",
             "writer_batch_size_count ",
         ] {

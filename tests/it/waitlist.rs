@@ -154,17 +154,18 @@ async fn calls_are_safe_to_repeat_and_say_why_they_cannot_be_made() {
 
 #[tokio::test]
 async fn placeholders_come_once_for_each_interval_across_restarts_and_replicas() {
-    for shop in Shop::each(
-        json!({"waitlist": {"placeholders_per_interval": 7, "placeholder_interval": "3600s"}}),
-    )
-    .await
-    {
+    for database in Database::each().await {
+        let clock = stopped_clock();
+        let shop = Shop::with_clock(database, "", &clock).await;
+        let waitlist = json!({"placeholders_per_interval": 7, "placeholder_interval": "3600s"});
+        shop.program("p", json!({"waitlist": waitlist})).await;
         shop.join_waitlist(member("ann")).await.unwrap();
         let database = shop.close().await;
-        // Three and a half hours pass with no server running.
-        database.execute("UPDATE waitlists SET due_at = due_at - 12600000000").await;
-        let (shop, replica) =
-            tokio::join!(Shop::open(database.clone(), ""), Shop::open(database, ""));
+        clock.advance(HOUR * 7 / 2);
+        let (shop, replica) = tokio::join!(
+            Shop::with_clock(database.clone(), "", &clock),
+            Shop::with_clock(database, "", &clock)
+        );
         eventually("they are added", async || (headcount(&shop).await.1 > 0).then_some(())).await;
         replica.close().await;
         assert_eq!((headcount(&shop).await, position(&shop, "ann").await), ((1, 21, 0), 1));
@@ -173,7 +174,8 @@ async fn placeholders_come_once_for_each_interval_across_restarts_and_replicas()
             json!({"waitlist": {"placeholders_per_interval": 1, "placeholder_interval": "0.050s"}}),
         )
         .await;
-        eventually("more are added", async || (headcount(&shop).await.1 > 23).then_some(())).await;
+        clock.advance(Duration::from_millis(175));
+        eventually("more are added", async || (headcount(&shop).await.1 == 24).then_some(())).await;
     }
 }
 

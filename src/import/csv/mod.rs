@@ -21,6 +21,7 @@ pub use text::Encoding;
 use super::{DateOrder, Report, Rewarded, Source, Zone, source::Member};
 use crate::{
     Error,
+    clock::system_now,
     domain::{
         amount::Unit,
         error::{Parsed, quoted},
@@ -29,7 +30,7 @@ use crate::{
         link::code::Code,
         time::Timestamp,
     },
-    store::{Store, now},
+    store::Store,
 };
 
 /// What the file cannot say itself.
@@ -73,7 +74,8 @@ pub async fn read(
     let (date_order, decimal) =
         convention::settle(&header, &text, zone, &options).map_err(Error::new)?;
 
-    let reader = Reader { zone, date_order, decimal, unit: options.unit.as_ref(), now: now() };
+    let reader =
+        Reader { zone, date_order, decimal, unit: options.unit.as_ref(), now: system_now() };
     let mut source = Source { unit: options.unit.clone(), ..Source::new(options.program) };
     // Growing step by step would leave as much memory behind again.
     let lines = text.lines().count();

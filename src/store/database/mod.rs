@@ -15,7 +15,7 @@ use sea_orm::{
 use sea_orm_migration::{MigratorTrait, seaql_migrations};
 use tokio::sync::Mutex;
 
-use super::{DatabaseUrl, engine::Access};
+use super::DatabaseUrl;
 use crate::{domain::secret::Secret, migration::Migrator};
 
 /// How long PostgreSQL's writer keeps its query plans. One that was made while a table was small
@@ -34,6 +34,12 @@ pub enum OpenError {
     Older(String),
     #[error("the database failed: {0}")]
     Failed(#[from] DbErr),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Access {
+    Read,
+    Write,
 }
 
 pub struct Database {

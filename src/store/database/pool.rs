@@ -10,7 +10,8 @@ use sea_orm::{
     },
 };
 
-use crate::store::{DatabaseUrl, OpenError, engine, engine::Access};
+use super::Access;
+use crate::store::{DatabaseUrl, OpenError};
 
 /// How long a call waits for a connection or for the write lock.
 const PATIENCE: Duration = Duration::from_secs(10);
@@ -18,6 +19,9 @@ const PATIENCE: Duration = Duration::from_secs(10);
 /// How long a stalled replica can keep PostgreSQL's write lock. It is below `PATIENCE`, so that
 /// the others outwait it.
 const STALL_LIMIT: Duration = Duration::from_secs(5);
+
+/// How many batches of reads run at once. Writes always run one batch at a time.
+pub const READERS: u32 = 2;
 
 /// How many lists and reports are read at once.
 pub const QUERIES: u32 = 2;
@@ -55,7 +59,7 @@ fn options(url: &DatabaseUrl, access: Access) -> ConnectOptions {
         .max_connections(match access {
             Access::Write => 1,
             // One more for a draw, one for checkpoints, and one for keys, health and timers.
-            Access::Read => engine::READERS + QUERIES + 3,
+            Access::Read => READERS + QUERIES + 3,
         })
         .acquire_timeout(PATIENCE)
         .test_before_acquire_if_idle_for(Duration::from_secs(1))

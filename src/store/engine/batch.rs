@@ -2,26 +2,22 @@
 
 use std::{
     panic::{AssertUnwindSafe, catch_unwind},
-    sync::{Arc, atomic::Ordering},
     time::{Duration, Instant},
 };
 
 use sea_orm::{DatabaseTransaction, DbErr, RuntimeErr};
 use tokio::time::timeout;
 
-use super::{Access, Books, Halt, Head, Step, bug, failure};
-use crate::{
-    domain::error::{Error, Result},
-    store::{Shared, now},
-};
+use super::{Access, Books, Engine, Halt, Head, Step, WriteOutcome, bug, failure};
+use crate::domain::error::{Error, Result};
 
-/// For a database that has gone without closing its connections.
+/// Ends a batch whose database has stopped answering without closing the connection.
 const MAX_TIME: Duration = Duration::from_secs(120);
 
 /// A call on its way through a batch.
-pub trait QueuedCall: Send {
+pub trait QueuedCall<S>: Send {
     /// Runs the call and keeps its value. The last run is the one that counts.
-    fn decide(&mut self, books: &mut Books) -> Step<()>;
+    fn decide(&mut self, books: &mut Books<S>) -> Step<()>;
 
     /// Hands the caller that value, or `verdict`'s error.
     fn reply(self: Box<Self>, verdict: Result<()>);
@@ -31,51 +27,50 @@ pub trait QueuedCall: Send {
 /// ones cannot keep the write lock for long.
 const MAX_ROUND_TIME: Duration = Duration::from_millis(200);
 
-/// So are the parts that a transaction has not begun by then. Other replicas outwait this.
+/// A transaction begins no new part after this time. It is less than other replicas wait for the lock.
 const MAX_PARTS_TIME: Duration = Duration::from_secs(3);
 
 /// Takes `at_once` calls at a time from load to save, which bounds the rows in memory. One commit
 /// serves them all.
-pub async fn run(
-    shared: &Arc<Shared>,
+pub async fn run<S>(
+    engine: &Engine<S>,
     access: Access,
-    mut calls: Vec<Box<dyn QueuedCall>>,
+    mut calls: Vec<Box<dyn QueuedCall<S>>>,
     at_once: usize,
 ) {
     while !calls.is_empty() {
-        calls = run_some(shared, access, calls, at_once).await;
+        calls = run_some(engine, access, calls, at_once).await;
     }
 }
 
 /// Returns the calls that it left.
-async fn run_some(
-    shared: &Arc<Shared>,
+async fn run_some<S>(
+    engine: &Engine<S>,
     access: Access,
-    mut calls: Vec<Box<dyn QueuedCall>>,
+    mut calls: Vec<Box<dyn QueuedCall<S>>>,
     at_once: usize,
-) -> Vec<Box<dyn QueuedCall>> {
+) -> Vec<Box<dyn QueuedCall<S>>> {
     let (started, given_up) =
         (Instant::now(), DbErr::Conn(RuntimeErr::Internal("a batch ran out of time".into())));
-    let outcome = timeout(MAX_TIME, transact(shared, access, &mut calls, at_once))
+    let outcome = timeout(MAX_TIME, transact(engine, access, &mut calls, at_once))
         .await
         .unwrap_or(Err(given_up))
         .map_err(failure);
     if access == Access::Write {
-        shared.settings.metrics.batch(calls.len(), started.elapsed());
-        shared
-            .refuses_writes
-            .fetch_or(outcome == Err(Error::DatabaseUnavailable), Ordering::Relaxed);
+        let committed = outcome.as_ref().map(|(_, head)| *head).map_err(Clone::clone);
+        let written = WriteOutcome { calls: calls.len(), time: started.elapsed(), committed };
+        (engine.after_write)(&engine.shared, &written);
     }
     match outcome {
-        Ok(verdicts) => {
+        Ok((verdicts, _)) => {
             let left = calls.split_off(verdicts.len());
             calls.into_iter().zip(verdicts).for_each(|(call, verdict)| call.reply(verdict));
             return left;
         }
-        // Something that one call reads or writes is bad. Alone, it fails nobody else.
+        // One call has met a bad row. Running each call alone makes only that one fail.
         Err(Error::Internal(_)) if calls.len() > 1 => {
             for call in calls {
-                Box::pin(run(shared, access, vec![call], 1)).await;
+                Box::pin(run(engine, access, vec![call], 1)).await;
             }
         }
         Err(error) => calls.into_iter().for_each(|call| call.reply(Err(error.clone()))),
@@ -83,18 +78,19 @@ async fn run_some(
     Vec::new()
 }
 
-async fn transact(
-    shared: &Arc<Shared>,
+/// Returns a verdict for each call that it reached, and the head if it committed.
+async fn transact<S>(
+    engine: &Engine<S>,
     access: Access,
-    calls: &mut [Box<dyn QueuedCall>],
+    calls: &mut [Box<dyn QueuedCall<S>>],
     at_once: usize,
-) -> Result<Vec<Result<()>>, DbErr> {
-    let transaction = shared.database.begin(access).await?;
+) -> Result<(Vec<Result<()>>, Option<Head>), DbErr> {
+    let transaction = engine.database.begin(access).await?;
     let head = match access {
         Access::Write => Head::lock(&transaction).await?,
         Access::Read => Head::DRY,
     };
-    let mut books = Books::new(shared.clone(), head);
+    let mut books = Books::new(engine, head);
     let (mut verdicts, mut has_changes) = (Vec::with_capacity(calls.len()), false);
     let started = Instant::now();
     for part in calls.chunks_mut(at_once) {
@@ -111,23 +107,22 @@ async fn transact(
             books.head.save(&transaction).await?;
         }
         transaction.commit().await?;
-        shared.refuses_writes.store(false, Ordering::Relaxed);
-        shared.wakeups.committed(books.head.last_event, &books.woken);
+        books.notify_waiters();
     } else {
         transaction.rollback().await?;
     }
-    Ok(verdicts)
+    Ok((verdicts, has_changes.then_some(books.head)))
 }
 
 /// Decides the calls, or the first of them, in rounds with a load between each two.
 ///
 /// Once a write lacks rows, the writes after it are only rehearsed, to learn which rows they will
 /// ask for. So each verdict that counts was reached after all the earlier ones.
-async fn decide_all(
-    books: &mut Books,
+async fn decide_all<S>(
+    books: &mut Books<S>,
     transaction: &DatabaseTransaction,
     access: Access,
-    calls: &mut [Box<dyn QueuedCall>],
+    calls: &mut [Box<dyn QueuedCall<S>>],
 ) -> Result<Vec<Result<()>>, DbErr> {
     let mut verdicts: Vec<Option<Result<()>>> = vec![None; calls.len()];
     while verdicts.contains(&None) {
@@ -163,9 +158,9 @@ async fn decide_all(
 }
 
 /// `None` where the call lacks rows.
-fn decide(books: &mut Books, call: &mut dyn QueuedCall) -> Option<Result<()>> {
-    books.now = now();
-    let guarded = |books: &mut Books| {
+fn decide<S>(books: &mut Books<S>, call: &mut dyn QueuedCall<S>) -> Option<Result<()>> {
+    books.read_clock();
+    let guarded = |books: &mut Books<S>| {
         let outcome = catch_unwind(AssertUnwindSafe(|| call.decide(books)));
         outcome.unwrap_or_else(|_| Err(bug("a call panicked").into()))
     };

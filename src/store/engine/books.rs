@@ -2,19 +2,19 @@
 
 use std::{
     any::{Any, TypeId},
-    collections::HashSet,
     sync::Arc,
 };
 
 use sea_orm::{DatabaseTransaction, DbErr};
+use tokio::sync::Notify;
 
 use super::{
-    Head, Lookup, Row, bug,
+    Engine, Head, Lookup, Row, bug,
     table::{AnyTable, Table},
 };
 use crate::{
+    clock::Clock,
     domain::{error::Error, time::Timestamp},
-    store::{Shared, Task, now},
 };
 
 /// Why a call stopped short. Either way its changes are undone.
@@ -36,17 +36,17 @@ pub type Step<T> = Result<T, Halt>;
 /// The database as a call sees it: stored rows, plus the changes of the calls before it.
 ///
 /// A call is a plain function that reads and changes the books. It does not say up front what it
-/// needs. Asking for a row that is not in memory notes the wish and stops the call with
-/// [`Halt::NotLoaded`]; the batch then fetches what all its calls wished for, and runs them again.
+/// needs. Asking for a row that is not in memory notes the lookup and stops the call with
+/// [`Halt::NotLoaded`]; the batch then fetches what all its calls asked for, and runs them again.
 /// So a call must have no effect outside the books, and must ask for the same rows each time.
-pub struct Books {
-    pub shared: Arc<Shared>,
+pub struct Books<S> {
+    pub shared: Arc<S>,
     /// When the running call began.
     pub now: Timestamp,
     pub head: Head,
-    /// The tasks to wake after the commit. One too many does no harm.
-    pub woken: HashSet<Task>,
-    /// As the transaction found it.
+    clock: Clock,
+    to_notify: Vec<Arc<Notify>>,
+    /// The head as the transaction found it.
     committed_head: Head,
     saved_head: Head,
     tables: Vec<(TypeId, Box<dyn AnyTable>)>,
@@ -61,7 +61,7 @@ pub(super) struct Mark {
     head: Head,
 }
 
-impl Books {
+impl<S> Books<S> {
     /// The row that a unique lookup finds, if any.
     pub fn find<L: Lookup>(&mut self, by: L) -> Step<Option<L::Row>> {
         let (mut rows, is_loaded) = self.table::<L::Row>().1.matching(&by);
@@ -130,7 +130,7 @@ impl Books {
                 (Ok(value), Ok(values)) => values.push(value),
                 (Err(Halt::Failed(error)), Ok(_)) => return Err(error.into()),
                 (Err(Halt::NotLoaded), _) => results = Err(Halt::NotLoaded),
-                // What follows a gap is only a guess.
+                // An earlier item lacked rows, so this item's result may be wrong. It will run again.
                 (_, Err(_)) => {}
             }
         }
@@ -143,12 +143,29 @@ impl Books {
         step(self).inspect_err(|_| self.roll_back(mark))
     }
 
-    pub(super) fn new(shared: Arc<Shared>, head: Head) -> Self {
+    /// Wakes a task once the batch has committed. Undoing the call does not take this back, since a
+    /// task that is woken in vain does no harm.
+    pub fn notify_on_commit(&mut self, notifier: Arc<Notify>) {
+        if !self.to_notify.iter().any(|other| Arc::ptr_eq(other, &notifier)) {
+            self.to_notify.push(notifier);
+        }
+    }
+
+    pub(super) fn notify_waiters(&self) {
+        self.to_notify.iter().for_each(|notifier| notifier.notify_one());
+    }
+
+    pub(super) fn read_clock(&mut self) {
+        self.now = self.clock.now();
+    }
+
+    pub(super) fn new(engine: &Engine<S>, head: Head) -> Self {
         Self {
-            shared,
-            now: now(),
+            shared: engine.shared.clone(),
+            now: engine.clock.now(),
             head,
-            woken: HashSet::new(),
+            clock: engine.clock.clone(),
+            to_notify: Vec::new(),
             committed_head: head,
             saved_head: head,
             tables: Vec::new(),
@@ -186,7 +203,8 @@ impl Books {
         Ok(has_changes)
     }
 
-    /// No row in the database has a key that was given out since the last save.
+    /// Stops the call to load the lookup, unless its rows are known. A lookup by a key that was given
+    /// out since the last save needs no load, because no stored row has that key.
     fn ensure_known<L: Lookup>(&mut self, by: L, is_known: bool) -> Step<()> {
         if is_known || by.newest_key() > self.saved_head.last_key {
             return Ok(());

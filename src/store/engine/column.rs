@@ -1,30 +1,8 @@
-//! How domain types are kept in columns.
+//! The types that a column can hold.
 
-use sea_orm::{
-    ColIdx, ColumnType, DbErr, QueryResult, TryFromU64, TryGetError, TryGetable, Value,
-    sea_query::{ArrayType, Nullable, ValueType, ValueTypeErr},
-};
+use sea_orm::{Value, sea_query::Nullable};
 use serde::{Serialize, de::DeserializeOwned};
 use uuid::Uuid;
-
-use crate::domain::{
-    amount::Unit,
-    feed::{
-        delivery::{DeliveryKind, DeliveryState},
-        event::EventKind,
-    },
-    id::*,
-    ledger::EntryKind,
-    link::code::{Code, FoldedCode},
-    referral::{ReferralState, Source},
-    reward::{
-        RewardState,
-        tally::{TallyName, Total},
-    },
-    secret::Fingerprint,
-    time::Timestamp,
-    user::access::Role,
-};
 
 /// The types of column that both dialects' set queries can carry.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -39,7 +17,7 @@ pub enum ColumnKind {
 /// The type of a field in `table!`.
 #[diagnostic::on_unimplemented(
     message = "a column cannot hold `{Self}`",
-    note = "use i64, bool, String, Vec<u8>, Uuid, Json, an Option of one, or a type in `column!`"
+    note = "use i64, bool, String, Vec<u8>, Uuid, Json, an Option of one, or a type in `stored_as!`"
 )]
 pub trait Stored {
     const KIND: ColumnKind;
@@ -71,8 +49,6 @@ impl Part for bool {}
 impl Part for i64 {}
 impl Part for String {}
 impl Part for Uuid {}
-impl Part for Fingerprint {}
-impl Part for EntryKind {}
 
 impl<P: Part + Nullable> Part for Option<P> {
     fn key(&self) -> i64 {
@@ -81,8 +57,14 @@ impl<P: Part + Nullable> Part for Option<P> {
 }
 
 /// Gives a type the traits of a SeaORM column, by way of a type that has them.
-macro_rules! column {
-    ([$($generics:tt)*] $type:ty as $inner:ty, $store:expr, $load:expr) => {
+macro_rules! stored_as {
+    ([$($generics:tt)*] $type:ty as $inner:ty, $store:expr, $load:expr) => {const _: () = {
+        use sea_orm::{
+            ColIdx, ColumnType, DbErr, QueryResult, TryFromU64, TryGetError, TryGetable, Value,
+            sea_query::{ArrayType, Nullable, ValueType, ValueTypeErr},
+        };
+        use $crate::store::engine::{ColumnKind, Stored};
+
         impl<$($generics)*> Stored for $type {
             const KIND: ColumnKind = <$inner>::KIND;
         }
@@ -132,73 +114,15 @@ macro_rules! column {
                 Err(DbErr::ConvertFromU64(stringify!($type)))
             }
         }
-    };
+    };};
 }
-
-macro_rules! key_columns {
-    ($($type:ident),*) => {$(
-        column!([] $type as i64, |key| key.0, |key| Some($type(key)));
-
-        impl Part for $type {
-            fn key(&self) -> i64 {
-                self.0
-            }
-        }
-    )*};
-}
-
-macro_rules! text_columns {
-    ($($type:ident),*) => {$(
-        column!([] $type as String, |text| text.as_str().into(), |text| Some($type::trusted(text)));
-
-        impl Part for $type {}
-    )*};
-}
-
-macro_rules! enum_columns {
-    ($($type:ident),*) => {$(
-        column!([] $type as String, |name| <&str>::from(name).into(), |name| name.parse().ok());
-    )*};
-}
-
-key_columns!(DeliveryKey, LinkKey, NodeKey, ReferralKey, RewardKey, RowKey, UserKey);
-text_columns!(
-    Action,
-    AdmissionId,
-    Code,
-    ConversionId,
-    FoldedCode,
-    KeyName,
-    Target,
-    ProgramId,
-    RefundId,
-    RuleId,
-    TallyName,
-    TransferId,
-    Unit,
-    UserId
-);
-enum_columns!(
-    DeliveryState,
-    EntryKind,
-    DeliveryKind,
-    EventKind,
-    ReferralState,
-    RewardState,
-    Role,
-    Source
-);
-
-column!([] Timestamp as i64, |time| time.0, |micros| Some(Timestamp(micros)));
-column!([] Fingerprint as Vec<u8>, |hash| hash.0.into(), |bytes| bytes.try_into().ok().map(Fingerprint));
-
-column!([] Total as String, |total| total.0.to_string(), |text| text.parse().ok().map(Total));
+pub(in crate::store) use stored_as;
 
 /// A column of JSON text.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Json<T>(pub T);
 
-column!(
+stored_as!(
     [T: Serialize + DeserializeOwned] Json<T> as String,
     |json| serde_json::to_string(&json.0).expect("domain types serialize"),
     |text| serde_json::from_str(&text).ok().map(Json)

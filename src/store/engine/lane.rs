@@ -5,14 +5,8 @@ use std::sync::Arc;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc, oneshot};
 use tokio_util::{sync::CancellationToken, task::TaskTracker};
 
-use super::{Books, Step, batch, batch::QueuedCall, bug};
-use crate::{
-    domain::error::{Error, Result},
-    store::Shared,
-};
-
-/// How many batches of reads run at once. Writes always run one batch at a time.
-pub const READERS: u32 = 2;
+use super::{Access, Books, Engine, READERS, Step, batch, batch::QueuedCall, bug};
+use crate::domain::error::{Error, Result};
 
 /// Bounds the time of one batch.
 const MAX_BATCH: usize = 2048;
@@ -22,15 +16,8 @@ const CALLS_AT_ONCE: usize = 128;
 
 const NO_REPLY: &str = "a batch ended without a reply";
 
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Access {
-    Read,
-    Write,
-}
-
-#[derive(Clone)]
-pub struct Lane {
-    queue: mpsc::UnboundedSender<Box<dyn QueuedCall>>,
+pub struct Lane<S> {
+    queue: mpsc::UnboundedSender<Box<dyn QueuedCall<S>>>,
     /// The queue's bound. A call holds a permit from when it is accepted until it is answered.
     room: Arc<Semaphore>,
     closing: CancellationToken,
@@ -45,13 +32,13 @@ impl Ticket {
     pub const OWN: Self = Self(None);
 }
 
-impl Lane {
-    pub fn start(access: Access, shared: Arc<Shared>) -> Self {
+impl<S: Send + Sync + 'static> Lane<S> {
+    pub fn start(access: Access, engine: Arc<Engine<S>>, queue_size: usize) -> Self {
         let (queue, waiting) = mpsc::unbounded_channel();
-        let room = Arc::new(Semaphore::new(shared.settings.queue_size));
+        let room = Arc::new(Semaphore::new(queue_size));
         let lane =
             Self { queue, room, closing: CancellationToken::new(), tasks: TaskTracker::new() };
-        lane.tasks.spawn(work(waiting, access, shared, lane.closing.clone(), lane.tasks.clone()));
+        lane.tasks.spawn(work(waiting, access, engine, lane.closing.clone(), lane.tasks.clone()));
         lane
     }
 
@@ -69,10 +56,10 @@ impl Lane {
         &self,
         Ticket(permit): Ticket,
         decide: F,
-    ) -> impl Future<Output = Result<T>> + use<T, F>
+    ) -> impl Future<Output = Result<T>> + use<S, T, F>
     where
         T: Send + 'static,
-        F: FnMut(&mut Books) -> Step<T> + Send + 'static,
+        F: FnMut(&mut Books<S>) -> Step<T> + Send + 'static,
     {
         let (call, reply) = Call::boxed(decide, permit);
         let queued = self.queue.send(call).is_ok();
@@ -91,30 +78,30 @@ impl Lane {
     }
 }
 
-/// Runs calls that each have many rows as one batch, past the queue. It is for a process that takes
-/// no other calls.
-pub async fn run_in_bulk<T, F>(
-    shared: &Arc<Shared>,
+/// Runs calls that each have many rows as one batch, without the queue and its order. Only a process
+/// that takes no other calls may use it.
+pub async fn run_in_bulk<S: Send + Sync + 'static, T, F>(
+    engine: &Arc<Engine<S>>,
     access: Access,
     calls: Vec<F>,
 ) -> Result<Vec<T>>
 where
     T: Send + 'static,
-    F: FnMut(&mut Books) -> Step<T> + Send + 'static,
+    F: FnMut(&mut Books<S>) -> Step<T> + Send + 'static,
 {
     let (calls, replies): (_, Vec<_>) =
         calls.into_iter().map(|decide| Call::boxed(decide, None)).unzip();
-    batch::run(shared, access, calls, 1).await;
+    batch::run(engine, access, calls, 1).await;
     let result = |mut reply: Reply<T>| reply.try_recv().unwrap_or_else(|_| Err(bug(NO_REPLY)));
     replies.into_iter().map(result).collect()
 }
 
 /// Starts a batch with all that waits, as soon as one may run. There is no timer: a lone call goes
 /// at once, and batches grow only because calls pile up behind the one that is running.
-async fn work(
-    mut waiting: mpsc::UnboundedReceiver<Box<dyn QueuedCall>>,
+async fn work<S: Send + Sync + 'static>(
+    mut waiting: mpsc::UnboundedReceiver<Box<dyn QueuedCall<S>>>,
     access: Access,
-    shared: Arc<Shared>,
+    engine: Arc<Engine<S>>,
     closing: CancellationToken,
     tasks: TaskTracker,
 ) {
@@ -131,9 +118,9 @@ async fn work(
         if calls.is_empty() {
             return;
         }
-        let shared = shared.clone();
+        let engine = engine.clone();
         tasks.spawn(async move {
-            batch::run(&shared, access, calls, CALLS_AT_ONCE).await;
+            batch::run(&engine, access, calls, CALLS_AT_ONCE).await;
             drop(turn);
         });
     }
@@ -148,15 +135,21 @@ struct Call<T, F> {
 
 type Reply<T> = oneshot::Receiver<Result<T>>;
 
-impl<T: Send + 'static, F: FnMut(&mut Books) -> Step<T> + Send + 'static> Call<T, F> {
-    fn boxed(decide: F, permit: Option<OwnedSemaphorePermit>) -> (Box<dyn QueuedCall>, Reply<T>) {
+impl<T: Send + 'static, F> Call<T, F> {
+    fn boxed<S>(
+        decide: F,
+        permit: Option<OwnedSemaphorePermit>,
+    ) -> (Box<dyn QueuedCall<S>>, Reply<T>)
+    where
+        F: FnMut(&mut Books<S>) -> Step<T> + Send + 'static,
+    {
         let (caller, reply) = oneshot::channel();
         (Box::new(Self { decide, value: None, caller, _permit: permit }), reply)
     }
 }
 
-impl<T: Send, F: FnMut(&mut Books) -> Step<T> + Send> QueuedCall for Call<T, F> {
-    fn decide(&mut self, books: &mut Books) -> Step<()> {
+impl<S, T: Send, F: FnMut(&mut Books<S>) -> Step<T> + Send> QueuedCall<S> for Call<T, F> {
+    fn decide(&mut self, books: &mut Books<S>) -> Step<()> {
         self.value = Some((self.decide)(books)?);
         Ok(())
     }

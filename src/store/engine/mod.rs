@@ -4,6 +4,8 @@
 //! they need with a few set queries, **decides** each in order on the [`Books`] in memory,
 //! **saves** with multi-row statements, commits, and only then replies. One sync of the disk and a
 //! handful of statements so serve them all. A large batch loads, decides and saves part by part.
+//!
+//! It knows nothing of referrals. The tables and the calls are its user's.
 
 mod batch;
 mod books;
@@ -19,9 +21,30 @@ mod table;
 #[cfg(test)]
 mod tests;
 
+use std::{sync::Arc, time::Duration};
+
 pub(super) use books::{Books, Halt, Step};
-pub(super) use column::{ColumnKind, Convert, Json, Part, Stored};
+pub(super) use column::{ColumnKind, Convert, Json, Part, Stored, stored_as};
 pub(super) use failure::{bug, failure};
 pub(super) use head::Head;
-pub(super) use lane::{Access, Lane, READERS, Ticket, run_in_bulk};
+pub(super) use lane::{Lane, Ticket, run_in_bulk};
 pub(super) use row::{Columns, Layout, Lookup, Row, select, table};
+
+use super::database::{Access, Database, pool::READERS};
+use crate::{clock::Clock, domain::error::Result};
+
+/// What batches run with. `S` is what every call can see besides its rows.
+pub struct Engine<S> {
+    pub database: Arc<Database>,
+    pub clock: Clock,
+    pub shared: Arc<S>,
+    /// Runs after each write transaction, before its calls are answered.
+    pub after_write: fn(&S, &WriteOutcome),
+}
+
+pub struct WriteOutcome {
+    pub calls: usize,
+    pub time: Duration,
+    /// The head as it was committed, or `None` if nothing changed.
+    pub committed: Result<Option<Head>>,
+}

@@ -20,8 +20,8 @@ use crate::{
         user::Named,
     },
     store::{
-        Store, Task,
-        engine::{Books, Halt, Step, bug, failure, table},
+        Books, Store, Task,
+        engine::{Halt, Step, bug, failure, table},
         list::unindexed,
         referral::ReferralBy,
         reward::{RewardBy, conversion::ConversionBy, rewards},
@@ -225,7 +225,7 @@ impl Store {
 impl Books {
     /// Puts a delivery that is due, and has its worker woken.
     pub fn schedule(&mut self, delivery: Delivery) {
-        self.woken.insert(Task::Worker(delivery.target.clone()));
+        self.wake(&Task::Worker(delivery.target.clone()));
         self.put(delivery);
     }
 

@@ -17,7 +17,10 @@ use crate::{
         time::Timestamp,
         user::Mentions,
     },
-    store::engine::{Books, Json, Step, table},
+    store::{
+        Books,
+        engine::{Json, Step, table},
+    },
 };
 
 table! {

@@ -6,8 +6,8 @@ use sea_orm::ColumnTrait;
 use uuid::Uuid;
 
 use super::{
-    Store,
-    engine::{Books, Step, table},
+    Books, Store,
+    engine::{Step, table},
     user::is_user,
 };
 use crate::domain::{

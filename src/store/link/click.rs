@@ -16,8 +16,8 @@ use crate::{
         user::Named,
     },
     store::{
-        Run, Store,
-        engine::{Books, Step, table},
+        Books, Run, Store,
+        engine::{Step, table},
     },
 };
 

@@ -15,7 +15,8 @@ use crate::{
         },
     },
     store::{
-        engine::{Books, Step, table},
+        Books,
+        engine::{Step, table},
         user::UserBy,
     },
 };

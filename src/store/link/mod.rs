@@ -7,8 +7,8 @@ use code::Proposals;
 use uuid::Uuid;
 
 use super::{
-    Store,
-    engine::{Books, Step, table},
+    Books, Store,
+    engine::{Step, table},
     user::{UserBy, is_user},
 };
 use crate::domain::{

@@ -17,8 +17,8 @@ use crate::{
         user::{Named, User},
     },
     store::{
-        Run, Store,
-        engine::{Books, Step},
+        Books, Run, Store,
+        engine::Step,
         link::{LinkBy, click::CarriedClick, code::Proposals},
         program::CurrentBy,
         reward::allowance::TallyBy,

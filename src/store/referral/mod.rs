@@ -10,8 +10,8 @@ use sea_orm::{ColumnTrait, EntityTrait, QueryFilter, QuerySelect, QueryTrait, se
 use uuid::Uuid;
 
 use super::{
-    Store,
-    engine::{Books, Json, Step, table},
+    Books, Store,
+    engine::{Json, Step, table},
     link::links,
     list::unindexed,
     user::is_user,

@@ -13,8 +13,8 @@ use crate::{
         user::Named,
     },
     store::{
-        Store,
-        engine::{Books, Step},
+        Books, Store,
+        engine::Step,
         reward::{RewardBy, conversion::ConversionBy},
     },
 };

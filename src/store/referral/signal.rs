@@ -7,7 +7,10 @@ use crate::{
         referral::Referral,
         secret::Fingerprint,
     },
-    store::engine::{Books, Step, table},
+    store::{
+        Books,
+        engine::{Step, table},
+    },
 };
 
 type Signal = signals::Model;

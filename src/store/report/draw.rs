@@ -17,7 +17,8 @@ use crate::{
     },
     store::{
         Store,
-        engine::{Access, failure, select},
+        database::Access,
+        engine::{failure, select},
         ledger::BalanceBy,
         link::links,
     },

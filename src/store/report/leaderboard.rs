@@ -11,8 +11,8 @@ use crate::{
         user::Named,
     },
     store::{
-        Store,
-        engine::{Books, Step, table},
+        Books, Store,
+        engine::{Step, table},
         link::{LinkBy, links},
     },
 };

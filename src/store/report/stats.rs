@@ -11,8 +11,8 @@ use crate::{
         time::Timestamp,
     },
     store::{
-        Store,
-        engine::{Books, Json, Row, Step, table},
+        Books, Store,
+        engine::{Json, Row, Step, table},
         program::CurrentBy,
         user::{UserBy, is_user},
     },

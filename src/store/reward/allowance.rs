@@ -13,7 +13,10 @@ use crate::{
             tally::{TallyId, TallyName, Total},
         },
     },
-    store::engine::{Books, Step, table},
+    store::{
+        Books,
+        engine::{Step, table},
+    },
 };
 
 pub type Tally = tally::Model;

@@ -21,8 +21,8 @@ use crate::{
         user::{Named, Recorded, User},
     },
     store::{
-        Run, Store,
-        engine::{Books, Json, Step, table},
+        Books, Run, Store,
+        engine::{Json, Step, table},
         ledger::BalanceBy,
         referral::ReferralBy,
         user::UserBy,

@@ -17,7 +17,8 @@ use crate::{
         },
     },
     store::{
-        engine::{Books, Step},
+        Books,
+        engine::Step,
         user::{UserBy, erasure::RECIPIENT_ERASED},
     },
 };

@@ -9,8 +9,8 @@ use crate::{
         reward::{Reward, RewardState},
     },
     store::{
-        Task,
-        engine::{Books, Step, table},
+        Books, Task,
+        engine::{Step, table},
         referral::ReferralBy,
     },
 };
@@ -33,7 +33,9 @@ impl Books {
         for referral in path {
             self.put(Passage { referral_key: referral.key, reward_key: reward.key });
         }
-        self.woken.extend(reward.due_at.map(|_| Task::Timers));
+        if reward.due_at.is_some() {
+            self.wake(&Task::Timers);
+        }
         self.put_and_emit(EventKind::RewardHeld, Reward { state: RewardState::Held, ..reward });
         Ok(())
     }

@@ -13,7 +13,8 @@ use crate::{
         },
     },
     store::{
-        engine::{Books, Step, table},
+        Books,
+        engine::{Step, table},
         link::LinkBy,
     },
 };

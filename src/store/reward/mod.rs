@@ -12,8 +12,8 @@ pub mod rule;
 use uuid::Uuid;
 
 use super::{
-    Store,
-    engine::{Books, Step, table},
+    Books, Store,
+    engine::{Step, table},
     user::is_user,
 };
 use crate::domain::{

@@ -16,8 +16,8 @@ use crate::{
         user::{Named, Recorded},
     },
     store::{
-        Store,
-        engine::{Books, Step, table},
+        Books, Store,
+        engine::{Step, table},
         referral::ReferralBy,
     },
 };

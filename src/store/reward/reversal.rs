@@ -9,7 +9,10 @@ use crate::{
         ledger::EntryKind,
         reward::{Reward, RewardState, refund::Kept},
     },
-    store::engine::{Books, Step, bug},
+    store::{
+        Books,
+        engine::{Step, bug},
+    },
 };
 
 impl Books {

@@ -17,7 +17,8 @@ use crate::{
         },
     },
     store::{
-        engine::{Books, Halt, Step},
+        Books,
+        engine::{Halt, Step},
         link::LinkBy,
         user::{UserBy, erasure::RECIPIENT_ERASED},
     },

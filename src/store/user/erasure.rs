@@ -12,8 +12,8 @@ use crate::{
         user::{Named, User, erasure::Forget},
     },
     store::{
-        Store,
-        engine::{Books, Row, Step, table},
+        Books, Store,
+        engine::{Row, Step, table},
         feed::event::{EventBy, InvolvementBy},
         ledger::{BalanceBy, EntryBy},
         link::LinkBy,

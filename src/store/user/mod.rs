@@ -8,8 +8,8 @@ use sea_orm::{
 };
 
 use super::{
-    Store,
-    engine::{Books, Step, table},
+    Books, Store,
+    engine::{Step, table},
 };
 use crate::domain::{
     error::Result,

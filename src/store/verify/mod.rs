@@ -18,7 +18,8 @@ use sea_orm::{
 
 use super::{
     Database, OpenError,
-    engine::{Access, Head, Json, Row, select},
+    database::Access,
+    engine::{Head, Json, Row, select},
     feed::event::events,
     program::{Revision, RevisionBy},
     user::{UserBy, users},

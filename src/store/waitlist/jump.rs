@@ -7,7 +7,10 @@ use crate::{
         reward::Reward,
         waitlist::{Waiter, Waitlist},
     },
-    store::engine::{Books, Step, table},
+    store::{
+        Books,
+        engine::{Step, table},
+    },
 };
 
 type Jump = jumps::Model;

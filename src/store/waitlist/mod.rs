@@ -5,8 +5,8 @@ pub mod placeholder;
 pub mod queue;
 
 use super::{
-    Store,
-    engine::{Books, Json, Step, table},
+    Books, Store,
+    engine::{Json, Step, table},
 };
 use crate::domain::{
     error::{Error, Result},

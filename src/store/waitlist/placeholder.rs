@@ -7,10 +7,7 @@ use crate::{
         program::Program,
         waitlist::{MAX_PLACEHOLDERS, Waitlist, WaitlistSettings, queue::Slot},
     },
-    store::{
-        Task,
-        engine::{Books, Step},
-    },
+    store::{Books, Task, engine::Step},
 };
 
 impl Books {
@@ -38,7 +35,7 @@ impl Books {
         let [old, new] = [before, program.terms.waitlist].map(|settings| settings?.interval());
         if old != new {
             list.due_at = new.map(|interval| self.now.plus(interval));
-            self.woken.insert(Task::Timers);
+            self.wake(&Task::Timers);
         }
         self.put(list);
         Ok(())

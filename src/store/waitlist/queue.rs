@@ -14,7 +14,10 @@ use crate::{
             queue::{Node, Slot},
         },
     },
-    store::engine::{Books, Json, Step, bug, table},
+    store::{
+        Books,
+        engine::{Json, Step, bug, table},
+    },
 };
 
 table! {

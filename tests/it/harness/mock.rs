@@ -5,6 +5,7 @@ use std::{path::Path, sync::Arc};
 use axum::{http::HeaderMap, response::IntoResponse};
 use referrald::{
     HandlerError, RewardHandler,
+    testing::with_clock,
     v1::reward_handler_service_server::{RewardHandlerService, RewardHandlerServiceServer},
 };
 use tokio::{
@@ -78,9 +79,15 @@ impl<Q, M: prost::Message + Default> Call<Q, Result<M, Status>> {
 pub struct Handler {
     pub grants: Arc<Calls<GrantRewardRequest, Result<GrantRewardResponse, Status>>>,
     pub reversals: Arc<Calls<ReverseRewardRequest, Result<ReverseRewardResponse, Status>>>,
+    /// The clock of the shops that it makes.
+    pub clock: Clock,
 }
 
 impl Handler {
+    pub fn with_stopped_clock() -> Self {
+        Self { clock: stopped_clock(), ..Self::default() }
+    }
+
     /// A shop with this handler inside, under the name "h", where "ann" has referred "bob".
     pub async fn shop(
         &self,
@@ -96,8 +103,10 @@ impl Handler {
 
     pub async fn replica(&self, database: impl Into<Arc<Database>>, config: &str) -> Shop {
         let handler = self.clone();
-        Shop::with_plugins(database, config, move |builder| builder.handler("h", handler.clone()))
-            .await
+        Shop::with_plugins(database, config, move |builder| {
+            with_clock(builder, &handler.clock).handler("h", handler.clone())
+        })
+        .await
     }
 
     /// Serves it over gRPC, and returns the configuration that names it "h".

@@ -8,6 +8,8 @@ mod mock;
 mod process;
 mod shop;
 
+pub use std::time::Duration;
+
 pub use api::{Api, POOL, Refusal, message};
 #[cfg(target_os = "linux")]
 pub use cluster::Cluster;
@@ -15,7 +17,7 @@ pub use database::Database;
 pub use futures_util::future::join_all;
 pub use mock::{Certificates, Handler, Hook, SECRET};
 pub use process::{Process, referrald};
-pub use referrald::v1::*;
+pub use referrald::{testing::Clock, v1::*};
 pub use serde_json::{Value, json};
 pub use shop::Shop;
 pub use tonic::Code;
@@ -41,6 +43,15 @@ pub fn outcomes(decisions: &[RewardDecision]) -> Vec<RewardOutcome> {
     decisions.iter().map(RewardDecision::outcome).collect()
 }
 
+pub const HOUR: Duration = Duration::from_secs(3600);
+
+/// A clock that stands at the start of 2026 until the test advances it.
+pub fn stopped_clock() -> Clock {
+    Clock::stopped_at(
+        "2026-01-01T00:00:00Z".parse::<prost_types::Timestamp>().unwrap().try_into().unwrap(),
+    )
+}
+
 /// The time that lies this many seconds from now.
 pub fn in_seconds(seconds: i64) -> String {
     let mut time = prost_types::Timestamp::from(std::time::SystemTime::now());
@@ -54,12 +65,12 @@ pub async fn eventually<T>(what: &str, mut probe: impl AsyncFnMut() -> Option<T>
         if let Some(value) = probe().await {
             return value;
         }
-        tokio::time::sleep(std::time::Duration::from_millis(20)).await;
+        tokio::time::sleep(Duration::from_millis(20)).await;
     }
     panic!("gave up waiting until {what}");
 }
 
 /// Waits for a signal, with the same kind of limit.
 pub async fn soon<T>(signal: impl Future<Output = T>) -> T {
-    tokio::time::timeout(std::time::Duration::from_secs(60), signal).await.expect("gave up waiting")
+    tokio::time::timeout(Duration::from_secs(60), signal).await.expect("gave up waiting")
 }

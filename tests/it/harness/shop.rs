@@ -2,7 +2,7 @@
 
 use std::{ops::Deref, sync::Arc};
 
-use referrald::{Config, Server, ServerBuilder};
+use referrald::{Config, Server, ServerBuilder, testing::with_clock};
 
 use super::*;
 
@@ -47,6 +47,16 @@ impl Shop {
 
     pub async fn open(database: impl Into<Arc<Database>>, config: &str) -> Self {
         Self::with_plugins(database, config, |builder| builder).await
+    }
+
+    /// A shop whose server goes by this clock.
+    pub async fn with_clock(
+        database: impl Into<Arc<Database>>,
+        config: &str,
+        clock: &Clock,
+    ) -> Self {
+        let clock = clock.clone();
+        Self::with_plugins(database, config, move |builder| with_clock(builder, &clock)).await
     }
 
     pub async fn with_plugins(

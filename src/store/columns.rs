@@ -1,0 +1,83 @@
+//! How the domain's types are kept in columns.
+
+use super::engine::{Part, stored_as};
+use crate::domain::{
+    amount::Unit,
+    feed::{
+        delivery::{DeliveryKind, DeliveryState},
+        event::EventKind,
+    },
+    id::*,
+    ledger::EntryKind,
+    link::code::{Code, FoldedCode},
+    referral::{ReferralState, Source},
+    reward::{
+        RewardState,
+        tally::{TallyName, Total},
+    },
+    secret::Fingerprint,
+    time::Timestamp,
+    user::access::Role,
+};
+
+macro_rules! key_columns {
+    ($($type:ident),*) => {$(
+        stored_as!([] $type as i64, |key| key.0, |key| Some($type(key)));
+
+        impl Part for $type {
+            fn key(&self) -> i64 {
+                self.0
+            }
+        }
+    )*};
+}
+
+macro_rules! text_columns {
+    ($($type:ident),*) => {$(
+        stored_as!([] $type as String, |text| text.as_str().into(), |text| Some($type::trusted(text)));
+
+        impl Part for $type {}
+    )*};
+}
+
+macro_rules! enum_columns {
+    ($($type:ident),*) => {$(
+        stored_as!([] $type as String, |name| <&str>::from(name).into(), |name| name.parse().ok());
+    )*};
+}
+
+key_columns!(DeliveryKey, LinkKey, NodeKey, ReferralKey, RewardKey, RowKey, UserKey);
+text_columns!(
+    Action,
+    AdmissionId,
+    Code,
+    ConversionId,
+    FoldedCode,
+    KeyName,
+    Target,
+    ProgramId,
+    RefundId,
+    RuleId,
+    TallyName,
+    TransferId,
+    Unit,
+    UserId
+);
+enum_columns!(
+    DeliveryState,
+    EntryKind,
+    DeliveryKind,
+    EventKind,
+    ReferralState,
+    RewardState,
+    Role,
+    Source
+);
+
+stored_as!([] Timestamp as i64, |time| time.0, |micros| Some(Timestamp(micros)));
+stored_as!([] Fingerprint as Vec<u8>, |hash| hash.0.into(), |bytes| bytes.try_into().ok().map(Fingerprint));
+
+stored_as!([] Total as String, |total| total.0.to_string(), |text| text.parse().ok().map(Total));
+
+impl Part for Fingerprint {}
+impl Part for EntryKind {}
