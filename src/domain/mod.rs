@@ -5,6 +5,8 @@
 
 pub mod amount;
 pub mod error;
+#[cfg(test)]
+mod examples;
 pub mod feed;
 pub mod id;
 pub mod import;

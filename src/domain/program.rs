@@ -148,26 +148,3 @@ impl Program {
 impl Mentions for std::sync::Arc<Program> {
     fn mentions(&self, _: &mut Vec<UserKey>) {}
 }
-
-#[cfg(test)]
-impl Program {
-    pub fn example(id: &str) -> Self {
-        let terms = Terms {
-            title: String::new(),
-            description: String::new(),
-            landing_url: Landing::parse("").unwrap(),
-            attribution_window: Terms::DEFAULT_WINDOW,
-            attribution_model: AttributionModel::LastClick,
-            rules: Vec::new(),
-            auto_enroll: false,
-            allow_self_referral: false,
-            allow_existing_customers: false,
-            paused: false,
-            keep_signup_terms: false,
-            budgets: Vec::new(),
-            review: ReviewPolicy::default(),
-            waitlist: None,
-        };
-        Self::new(ProgramId::trusted(id), terms, Timestamp(0))
-    }
-}

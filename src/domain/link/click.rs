@@ -139,7 +139,7 @@ mod tests {
     }
 
     fn program(number: u128, days: u32, model: AttributionModel) -> Program {
-        let mut program = Program::example(&format!("p{number}"));
+        let mut program = crate::domain::examples::program(&format!("p{number}"));
         program.terms.attribution_window = DAY * days;
         program.terms.attribution_model = model;
         program

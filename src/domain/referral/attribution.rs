@@ -175,3 +175,75 @@ impl Mentions for SignedUp {
         self.links.mentions(users);
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::domain::{examples::*, time::DAY};
+
+    const SIGNUP: Timestamp = Timestamp(1_000_000_000_000_000);
+
+    fn claim<'a>(user: &'a User, link: &'a Link, program: &'a Program) -> Claim<'a> {
+        Claim {
+            user,
+            link,
+            program,
+            click: None,
+            click_is_used: false,
+            owner_upline: &[],
+            at: SIGNUP,
+        }
+    }
+
+    fn click(at: Timestamp) -> Option<Click> {
+        Some(Click { id: Default::default(), link_id: Default::default(), at })
+    }
+
+    #[test]
+    fn a_click_wins_from_five_minutes_after_the_signup_back_to_the_start_of_its_window() {
+        let (user, link, program) = (user(2), link(1), program("p"));
+        let judge = |at| Claim { click: click(at), ..claim(&user, &link, &program) }.judge();
+        let (oldest, newest) = (SIGNUP.minus(DAY * 7), SIGNUP.plus(CLOCK_SKEW));
+        assert_eq!(judge(oldest), Err(Refusal::ClickExpired { expired_at: SIGNUP }));
+        assert_eq!(judge(Timestamp(oldest.0 + 1)), Ok(Source::Click));
+        assert_eq!(judge(newest), Ok(Source::Click));
+        let clicked_at = Timestamp(newest.0 + 1);
+        assert_eq!(judge(clicked_at), Err(Refusal::ClickAfterSignup { clicked_at }));
+    }
+
+    #[test]
+    fn of_several_refusals_the_first_is_given() {
+        let paid_at = Timestamp(SIGNUP.0 - 1);
+        let mut user = User { first_paid_at: Some(paid_at), is_erased: true, ..user(2) };
+        let (mut link, mut program) = (Link { disabled: true, ..link(1) }, program("p"));
+        program.terms.paused = true;
+
+        let above = [referral(1, 2)];
+        let cycle = Claim { owner_upline: &above, ..claim(&user, &link, &program) };
+        let used = Claim { click: click(SIGNUP), click_is_used: true, ..cycle };
+        assert_eq!(
+            [used.judge(), cycle.judge()],
+            [Refusal::ClickAlreadyUsed, Refusal::Cycle].map(Err)
+        );
+        assert_eq!(claim(&user, &link, &program).judge(), Err(Refusal::LinkDisabled));
+        link.disabled = false;
+        assert_eq!(claim(&user, &link, &program).judge(), Err(Refusal::ProgramPaused));
+        program.terms.paused = false;
+        assert_eq!(
+            claim(&user, &link, &program).judge(),
+            Err(Refusal::ExistingCustomer { paid_at })
+        );
+        user.first_paid_at = Some(SIGNUP);
+        assert_eq!(claim(&user, &link, &program).judge(), Err(Refusal::UserErased));
+        user.is_erased = false;
+        assert_eq!(claim(&user, &link, &program).judge(), Ok(Source::Code));
+    }
+
+    #[test]
+    fn users_refer_themselves_only_where_the_program_allows_it() {
+        let (user, link, mut program) = (user(1), link(1), program("p"));
+        assert_eq!(claim(&user, &link, &program).judge(), Err(Refusal::SelfReferral));
+        program.terms.allow_self_referral = true;
+        assert_eq!(claim(&user, &link, &program).judge(), Ok(Source::Code));
+    }
+}

@@ -125,3 +125,60 @@ impl Allowance {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::domain::examples::*;
+
+    fn capped(pay: Pay, period: Period) -> Rule {
+        Rule { caps: vec![Cap { amount: usd(1000), period, since_revision: 1 }], ..rule(pay) }
+    }
+
+    #[test]
+    fn an_offer_is_trimmed_to_what_is_left_and_refused_at_nothing() {
+        let rule = capped(Pay::ByHandler, Period::Lifetime);
+        let both = allowances(&reward(0), &usd(0).unit, &rule, &[usd(1000)]).unwrap();
+        for (allowance, refusal) in both.iter().zip([Outcome::CapReached, Outcome::BudgetSpent]) {
+            let trim = |spent| {
+                let offer = Offer { amount: Some(usd(300)), detail: String::new() };
+                let trimmed = allowance.trim(offer, spent).map_err(|reason| reason.outcome);
+                trimmed.map(|offer| offer.amount.unwrap().minor)
+            };
+            assert_eq!(
+                [700, 999, 1000, i128::MAX].map(trim),
+                [Ok(300), Ok(1), Err(refusal), Err(refusal)]
+            );
+        }
+        assert_eq!(both.len(), 2);
+    }
+
+    #[test]
+    fn another_unit_is_a_way_round_limits_only_for_a_fixed_amount() {
+        let in_euros = |rule: &Rule| {
+            let found = allowances(&reward(0), &Unit::trusted("EUR"), rule, &[usd(1000)]);
+            found.map(|allowances| allowances.len()).map_err(|reason| reason.outcome)
+        };
+        assert_eq!(in_euros(&capped(Pay::ByHandler, Period::Day)), Err(Outcome::CapReached));
+        assert_eq!(in_euros(&rule(Pay::ByHandler)), Err(Outcome::BudgetSpent));
+        assert_eq!(in_euros(&capped(Pay::Fixed(usd(1)), Period::Day)), Ok(0));
+    }
+
+    /// These names are stored.
+    #[test]
+    fn a_cap_counts_in_the_utc_period_in_which_the_conversion_occurred() {
+        let reward = Reward { occurred_at: time("2027-01-01T00:30:00+01:00"), ..reward(1) };
+        for (period, name) in [
+            (Period::Day, "cap USD 2026-12-31 since 1 of r"),
+            (Period::Month, "cap USD 2026-12 since 1 of r"),
+            (Period::Year, "cap USD 2026 since 1 of r"),
+            (Period::Lifetime, "cap USD lifetime since 1 of r"),
+        ] {
+            let tallies = tallies(&reward, &capped(Pay::ByHandler, period));
+            assert_eq!(
+                Vec::from_iter(tallies.iter().map(|id| id.name.as_str())),
+                [name, "budget USD"]
+            );
+        }
+    }
+}

@@ -4,13 +4,13 @@ pub mod allowance;
 pub mod condition;
 pub mod conversion;
 pub mod decision;
+pub mod lifecycle;
 pub mod milestone;
 pub mod occasion;
 pub mod refund;
 pub mod rule;
 pub mod tally;
 
-use refund::Kept;
 use serde::{Deserialize, Serialize};
 use strum::{EnumString, IntoStaticStr};
 use uuid::Uuid;
@@ -68,23 +68,6 @@ impl Reward {
     /// What has not been taken back.
     pub fn left_minor(&self) -> i64 {
         self.amount_minor - self.reversed_minor
-    }
-
-    /// The reward once it keeps no more than that, or `None` if nothing changes.
-    pub fn shrunk(&self, kept: Kept) -> Option<Self> {
-        match kept {
-            _ if matches!(self.state, RewardState::Declined | RewardState::Reversed) => None,
-            Kept::Minor(minor) if minor < self.left_minor() => {
-                Some(Self { reversed_minor: self.amount_minor - minor, ..self.clone() })
-            }
-            Kept::Nothing => Some(Self {
-                reversed_minor: self.amount_minor,
-                state: RewardState::Reversed,
-                due_at: None,
-                ..self.clone()
-            }),
-            Kept::All | Kept::Minor(_) => None,
-        }
     }
 
     pub fn set_amount(&mut self, amount: Amount) {

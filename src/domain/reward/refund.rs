@@ -105,3 +105,48 @@ impl Mentions for Refunded {
         self.rewards.mentions(users);
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::domain::examples::*;
+
+    fn refund(conversion: &Conversion, amount: Option<Amount>) -> Result<Conversion> {
+        let (id, conversion_id) = (RefundId::trusted("refund"), conversion.id.clone());
+        Refund { id, conversion_id, amount }.apply(conversion)
+    }
+
+    fn refunded(total: i64, parts: &[i64]) -> Conversion {
+        parts.iter().fold(purchase(total), |order, part| refund(&order, Some(usd(*part))).unwrap())
+    }
+
+    #[test]
+    fn three_small_refunds_take_back_what_one_large_would() {
+        for parts in [&[333, 333, 333][..], &[999]] {
+            let kept = kept(&reward(599), &rule(Pay::ByHandler), &refunded(1999, parts));
+            assert_eq!(kept, Kept::Minor(299));
+        }
+    }
+
+    #[test]
+    fn a_fixed_reward_stays_whole_until_less_than_the_minimum_is_left() {
+        let bonus = Rule { min_conversion: Some(usd(500)), ..rule(Pay::Fixed(usd(100))) };
+        let after = |part| kept(&reward(100), &bonus, &refunded(1000, &[part]));
+        assert_eq!([after(500), after(501)], [Kept::All, Kept::Nothing]);
+    }
+
+    #[test]
+    fn a_full_refund_takes_any_reward_but_a_milestones() {
+        let (void, bonus) = (refund(&purchase(1000), None).unwrap(), rule(Pay::Fixed(usd(100))));
+        assert_eq!(kept(&reward(100), &bonus, &void), Kept::Nothing);
+        assert_eq!(kept(&reward(100), &Rule { milestone: Some(3), ..bonus }, &void), Kept::All);
+    }
+
+    #[test]
+    fn a_refund_takes_no_more_than_is_left() {
+        assert_eq!(
+            refund(&refunded(1000, &[400]), Some(usd(601))),
+            Err(Error::RefundTooLarge { wanted: usd(601), left: 600 })
+        );
+    }
+}

@@ -211,3 +211,72 @@ fn ensure_not_free(occasion: &Occasion) -> Result<(), Reason> {
         _ => Ok(()),
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::domain::{examples::*, reward::conversion::Conversion, time::Timestamp};
+
+    fn share(points: i32) -> Pay {
+        Pay::Share(BasisPoints::parse(points).unwrap())
+    }
+
+    fn occasion(conversion: Conversion) -> Occasion {
+        Occasion::of(&conversion, &Default::default())
+    }
+
+    fn refusal(rule: &Rule, conversion: Conversion, referral: &Referral) -> Option<Outcome> {
+        rule.ensure_met(&occasion(conversion), referral, 0).err().map(|reason| reason.outcome)
+    }
+
+    #[test]
+    fn the_first_check_that_fails_is_the_reason() {
+        let mut rule = Rule {
+            max_per_referral: Some(1),
+            within_months: Some(1),
+            min_conversion: Some(usd(500)),
+            condition: Some(Condition::parse("amount > 500").unwrap()),
+            ..rule(share(1000))
+        };
+        let late =
+            |minor| Conversion { occurred_at: time("1970-03-01T00:00:00Z"), ..purchase(minor) };
+        let earned = Referral { is_prepaid: true, ..referral(2, 1) };
+        assert_eq!(refusal(&rule, late(0), &earned), Some(Outcome::ZeroAmount));
+        assert_eq!(refusal(&rule, late(499), &earned), Some(Outcome::LimitReached));
+        rule.max_per_referral = Some(2);
+        assert_eq!(refusal(&rule, late(499), &earned), Some(Outcome::TooLate));
+        assert_eq!(refusal(&rule, purchase(499), &earned), Some(Outcome::BelowMinimum));
+        assert_eq!(refusal(&rule, purchase(500), &earned), Some(Outcome::ConditionNotMet));
+        assert_eq!(refusal(&rule, purchase(501), &earned), None);
+    }
+
+    #[test]
+    fn a_month_from_january_31_ends_on_februarys_last_day() {
+        let rule = Rule { within_months: Some(1), ..rule(share(1000)) };
+        let referral = Referral { signed_up_at: time("2026-01-31T12:00:00Z"), ..referral(2, 1) };
+        let end = time("2026-02-28T12:00:00Z");
+        let at = |occurred_at| refusal(&rule, Conversion { occurred_at, ..purchase(1) }, &referral);
+        assert_eq!([at(Timestamp(end.0 - 1)), at(end)], [None, Some(Outcome::TooLate)]);
+    }
+
+    #[test]
+    fn a_share_rounds_down_and_one_of_nothing_is_no_reward() {
+        let price = |minor| rule(share(3000)).price(&occasion(purchase(minor)));
+        assert_eq!(price(1999).unwrap().amount, Some(usd(599)));
+        assert_eq!(price(3).unwrap_err().outcome, Outcome::ZeroAmount);
+    }
+
+    #[test]
+    fn the_level_picks_the_recipient_from_the_upline() {
+        let upline = [referral(3, 2), referral(2, 1)];
+        let recipient = |recipient, level| {
+            let rule = Rule { recipient, level, ..rule(share(1)) };
+            rule.recipient_in(&upline).map(|user| user.0).map_err(|reason| reason.outcome)
+        };
+        assert_eq!(recipient(Recipient::Referee, 1), Ok(3));
+        assert_eq!(
+            [1, 2, 3].map(|level| recipient(Recipient::Referrer, level)),
+            [Ok(2), Ok(1), Err(Outcome::NoRecipient)]
+        );
+    }
+}

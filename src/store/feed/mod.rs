@@ -1,7 +1,10 @@
 //! Lists and follows the feed of events.
 
+mod backlog;
 pub mod delivery;
 pub mod event;
+mod lease;
+mod retry;
 
 use std::time::Duration;
 

@@ -3,10 +3,9 @@
 use super::RewardBy;
 use crate::{
     domain::{
-        feed::event::EventKind,
         id::{ReferralKey, RewardKey},
-        referral::{Referral, ReferralState},
-        reward::{Reward, RewardState},
+        referral::Referral,
+        reward::{Reward, lifecycle::Release},
     },
     store::{
         Books, Task,
@@ -15,6 +14,7 @@ use crate::{
     },
 };
 
+/// Says that a held reward passes through a referral, whose review or rejection then affects it.
 type Passage = passages::Model;
 
 table! {
@@ -25,19 +25,16 @@ table! {
 }
 
 impl Books {
+    /// Takes a new reward. `path` has the referrals that it passes through.
     pub fn hold_or_hand_over(&mut self, reward: Reward, path: &[Referral]) -> Step<()> {
-        if reward.due_at.is_none() && !is_in_review(path) {
-            return self.hand_over(reward);
-        }
-        self.hold_in_balance(&reward, reward.amount_minor)?;
+        let Some(held) = reward.held(path) else { return self.hand_over(reward) };
         for referral in path {
             self.put(Passage { referral_key: referral.key, reward_key: reward.key });
         }
         if reward.due_at.is_some() {
             self.wake(&Task::Timers);
         }
-        self.put_and_emit(EventKind::RewardHeld, Reward { state: RewardState::Held, ..reward });
-        Ok(())
+        self.apply(held).map(drop)
     }
 
     /// The held rewards that pass through a referral.
@@ -46,33 +43,22 @@ impl Books {
         self.each(passages, |books, passage| books.get(RewardBy::Key(passage.reward_key)))
     }
 
-    /// Takes a held reward.
-    pub fn release_if_free(&mut self, mut reward: Reward) -> Step<()> {
-        if reward.due_at.is_some_and(|due_at| due_at > self.now) {
-            return Ok(());
-        }
-        reward.due_at = None;
+    /// Hands a held reward over, if its hold has ended and no referral on its path is in review.
+    pub fn release_if_free(&mut self, reward: Reward) -> Step<()> {
         let passages = self.find_all(PassageBy::Reward(reward.key))?;
         let path =
             self.each(passages, |books, passage| books.get(ReferralBy::Key(passage.referral_key)))?;
-        if is_in_review(&path) {
-            self.put(reward);
-            return Ok(());
+        match reward.release(&path, self.now) {
+            Release::Wait(waiting) => self.apply(waiting).map(drop),
+            Release::Free(freed) => self.apply(freed).and_then(|reward| self.hand_over(reward)),
         }
-        self.forget_path(&reward)?;
-        self.hold_in_balance(&reward, -reward.left_minor())?;
-        self.hand_over(reward)
     }
 
-    /// For a reward that is no longer held.
-    pub fn forget_path(&mut self, reward: &Reward) -> Step<()> {
+    /// Deletes the passages of a reward that is no longer held.
+    pub fn drop_path(&mut self, reward: &Reward) -> Step<()> {
         self.find_all(PassageBy::Reward(reward.key))?
             .iter()
             .for_each(|passage| self.remove(passage));
         Ok(())
     }
-}
-
-fn is_in_review(path: &[Referral]) -> bool {
-    path.iter().any(|referral| referral.state == ReferralState::InReview)
 }

@@ -2,11 +2,12 @@
 
 pub mod allowance;
 pub mod conversion;
-pub mod grant;
+pub mod handler;
 pub mod hold;
+pub mod lifecycle;
 pub mod milestone;
 pub mod refund;
-pub mod reversal;
+
 pub mod rule;
 
 use uuid::Uuid;

@@ -12,6 +12,7 @@ use crate::{
         reward::{
             Reward, RewardState,
             decision::{Decision, Outcome, Reason},
+            lifecycle::RECIPIENT_ERASED,
             occasion::Occasion,
             rule::Rule,
         },
@@ -20,7 +21,7 @@ use crate::{
         Books,
         engine::{Halt, Step},
         link::LinkBy,
-        user::{UserBy, erasure::RECIPIENT_ERASED},
+        user::UserBy,
     },
 };
 

@@ -7,7 +7,7 @@ use crate::{
         feed::delivery::{Delivery, DeliveryState},
         id::{UserId, UserKey},
         link::code::FoldedCode,
-        reward::RewardState,
+        reward::{RewardState, lifecycle::RECIPIENT_ERASED},
         secret::Fingerprint,
         user::{Named, User, erasure::Forget},
     },
@@ -32,8 +32,6 @@ table! {
     }
     enum ErasureBy {}
 }
-
-pub const RECIPIENT_ERASED: &str = "the recipient was erased";
 
 impl Store {
     pub async fn erase_user(&self, id: UserId, force: bool) -> Result<Named<()>> {
@@ -81,7 +79,7 @@ impl Books {
     /// Ends what is under way for the user, or refuses to.
     fn wind_up(&mut self, user: UserKey, force: bool) -> Step<()> {
         let rewards = self.find_all(RewardBy::Recipient(user))?;
-        let mut owed = self.deliveries_of(&rewards)?;
+        let mut owed = self.each(&rewards, Self::deliveries_of)?.concat();
         owed.retain(|delivery| {
             matches!(delivery.state, DeliveryState::Pending | DeliveryState::Failed)
         });
@@ -101,7 +99,7 @@ impl Books {
         }
         owed.into_iter().for_each(|delivery| self.put(delivery.ended(DeliveryState::Cancelled)));
         let pending = rewards.into_iter().filter(|reward| reward.state == RewardState::Pending);
-        self.each(pending, |books, reward| books.decline(reward, RECIPIENT_ERASED))?;
+        self.each(pending, |books, reward| books.apply(reward.declined(RECIPIENT_ERASED)))?;
 
         let waiters = self.find_all(WaiterBy::User(user))?;
         self.each(waiters, |books, waiter| {
@@ -129,7 +127,7 @@ impl Books {
         let rewards = self
             .each([RewardBy::Referee(user), RewardBy::Recipient(user)], Self::find_all)?
             .concat();
-        let deliveries = self.deliveries_of(&rewards)?;
+        let deliveries = self.each(&rewards, Self::deliveries_of)?.concat();
         let conversions = self.find_all(ConversionBy::User(user))?;
         let entries = self.find_all(EntryBy::User(user))?;
         let involvements = self.find_all(InvolvementBy::User(user))?;

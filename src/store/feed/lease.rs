@@ -1,0 +1,152 @@
+//! Lends due deliveries to workers under a lease, and records how each attempt ended.
+
+use std::time::Duration;
+
+use sea_orm::{ColumnTrait, EntityTrait, QueryFilter, QueryOrder, QuerySelect};
+
+use super::{
+    delivery::{DeliveryBy, deliveries},
+    event::EventBy,
+};
+use crate::{
+    domain::{
+        error::Result,
+        feed::delivery::{Answer, Attempt, Delivery, DeliveryContent, DeliveryKind, DeliveryState},
+        id::{DeliveryKey, Target},
+        reward::Reward,
+        time::Timestamp,
+        user::Named,
+    },
+    store::{
+        Books, Store,
+        engine::{Halt, Step, bug, failure},
+        referral::ReferralBy,
+        reward::{RewardBy, conversion::ConversionBy},
+        user::UserBy,
+    },
+};
+
+impl Store {
+    /// The deliveries of `target` that come due first, and when.
+    pub async fn upcoming_deliveries(
+        &self,
+        target: &Target,
+        count: usize,
+    ) -> Result<Vec<(DeliveryKey, Timestamp)>> {
+        use deliveries::Column;
+        let waiting = deliveries::Entity::find()
+            .filter(Column::Target.eq(target.clone()))
+            .filter(Column::DueAt.is_not_null());
+        let first = waiting
+            .select_only()
+            .columns([Column::Key, Column::DueAt])
+            .order_by_asc(Column::DueAt)
+            .limit(count as u64);
+        first.into_tuple().all(&self.shared.database.readers).await.map_err(failure)
+    }
+
+    /// `None` where another worker was quicker.
+    pub async fn lease_if_due(
+        &self,
+        key: DeliveryKey,
+        length: Duration,
+    ) -> Result<Option<Named<Attempt>>> {
+        self.write_own(move |books| {
+            let Some(delivery) = books.get(DeliveryBy::Key(key))?.leased(books.now, length) else {
+                return Ok(None);
+            };
+            let content = books.content(&delivery)?;
+            books.put(delivery.clone());
+            books.named(Attempt { delivery, content }).map(Some)
+        })
+        .await
+    }
+
+    /// Records how an attempt ended, unless another has begun since. A failure is due again after
+    /// `wait`, or is final without one. Returns the delivery if anything was recorded.
+    pub async fn finish_if_leased(
+        &self,
+        leased: Delivery,
+        outcome: Result<Answer, String>,
+        wait: Option<Duration>,
+    ) -> Result<Option<Delivery>> {
+        self.write_own(move |books| {
+            leased.reward_key.into_iter().for_each(|key| books.prefetch(RewardBy::Key(key)));
+            let delivery = books.get(DeliveryBy::Key(leased.key))?;
+            if delivery.lease != leased.lease {
+                return Ok(None);
+            }
+            let fault = match outcome
+                .as_ref()
+                .map(|answer| books.attempt(|books| books.accept(&delivery, answer)))
+            {
+                Ok(Ok(())) => None,
+                Ok(Err(Halt::NotLoaded)) => return Err(Halt::NotLoaded),
+                Ok(Err(Halt::Failed(error))) => {
+                    Some(format!("the answer cannot be applied: {error}"))
+                }
+                Err(fault) => Some(fault.clone()),
+            };
+            let delivery = match fault {
+                None => delivery.ended(DeliveryState::Done),
+                Some(fault) => delivery.failed(&fault, wait, books.now),
+            };
+            books.put(delivery.clone());
+            Ok(Some(delivery))
+        })
+        .await
+    }
+}
+
+impl Books {
+    fn content(&mut self, delivery: &Delivery) -> Step<DeliveryContent> {
+        match delivery.kind {
+            DeliveryKind::Notify => {
+                let number = delivery.event_number.ok_or_else(|| bug("a delivery has no event"))?;
+                Ok(DeliveryContent::Notify(self.get(EventBy::Number(number))?))
+            }
+            DeliveryKind::Reverse => {
+                let reward = self.reward_of(delivery)?;
+                Ok(DeliveryContent::Reverse {
+                    program: self.revision(&reward.program_id, reward.program_revision)?,
+                    reward,
+                })
+            }
+            DeliveryKind::Grant => {
+                let reward = self.reward_of(delivery)?;
+                self.prefetch(UserBy::Key(reward.recipient_key));
+                self.prefetch(UserBy::Key(reward.referee_key));
+                reward
+                    .conversion_id
+                    .iter()
+                    .for_each(|id| self.prefetch(ConversionBy::Id(id.clone())));
+                Ok(DeliveryContent::Grant {
+                    program: self.revision(&reward.program_id, reward.program_revision)?,
+                    referral: self.get(ReferralBy::Membership(
+                        reward.referee_key,
+                        reward.program_id.clone(),
+                    ))?,
+                    conversion: reward
+                        .conversion_id
+                        .as_ref()
+                        .map(|id| self.conversion(id))
+                        .transpose()?,
+                    reward,
+                })
+            }
+        }
+    }
+
+    fn accept(&mut self, delivery: &Delivery, answer: &Answer) -> Step<()> {
+        match delivery.kind {
+            DeliveryKind::Grant => {
+                self.reward_of(delivery).and_then(|reward| self.record_answer(reward, answer))
+            }
+            DeliveryKind::Reverse | DeliveryKind::Notify => Ok(()),
+        }
+    }
+
+    fn reward_of(&mut self, delivery: &Delivery) -> Step<Reward> {
+        self.get(RewardBy::Key(delivery.reward_key.ok_or_else(|| bug("a delivery has no reward"))?))
+    }
+}
