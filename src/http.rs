@@ -66,7 +66,7 @@ async fn converse<F: Future<Output = Response<String>>>(
         .timer(TokioTimer::new())
         .header_read_timeout(HEADER_TIMEOUT)
         .serve_connection(TokioIo::new(stream), service);
-    // What a stranger's connection ends with is of no interest.
+    // Anyone can connect, so a connection's errors are not logged.
     timeout(REQUEST_TIMEOUT, connection).await.ok();
 }
 

@@ -189,7 +189,7 @@ impl Parts {
             CancellationToken::new(),
         );
         let health_checks = async {
-            // Health says NOT_SERVING before the doors close.
+            // Health says NOT_SERVING before the ports close.
             health.follow(store.clone(), stopping.clone()).await;
             tracing::info!("stopping");
             closing.cancel();

@@ -12,7 +12,7 @@ use tokio_rustls::TlsAcceptor;
 
 use crate::domain::error::Parsed;
 
-/// The embedding program may have chosen one already, and then that one stands.
+/// Makes ring the process's TLS provider, unless the embedding program has chosen one.
 pub fn choose_provider() {
     provider().install_default().ok();
 }

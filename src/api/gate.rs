@@ -134,7 +134,7 @@ fn ensure_decoded(headers: &HeaderMap) -> Result<()> {
     }
 }
 
-/// At the level of errors, so that it is on whenever any line is.
+/// The call's span. It has the level of errors, so that it is enabled at every log level.
 fn span(method: &str, headers: &HeaderMap) -> Span {
     let id =
         |name| headers.get(name).and_then(|value| value.to_str().ok()).filter(|id| id.len() <= 128);

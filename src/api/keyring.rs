@@ -18,7 +18,8 @@ use crate::{
 
 const REFRESH_INTERVAL: Duration = Duration::from_secs(1);
 
-/// An older copy admits nobody, so that no trouble can keep a revoked key alive for longer.
+/// A copy of the keys that is older than this admits nobody. So a revoked key stops working even
+/// while the database is down.
 const MAX_AGE: Duration = Duration::from_secs(4);
 
 struct Known {
@@ -73,7 +74,7 @@ impl Keyring {
         Ok(Pass { keyring: self.clone(), hash, needed })
     }
 
-    /// All who wait share one query.
+    /// Reads the keys again. Calls that ask at the same time share one query.
     async fn refresh(&self) -> Result<()> {
         let asked_at = Instant::now();
         let in_turn = async {

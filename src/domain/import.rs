@@ -56,14 +56,14 @@ pub struct OldReferral {
     pub is_prepaid: bool,
 }
 
-/// How an item stands to what is stored.
+/// What an import finds when it compares an item with the database.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Finding {
     New,
     /// It is stored, but the source has more of it: another code, more clicks, a reward.
     Grown,
     Present,
-    /// There is nothing to it: a balance of zero.
+    /// It needs no row: a balance of zero.
     Empty,
     /// It names a user who was erased, and is left out.
     Erased,
@@ -74,7 +74,7 @@ pub enum Finding {
 /// The codes of a whole import.
 pub struct OldCodes {
     hasher: RandomState,
-    /// Of the folded codes, which themselves would take several times the memory. Sorted.
+    /// The sorted hashes of the folded codes, which take far less memory than the codes.
     hashes: Vec<u64>,
     /// The spellings of each folded code that comes more than once, with their first owners.
     repeated: HashMap<FoldedCode, Vec<(Code, UserId)>>,
@@ -102,12 +102,12 @@ impl OldCodes {
         Self { hasher, hashes, repeated }
     }
 
-    /// Never wrongly false.
+    /// Whether the import has this code. A collision of hashes can make it wrongly true.
     pub fn may_hold(&self, code: &Code) -> bool {
         self.hashes.binary_search(&self.hasher.hash_one(code.folded())).is_ok()
     }
 
-    /// Never wrongly false.
+    /// Whether the code may come more than once in the import.
     pub fn may_repeat(&self, code: &Code) -> bool {
         !self.repeated.is_empty() && self.repeated.contains_key(&code.folded())
     }

@@ -1,7 +1,8 @@
 //! Types and pure decisions. Nothing here reads a clock, a socket or a database.
 //!
 //! Types that derive `Serialize` are stored as JSON: their field names are part of the database
-//! format.
+//! format. A new field must be an `Option` or have `#[serde(default)]`, and a renamed one keeps its
+//! name with `#[serde(rename)]`. `tests/it/released.rs` fails otherwise.
 
 pub mod amount;
 pub mod error;

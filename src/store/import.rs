@@ -26,7 +26,7 @@ use crate::domain::{
     user::User,
 };
 
-/// Each takes about 10 kB of rows in memory.
+/// How many items one call takes. Each needs about 10 kB of rows in memory.
 const ITEMS_AT_ONCE: usize = 1024;
 
 type OpeningBalance = opening_balances::Model;
@@ -41,7 +41,7 @@ table! {
 
 impl Store {
     /// Adds what is missing of the items, as one batch. A dry run only finds out what that
-    /// is, and takes it that the program and the referrers' links will be there by then.
+    /// is, and assumes that the program and the referrers' links will exist by the real run.
     pub async fn import(
         &self,
         program_id: ProgramId,
@@ -249,7 +249,7 @@ impl Importer<'_> {
         Ok(())
     }
 
-    /// The other system has paid for it since it was stored here.
+    /// Marks a stored referral as one that the other system has paid for.
     fn prepay(&mut self, stored: &Referral, old: &OldReferral) -> Step<()> {
         let referral =
             Referral { is_prepaid: true, first_reward_at: old.rewarded_at, ..stored.clone() };

@@ -61,7 +61,8 @@ impl std::ops::Deref for RuleRef {
 
 type Revisions = HashMap<(ProgramId, i64), Arc<Program>>;
 
-/// A committed revision never changes, so no other replica can make this wrong. Which revision is
+/// Revisions by program and number. A committed revision never changes, so the cache cannot go
+/// stale. Which revision is
 /// the current one is read anew in every batch.
 #[derive(Default)]
 pub struct RevisionCache(Mutex<Revisions>);
@@ -108,7 +109,7 @@ impl Store {
     pub async fn update_program(&self, edit: ProgramEdit) -> Result<Named<Arc<Program>>> {
         self.write(move |books| {
             let before = books.program(&edit.id)?;
-            // Intervals that have ended count under the settings that they had.
+            // Placeholders that are due already are added under the old settings.
             books.add_due_placeholders(&edit.id)?;
             let program = before.edited(&edit, books.now)?;
             // A program can still be paused after one of its handlers has left the configuration.

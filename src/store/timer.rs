@@ -1,4 +1,5 @@
-//! Things that are due at a stored time. Every replica looks for them, and the writer lets one act.
+//! Things that are due at a stored time. Every replica looks for them. Each is checked again on the
+//! writer, so it fires once.
 
 use sea_orm::{ColumnTrait, EntityTrait, QueryFilter, QueryOrder, QuerySelect, TryGetable};
 

@@ -11,7 +11,7 @@ use crate::domain::id::Target;
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Task {
     Worker(Target),
-    /// Stands in for the worker of every target that this server does not have.
+    /// Warns of deliveries whose handler or webhook this server does not have.
     UnknownTargets,
     Timers,
     /// Every commit wakes it.

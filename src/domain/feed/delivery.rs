@@ -33,7 +33,8 @@ pub struct Delivery {
     pub amount_minor: Option<i64>,
     pub state: DeliveryState,
     pub attempts: i64,
-    /// Since it was last started. An attempt that a crash cut short is not one.
+    /// The failed attempts since it was created or retried. One that a crash cut short does not
+    /// count.
     pub failures: i64,
     pub last_error: String,
     /// The token of the attempt that is running.
@@ -114,7 +115,7 @@ impl Delivery {
         }
     }
 
-    /// With the whole retry schedule before it again. `None` unless it is FAILED.
+    /// Due now, and at the start of the retry schedule. `None` unless it is FAILED.
     pub fn restarted(self, now: Timestamp) -> Option<Self> {
         let is_failed = self.state == DeliveryState::Failed;
         is_failed.then_some(Self {

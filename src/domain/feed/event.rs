@@ -18,7 +18,7 @@ use crate::domain::{
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Event {
-    /// Its place in the feed.
+    /// Its position in the feed, from 1.
     pub number: i64,
     pub id: Uuid,
     pub kind: EventKind,
@@ -83,7 +83,7 @@ impl EventKind {
     }
 }
 
-/// Some kinds of event. None at all stands for every kind, also those of later versions.
+/// A set of kinds of event. The empty set means every kind, also those of later versions.
 #[derive(Clone, Debug, Default, Serialize)]
 pub struct Kinds(pub std::collections::BTreeSet<EventKind>);
 

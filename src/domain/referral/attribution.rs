@@ -138,7 +138,7 @@ pub struct Refused {
     pub refusal: Refusal,
     /// The link's program and owner, where the code or click led to a link.
     pub link: Option<(ProgramId, UserKey)>,
-    /// The referral that stands in the way, for `AlreadyReferred`.
+    /// The referral that the user has already, for `AlreadyReferred`.
     #[serde(rename = "standing")]
     pub existing: Option<Referral>,
 }

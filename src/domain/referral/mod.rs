@@ -47,7 +47,7 @@ pub struct Referral {
 pub struct Progress {
     /// Rewards decided, whatever became of them.
     pub earned: i64,
-    /// Events that met a milestone's rule and still stand.
+    /// The sign-up or the conversions that met a milestone's rule, less those that were refunded.
     #[serde(rename = "standing")]
     pub qualifying: i64,
 }
@@ -138,7 +138,8 @@ impl Referral {
         self.first_reward_at.get_or_insert(now);
     }
 
-    /// Whether this is the next step of `upline`, whose last referrer is this referee.
+    /// Whether this referral can be added above `upline`: it is not rejected, and its referrer is
+    /// not in the chain already.
     pub fn extends(&self, upline: &[Referral]) -> bool {
         let met =
             |step: &Referral| [step.referee_key, step.referrer_key].contains(&self.referrer_key);
@@ -159,6 +160,7 @@ pub struct ReferralFilter {
     pub link_id: Option<Uuid>,
     pub referee_id: Option<UserId>,
     pub state: Option<ReferralState>,
-    /// 2 or more, and then the program and the referrer are set.
+    /// How many levels below the referrer to list, if more than 1. It needs `program_id` and
+    /// `referrer_id`.
     pub level: Option<usize>,
 }

@@ -1,4 +1,4 @@
-//! Which referrals wait for a person's word, and that word.
+//! Which referrals are sent to review, and the reviewer's verdict.
 
 use serde::{Deserialize, Serialize};
 

@@ -51,7 +51,7 @@ pub struct Conversion {
     pub unit: Option<Unit>,
     pub amount_minor: i64,
     pub refunded_minor: i64,
-    /// Refunded in full, which one without an amount can be too.
+    /// Whether it was refunded in full. A conversion without an amount can be too.
     pub is_void: bool,
     pub payload: Payload,
     pub program_ids: Vec<ProgramId>,
@@ -63,7 +63,7 @@ pub struct Conversion {
 }
 
 impl Conversion {
-    /// The programs that decided on it for a referral.
+    /// The programs in which it counted for a referral.
     pub fn programs(&self) -> BTreeSet<&ProgramId> {
         let referred = self
             .decisions
@@ -72,7 +72,7 @@ impl Conversion {
         referred.filter_map(|decision| decision.program_id.as_ref()).collect()
     }
 
-    /// What it adds to the stats as it stands, with 1, or takes out of them, with -1.
+    /// Its part in the stats, net of refunds. `sign` is 1 to add that and -1 to remove it.
     pub fn activity(&self, sign: i64) -> Vec<Activity> {
         let revenue =
             self.unit.clone().map(|unit| Activity::Revenue(unit, sign * self.unrefunded_minor()));

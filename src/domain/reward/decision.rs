@@ -63,7 +63,7 @@ pub struct Decision {
     /// Who earned, or would have.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub recipient_key: Option<UserKey>,
-    /// Where the event counted toward a milestone: the revision whose rule it met.
+    /// Set if the event counted toward a milestone: the revision whose rule it met.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub counted_under: Option<i64>,
     #[serde(skip_serializing_if = "Option::is_none")]

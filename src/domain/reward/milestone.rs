@@ -1,4 +1,4 @@
-//! A referrer's way to one milestone.
+//! A referrer's progress toward one milestone.
 
 use super::decision::{Outcome, Reason};
 use crate::domain::{
@@ -11,14 +11,14 @@ pub struct Milestone {
     pub referrer_key: UserKey,
     pub program_id: ProgramId,
     pub rule_id: RuleId,
-    /// Active referrals that have met the rule with an event that still stands.
+    /// Active referrals that have met the rule with an event that was not refunded.
     pub count: i64,
     /// What it paid, until the count falls short again.
     pub reward_key: Option<RewardKey>,
 }
 
 impl Milestone {
-    /// With the referrals that were imported as rewarded. `link` is the referrer's.
+    /// The count, plus the referrals that were imported as rewarded. `link` is the referrer's.
     pub fn total(&self, link: &Link) -> i64 {
         self.count + link.prepaid_count
     }

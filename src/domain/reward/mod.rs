@@ -34,7 +34,7 @@ pub struct Reward {
     pub conversion_id: Option<ConversionId>,
     /// `None` while there is no amount: where the rule names none, and the handler has not either.
     pub unit: Option<Unit>,
-    /// As earned.
+    /// As it was earned, before any reversal.
     pub amount_minor: i64,
     pub reversed_minor: i64,
     pub handler: Target,
@@ -45,7 +45,7 @@ pub struct Reward {
     /// When its sign-up or conversion occurred, which decides the periods of its caps.
     pub occurred_at: Timestamp,
     pub release_at: Option<Timestamp>,
-    /// `release_at`, until that time has been acted on.
+    /// When its timer fires. It is `release_at` at first, and `None` once the hold has ended.
     #[serde(skip)]
     pub due_at: Option<Timestamp>,
     pub granted_at: Option<Timestamp>,

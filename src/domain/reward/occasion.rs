@@ -20,7 +20,7 @@ pub struct Occasion {
 }
 
 impl Occasion {
-    /// One without a conversion.
+    /// A sign-up or an approval, which has no amount and no payload.
     pub fn bare(action: Action, at: Timestamp) -> Self {
         Self {
             facts: Facts::new(&action, None, &Payload::default()),

@@ -71,10 +71,12 @@ pub enum Kept {
     Nothing,
 }
 
-/// It depends only on the total refunded, so many small refunds equal one large.
+/// What a reward keeps after the refunds so far. It depends only on the total refunded, so many
+/// small refunds equal one large.
 pub fn kept(reward: &Reward, rule: &Rule, conversion: &Conversion) -> Kept {
     if rule.milestone.is_some() {
-        // That goes by the count of referrals, and not by the one conversion that completed it.
+        // A milestone's reward follows its count of referrals, not the conversion that completed
+        // it.
         Kept::All
     } else if !still_qualifies(conversion, rule) {
         Kept::Nothing

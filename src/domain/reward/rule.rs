@@ -179,7 +179,7 @@ impl Rule {
         Err(Outcome::ConditionNotMet.because(detail))
     }
 
-    /// Before caps and budgets.
+    /// What the rule pays, before caps and budgets trim it.
     pub fn price(&self, occasion: &Occasion) -> Result<Offer, Reason> {
         match (&self.pay, &occasion.amount) {
             (Pay::Fixed(amount), _) => {

@@ -58,7 +58,8 @@ pub enum Callers {
 }
 
 impl Callers {
-    /// `keys` includes the revoked ones: revoking the last key must not open the door.
+    /// `keys` includes the revoked ones: revoking the last key must not open the server to
+    /// everyone.
     pub fn of(keys: Vec<ApiKey>, is_loopback: bool) -> Self {
         if keys.is_empty() && is_loopback {
             return Self::Anyone;

@@ -17,7 +17,7 @@ pub struct User {
     pub id: UserId,
     /// When their earliest conversion for more than zero occurred.
     pub first_paid_at: Option<Timestamp>,
-    /// Then `id` is a random one.
+    /// An erased user's `id` is a random one.
     pub is_erased: bool,
 }
 

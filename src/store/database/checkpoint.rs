@@ -7,10 +7,11 @@ use sea_orm::{ConnectionTrait, DbBackend, DbErr, Statement};
 
 use crate::store::{Database, Store, Task};
 
-/// A longer one copies fewer pages twice, but commits then queue for the disk behind a larger copy.
+/// The pause between checkpoints. A longer one copies fewer pages twice, but commits then queue for
+/// the disk behind a larger copy.
 const INTERVAL: Duration = Duration::from_millis(75);
 
-/// Before it, a checkpoint beside a commit can lose that commit:
+/// In older versions, a checkpoint beside a commit can lose that commit:
 /// <https://sqlite.org/wal.html#the_wal_reset_bug>. Cargo.lock has a later one, but a program that
 /// embeds the server may not.
 const FIRST_SAFE_VERSION: [u32; 3] = [3, 51, 3];

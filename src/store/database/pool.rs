@@ -16,8 +16,8 @@ use crate::store::{DatabaseUrl, OpenError};
 /// How long a call waits for a connection or for the write lock.
 const PATIENCE: Duration = Duration::from_secs(10);
 
-/// How long a stalled replica can keep PostgreSQL's write lock. It is below `PATIENCE`, so that
-/// the others outwait it.
+/// How long a stalled replica can keep PostgreSQL's write lock. It is below `PATIENCE`, so that the
+/// other replicas are still waiting when the lock comes free.
 const STALL_LIMIT: Duration = Duration::from_secs(5);
 
 /// How many batches of reads run at once. Writes always run one batch at a time.

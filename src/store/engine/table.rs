@@ -21,7 +21,7 @@ pub struct Table<R: Row> {
 /// What is known of one lookup.
 #[derive(Default)]
 struct Group {
-    /// Those that it has ever found. The rows in them may have changed since.
+    /// The slots that the lookup has ever matched. The rows in them may have changed since.
     slots: SmallVec<[usize; 2]>,
     /// The database has no row for it that is missing here.
     is_loaded: bool,

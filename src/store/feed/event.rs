@@ -54,7 +54,7 @@ table! {
 
 /// A number in the feed. A cause takes one first, so that it comes before its effects even though
 /// its subject includes them.
-#[must_use = "a number that stays empty is a gap in the feed"]
+#[must_use = "a number that stays unused is a gap in the feed"]
 pub struct EventNumber(i64);
 
 impl Books {
@@ -97,7 +97,7 @@ impl Books {
         self.put(event);
     }
 
-    /// Reports a refusal, unless an earlier call for this user met the same one.
+    /// Emits a refusal, unless an earlier call for this user met the same one.
     pub fn emit_refusal(
         &mut self,
         user_key: UserKey,

@@ -33,7 +33,8 @@ const POLL_INTERVAL: Duration = Duration::from_millis(200);
 /// How many events a watcher holds in memory.
 const WATCH_PAGE: usize = 100;
 
-/// One watcher's place in the feed. It reads only when asked, so a slow watcher holds up nothing.
+/// One watcher's position in the feed. It reads only when asked, so a slow watcher holds up
+/// nothing.
 pub struct Watcher {
     store: Store,
     kinds: Kinds,
@@ -122,7 +123,7 @@ fn is_among(numbers: SelectStatement) -> Expr {
     events::Column::Number.in_subquery(numbers)
 }
 
-/// One more than a page, from the index of users.
+/// The numbers of a user's next events: a page, and one more to show that the list goes on.
 fn numbers_of_user(is_user: Expr, kinds: &Kinds, after: i64, size: usize) -> SelectStatement {
     use event_users::Column::Number;
     let mut numbers = event_users::Entity::find().select_only().column(Number).filter(is_user);

@@ -57,7 +57,8 @@ impl Store {
 }
 
 impl Books {
-    /// Follows the user, the code and the token side by side, so that each load serves all three.
+    /// Prefetches the rows behind the user, the code and the token together, so that they share
+    /// loads.
     fn prefetch_signup(&mut self, signup: &Signup) -> Step<()> {
         self.prefetch_newcomer(&signup.user_id);
         self.prefetch(CurrentBy::AutoEnroll(true));
@@ -90,8 +91,8 @@ impl Books {
         attributions: &[Attribution],
         signup: &Signup,
     ) -> Step<()> {
-        // When a sign-up is repeated, a code that was refused the first time meets the referral that
-        // its click made. That is no news.
+        // Say the code was refused and the click won. A repeat of that sign-up refuses the code
+        // again, now as ALREADY_REFERRED. That needs no second event.
         let is_repeat = |existing: &Referral| {
             attributions.iter().filter_map(program_won).any(|won| *won == existing.program_id)
         };

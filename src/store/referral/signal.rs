@@ -33,7 +33,8 @@ table! {
 }
 
 impl Books {
-    /// Keeps them for every user, since anyone may come to refer someone.
+    /// Stores a user's signals, whether or not they were referred, since anyone may come to refer
+    /// someone.
     pub fn keep_signals(&mut self, user_key: UserKey, signals: &[(String, String)]) -> Step<()> {
         self.each(signals, |books, signal| {
             let fingerprint = books.shared.secret.fingerprint("signal", signal);

@@ -36,7 +36,7 @@ impl From<TallyId> for TallyBy {
 }
 
 impl Books {
-    /// Returns the new total.
+    /// Adds to a tally, and returns its new total.
     pub fn add_to(&mut self, id: &TallyId, change: i64) -> Step<i128> {
         let total = self.total(id)? + i128::from(change);
         let TallyId { user_key, program_id, name } = id.clone();

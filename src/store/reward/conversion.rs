@@ -152,7 +152,7 @@ impl Books {
         conversion.decisions = self.decide(&conversion, &referrals, memo)?;
         self.put(conversion.clone());
         let view = self.conversion_view(conversion)?;
-        // A referrer who earned nothing must find the reason too.
+        // The event is listed for every referrer, so that one who earned nothing can find out why.
         let referrers = referrals
             .iter()
             .map(|referral| referral.referrer_key)
@@ -167,7 +167,8 @@ impl Books {
         Ok(Recorded::new(view))
     }
 
-    /// The usual reward goes to the referrer's balance, in the unit of the purchase.
+    /// Prefetches the rows of the usual reward, which goes to the referrer's balance, in the unit
+    /// of the purchase.
     fn prefetch_reward(&mut self, referral: &Referral, new: &NewConversion, at: Timestamp) {
         self.prefetch_referrer(&referral.program_id, referral.referrer_key, at);
         if let Some(Amount { unit, .. }) = &new.amount {

@@ -84,7 +84,7 @@ impl Books {
         }
         rule.ensure_under_limit(referral)?;
         self.ensure_can_earn(referral.referrer_key)?;
-        // It rests on the count, and so passes through no single referral.
+        // A milestone's reward depends on the count, so no single referral's review holds it.
         let case = Case { terms, rule, occasion, recipient: referral.referrer_key, path: &[] };
         let (key, detail) = self.pay(&case, referral)?;
         let detail = format!("{detail}, for {} referrals", milestone.total(&link));
@@ -92,7 +92,7 @@ impl Books {
         Ok((key, detail))
     }
 
-    /// Counts out a referral that was active. Its link has been recounted.
+    /// Takes a referral that was active out of the milestones' counts. Call `recount_link` first.
     pub fn uncount_referral(&mut self, referral: &Referral) -> Step<()> {
         let (rules, change) = if referral.is_prepaid {
             let all = MilestoneBy::Member(referral.referrer_key, referral.program_id.clone());
@@ -126,7 +126,8 @@ impl Books {
                 )
             })
         })?;
-        // No conversion is there to keep the reason.
+        // An approval has no conversion, so the referral keeps the decisions that are worth
+        // explaining.
         decisions.retain(|decision| {
             ![Outcome::MilestoneNotReached, Outcome::LimitReached]
                 .contains(&decision.reason.outcome)

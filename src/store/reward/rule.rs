@@ -129,7 +129,7 @@ impl Books {
         self.ensure_can_earn(recipient)?;
         decision.recipient_key = Some(recipient);
 
-        // Only a condition can ask for this count.
+        // Only a condition reads the recipient's count of referrals, so other rules need no link.
         let link = rule
             .condition
             .as_ref()

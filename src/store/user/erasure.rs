@@ -56,7 +56,7 @@ impl Store {
 }
 
 impl Books {
-    /// Who takes the calls that still name an erased id.
+    /// The nameless user on whom later calls with an erased id are booked.
     pub fn stand_in_for(&mut self, id: &UserId) -> Step<Option<User>> {
         let key = self
             .find(ErasureBy::Hash(self.hash_of_id(id)))?

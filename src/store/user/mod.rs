@@ -39,7 +39,7 @@ impl Books {
         self.find(UserBy::Id(id.clone()))
     }
 
-    /// For a user who is likely to be new.
+    /// Prefetches what `ensure_user` needs for a user who is probably new.
     pub fn prefetch_newcomer(&mut self, id: &UserId) {
         self.prefetch(UserBy::Id(id.clone()));
         self.stand_in_for(id).ok();

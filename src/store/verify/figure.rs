@@ -135,7 +135,7 @@ impl Figures {
         }
     }
 
-    /// For a figure of a single row. It takes memory only if it is wrong.
+    /// Compares a figure that one row gives whole. It is kept only if it is wrong.
     pub fn compare(
         &mut self,
         user: UserKey,
@@ -160,7 +160,7 @@ impl Figures {
     }
 }
 
-/// A day's figures, but for clicks, which no other row has by day.
+/// A day's figures, except for clicks: no other table has those by day.
 fn stats(day: &DailyStats) -> Vec<(Figure, i128)> {
     let counts = [
         ("referrals".to_owned(), day.referrals.into()),

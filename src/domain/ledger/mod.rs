@@ -46,7 +46,8 @@ impl Balance {
         self.ensure_room_for_held()
     }
 
-    /// A hold ends with no caller to refuse, so the room for it is kept free.
+    /// When a hold ends there is no caller to give an error to. So what is held must always fit
+    /// into `available_minor` without overflow.
     fn ensure_room_for_held(&self) -> Result<()> {
         sum(self.available_minor, self.held_minor).map(drop)
     }
