@@ -18,7 +18,7 @@ pub enum DateOrder {
     Ymd,
 }
 
-/// The zone of times that name none.
+/// The time zone in which to read a time that has no offset of its own.
 #[derive(Clone, Copy, Debug)]
 pub struct Zone(chrono_tz::Tz);
 
@@ -27,7 +27,8 @@ impl Zone {
         name.parse().map(Self).map_err(|_| "use an IANA name, such as Europe/Berlin or UTC".into())
     }
 
-    /// A time that has passed. MySQL's date of zeros is none.
+    /// Reads a time between 1970 and a day from `now`. An empty text and MySQL's "0000-00-00" give
+    /// `None`.
     pub(super) fn past(
         self,
         text: &str,
@@ -64,12 +65,14 @@ impl Zone {
         }
     }
 
-    /// The length of a bare number tells what it counts.
+    /// Reads a time that is only a number. The count of its digits tells the format: 5 are a
+    /// spreadsheet's days, 9 or 10 Unix seconds, 13 Unix milliseconds, and 8, 12 or 14 a date such
+    /// as 20260304 or 202603041730.
     fn count(self, whole: &str, fraction: &str) -> Option<Timestamp> {
         let (number, part) =
             (whole.parse::<i64>().ok()?, format!("0.{fraction}").parse::<f64>().ok()?);
         match whole.len() {
-            // A spreadsheet's days.
+            // Spreadsheets count days from 30 December 1899.
             5 => {
                 let since =
                     TimeDelta::days(number) + TimeDelta::seconds((part * 86_400.0).round() as i64);
@@ -86,7 +89,8 @@ impl Zone {
         }
     }
 
-    /// An hour that summer time repeats is taken the first time, and one that it skips an hour later.
+    /// Turns a local time into an instant. A time that daylight saving repeats means its first
+    /// occurrence, and one that it skips is moved an hour later.
     fn locate(self, local: NaiveDateTime) -> Option<Timestamp> {
         let first = |local| self.0.from_local_datetime(&local).earliest();
         let time = first(local).or_else(|| first(local + TimeDelta::hours(1)))?;
@@ -124,7 +128,8 @@ fn clock_and_offset(text: &str) -> Option<(NaiveTime, Option<TimeDelta>)> {
     if zone.is_empty() { Some((time, None)) } else { Some((time, Some(offset(zone)?))) }
 }
 
-/// What follows an offset, such as the zone's name in JavaScript, adds nothing.
+/// Reads an offset from UTC, such as "z" or "gmt+0100". Words after it are ignored, such as the
+/// zone's name that JavaScript appends.
 fn offset(zone: &str) -> Option<TimeDelta> {
     let signed =
         ["z", "utc", "gmt"].iter().find_map(|name| zone.strip_prefix(name)).unwrap_or(zone);

@@ -100,7 +100,8 @@ impl Tables<'_> {
     }
 }
 
-/// Each of its methods takes a row, and gives `None` if it leaves the row out.
+/// Turns Laravel's rows into `Source`s. A method that takes a row returns `None` if it leaves the
+/// row out.
 struct Reader<'a> {
     zone: Zone,
     rewarded: Rewarded,
@@ -108,7 +109,7 @@ struct Reader<'a> {
     report: &'a mut Report,
     /// By the id of the program's row.
     sources: BTreeMap<u64, Source>,
-    /// By the id of the link's row: its program's, and its owner.
+    /// For the id of each link's row: the id of its program's row, and the link's owner.
     links: HashMap<u64, (u64, UserId)>,
 }
 
@@ -161,7 +162,8 @@ impl Reader<'_> {
             row_among(&program, |id| self.sources.contains_key(id)),
         );
         let link_id = uuid.parse::<Hyphenated>().ok().and_then(|id| NonNilUuid::new(id.into()));
-        // An application could make its own codes in place of the UUIDs.
+        // The `code` column usually holds a UUID, which becomes the link's id. If the application
+        // put anything else there, it is kept as another code.
         let other = self.report.check(
             origin,
             "code",
@@ -212,7 +214,8 @@ impl Reader<'_> {
         Some(())
     }
 
-    /// Each program's row id with each user who has a link in it.
+    /// Reports and drops a user's further links in one program. Returns a pair of the program's row
+    /// id and the user for each link that is left.
     fn members(&mut self) -> HashSet<(u64, UserId)> {
         self.links = HashMap::new();
         let mut members = HashSet::new();

@@ -1,7 +1,7 @@
 //! Brings links, referrals, balances and waitlists over from other systems.
 //!
 //! A reader turns its source into [`Source`]s, and puts what is wrong with its rows in the
-//! [`Report`]. An [`Import`] then checks all of it against the database, and only after that writes.
+//! [`Report`]. An [`Import`] then checks all of it against the database, and only then writes.
 
 pub mod csv;
 mod date;
@@ -32,7 +32,7 @@ pub struct Import<'a> {
 }
 
 impl<'a> Import<'a> {
-    /// Finds the problems that the sources have in themselves, and drops what has one.
+    /// Makes the checks that need no database, and drops the rows that fail them.
     pub fn new(store: &'a Store, mut sources: Vec<Source>, mut report: Report) -> Self {
         let codes = Arc::new(source::check_codes(&mut sources, &mut report));
         for source in &mut sources {
@@ -42,12 +42,14 @@ impl<'a> Import<'a> {
         Self { store, sources, codes, report }
     }
 
-    /// Counts what is missing, and drops what conflicts with the database. It writes nothing.
+    /// Counts what the database lacks, and reports and drops what conflicts with it. Writes
+    /// nothing.
     pub async fn check(&mut self, progress: &ProgressBar) -> Result<(), Error> {
         self.pass(Run::Dry, progress).await
     }
 
-    /// Adds what is missing. What a running server has made impossible since the check is a problem.
+    /// Adds what the database lacks. A running server may have written a conflicting row since
+    /// `check`, and that is reported as a problem.
     pub async fn write(&mut self, progress: &ProgressBar) -> Result<(), Error> {
         self.store.prepare_for_import().await?;
         self.pass(Run::Real, progress).await

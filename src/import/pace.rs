@@ -1,5 +1,5 @@
-//! Sizes an import's transactions. Large ones are quicker, since each writes most pages of the
-//! indexes again, but a running server waits for each.
+//! Sizes an import's transactions. Few large ones are quicker than many small ones, since each
+//! rewrites most pages of the indexes. But a running server cannot write until each has ended.
 
 use std::time::{Duration, Instant};
 
@@ -29,7 +29,7 @@ impl Pace {
         self.chunk
     }
 
-    /// Takes the time of a transaction that has ended.
+    /// Sizes the next transaction by how long the last one took.
     pub fn after(&mut self, time: Duration) {
         let growth = TURN.div_duration_f64(time).min(2.0);
         self.chunk = ((self.chunk as f64 * growth) as usize).clamp(MIN_CHUNK, MAX_CHUNK);

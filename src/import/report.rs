@@ -41,7 +41,7 @@ pub struct Report {
     pub problems: Vec<(Origin, String)>,
     /// What is imported, but is worth a look. `None` is about the source as a whole.
     pub notes: Vec<(Option<Origin>, String)>,
-    /// Of the last pass.
+    /// The counts of the latest pass: the check, or the write.
     pub counts: BTreeMap<Stage, Counts>,
 }
 
@@ -54,7 +54,7 @@ impl Report {
         self.notes.push((origin.into(), text.into()));
     }
 
-    /// The value, or else its fault as a problem with `field`.
+    /// Returns the value. If it is an error, reports that as a problem with `field`.
     pub(super) fn check<T>(
         &mut self,
         origin: Origin,

@@ -46,7 +46,7 @@ pub enum Stage {
 }
 
 impl Stage {
-    /// Each rests on those before it.
+    /// In the order of import. A stage needs the rows that the earlier ones add.
     pub const ALL: [Self; 5] =
         [Self::Programs, Self::Links, Self::Referrals, Self::Balances, Self::Places];
 }
@@ -57,7 +57,7 @@ pub struct Member {
     pub link: OldLink,
     pub balance_minor: Option<i64>,
     pub position: Option<i64>,
-    /// False once a problem with it is in the report.
+    /// False once a problem with the member's link is reported. The member is then dropped.
     pub is_sound: bool,
 }
 
@@ -73,7 +73,7 @@ pub struct Source {
     pub program: Option<(Origin, Arc<Program>)>,
     pub members: Vec<Member>,
     pub referrals: Vec<(Origin, OldReferral)>,
-    /// Of the members' balances.
+    /// The unit of the members' balances.
     pub unit: Option<Unit>,
 }
 
@@ -82,8 +82,8 @@ impl Source {
         Self { program_id, program: None, members: Vec::new(), referrals: Vec::new(), unit: None }
     }
 
-    /// Puts links in the order of their age, and referrals under their links. Each link's counts
-    /// are then written once, and in order.
+    /// Sorts the links oldest first, and the referrals by their referrer's link. The import then
+    /// updates each link's counts in one go, and the links in order.
     pub(super) fn sort(&mut self) {
         self.members.sort_by_cached_key(|member| member.link.created_at);
         let places: HashMap<_, _> =
@@ -93,7 +93,7 @@ impl Source {
         });
     }
 
-    /// The items of a stage, in the order in which they are added.
+    /// The indexes of a stage's items, in the order in which they are imported.
     pub(super) fn indexes(&self, stage: Stage, run: Run) -> Vec<usize> {
         let members_with = |has: fn(&Member) -> bool| {
             (0..self.members.len()).filter(move |&index| has(&self.members[index]))
@@ -102,7 +102,8 @@ impl Source {
             Stage::Programs => self.program.iter().map(|_| 0).collect(),
             Stage::Links => (0..self.members.len()).collect(),
             Stage::Referrals => (0..self.referrals.len()).collect(),
-            // A zero adds nothing, but may contradict a balance that was imported before.
+            // Only the dry run looks at balances of zero. They add nothing, but may contradict a
+            // balance that was imported before.
             Stage::Balances if run == Run::Dry => {
                 members_with(|member| member.balance_minor.is_some()).collect()
             }
@@ -118,7 +119,7 @@ impl Source {
         }
     }
 
-    /// Takes one of `indexes`.
+    /// The item to import, and where it came from. `index` is one that `indexes` returned.
     pub(super) fn item(&self, stage: Stage, index: usize) -> (Origin, Item) {
         match (stage, &self.program) {
             (Stage::Programs, Some((origin, program))) => {
@@ -144,7 +145,8 @@ impl Source {
         (*origin, item)
     }
 
-    /// Takes some of `indexes`.
+    /// Leaves these items out of the import. `indexes` are among those that `Self::indexes`
+    /// returned for the stage.
     pub(super) fn leave_out(&mut self, stage: Stage, indexes: &[usize]) {
         match stage {
             Stage::Links => indexes.iter().for_each(|&index| self.members[index].is_sound = false),
@@ -160,7 +162,8 @@ impl Source {
         }
     }
 
-    /// Drops the members that have a problem, and the referrals that rest on their rows.
+    /// Drops the members that have a problem, the referrals on the same rows, and the referrals
+    /// that name one of them as the referrer.
     pub(super) fn drop_unsound(&mut self, report: &mut Report) {
         let unsound = self.members.extract_if(.., |member| !member.is_sound);
         let lost: HashMap<_, _> =
@@ -176,7 +179,8 @@ impl Source {
     }
 }
 
-/// Refuses a code that an earlier link has too, and notes those that change on the way.
+/// Reports a problem where two links have the same code. Adds a note where a code must be typed
+/// exactly from now on, or can be kept only as a former code.
 pub(super) fn check_codes(sources: &mut [Source], report: &mut Report) -> OldCodes {
     let members = sources.iter().flat_map(|source| &source.members);
     let codes = OldCodes::of(members.map(|member| &member.link));

@@ -25,7 +25,7 @@ use crate::{
     v1::{AttributionOutcome, record_click_request},
 };
 
-/// A longer token is junk, and is not carried through the queue whole.
+/// No valid token is longer. A longer one is cut, so that it takes little memory in the queue.
 const MAX_TOKEN_BYTES: usize = 4096;
 const MAX_SIGNALS: usize = 16;
 const MAX_SIGNAL_BYTES: usize = 4096;

@@ -26,7 +26,7 @@ impl v1::RecordConversionRequest {
 }
 
 impl v1::BatchRecordConversionsRequest {
-    /// A bad conversion fails alone.
+    /// Each conversion has its own result, so that an invalid one does not fail the others.
     pub(crate) fn parse(self) -> Checked<Vec<Checked<NewConversion>>> {
         repeated("conversions", self.conversions, MAX_BATCH, |conversion, _| {
             Ok(NewConversion::try_from(conversion).at("conversion"))

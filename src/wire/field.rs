@@ -95,12 +95,12 @@ pub fn uuid(text: &str) -> Parsed<Uuid> {
         .map_err(|_| format!("is {}; use the UUID that the server gave out", quoted(text)))
 }
 
-/// A reviewer's or a bookkeeper's words.
+/// The note on a review, a payout or an adjustment.
 pub fn note(text: &str) -> Parsed<String> {
     prose(text, 4096)
 }
 
-/// Words for people.
+/// Free text, of at most `max_bytes` and without NUL.
 pub fn prose(text: &str, max_bytes: usize) -> Parsed<String> {
     if text.len() > max_bytes {
         Err(format!("is {} bytes long; use at most {max_bytes}", text.len()))

@@ -15,7 +15,8 @@ pub trait Json: Message + Default {
         to_json(self, &SerializeOptions::new())
     }
 
-    /// With the fields' own names, and with their default values.
+    /// Like `to_json`, but with the snake_case names of `proto/`, and with the fields that have
+    /// their default value.
     fn to_full_json(&self) -> Result<Value, serde_json::Error> {
         to_json(
             self,

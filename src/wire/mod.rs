@@ -41,7 +41,7 @@ static POOL: LazyLock<DescriptorPool> = LazyLock::new(|| {
     DescriptorPool::decode(DESCRIPTORS).expect("the built-in descriptors are valid")
 });
 
-/// All but the one that handlers implement.
+/// The services that this server serves: all but `RewardHandlerService`, which handlers implement.
 pub fn served_services() -> impl Iterator<Item = ServiceDescriptor> {
     POOL.services().filter(|service| {
         service.full_name() != crate::v1::reward_handler_service_server::SERVICE_NAME
@@ -110,12 +110,12 @@ macro_rules! same_variants {
 }
 use same_variants;
 
-/// An id that may be missing, as proto3 writes it.
+/// The id as text, or the empty string if there is none.
 fn or_empty(id: &Option<impl ToString>) -> String {
     id.as_ref().map(ToString::to_string).unwrap_or_default()
 }
 
-/// A count that is far below the range of int32 in practice.
+/// Narrows a count for an int32 field. One that does not fit becomes `i32::MAX`.
 fn int32(count: i64) -> i32 {
     count.try_into().unwrap_or(i32::MAX)
 }

@@ -14,7 +14,7 @@ static BOTS: LazyLock<Bots> = LazyLock::new(|| {
 
 pub fn is_bot(user_agent: &str) -> bool {
     let start = &user_agent[..user_agent.floor_char_boundary(1024)];
-    // CUBOT makes phones.
+    // CUBOT is a brand of phones, whose name would otherwise match "bot".
     !start.is_empty() && BOTS.is_bot(&start.to_ascii_lowercase().replace("cubot", ""))
 }
 

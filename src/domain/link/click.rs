@@ -88,7 +88,7 @@ impl Trail {
         self.0.push((click, program.id.clone(), expires_at));
     }
 
-    /// The token and how long its longest click lives, if there is any click.
+    /// The token, and the time until the last of its clicks expires. `None` if there are no clicks.
     pub fn token(&self, secret: &Secret, now: Timestamp) -> Option<(String, Duration)> {
         let last_expiry = self.0.iter().map(|(_, _, expires_at)| *expires_at).max()?;
         let clicks: Vec<_> = self.0.iter().map(|(click, _, _)| *click).collect();

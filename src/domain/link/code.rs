@@ -17,7 +17,7 @@ use crate::domain::{error::Parsed, id::text_type};
 pub const MAX_CODE_CHARS: usize = 64;
 const MAX_INHERITED_BYTES: usize = 255;
 
-/// What a sentence leaves stuck to the end of a code.
+/// Punctuation that comes along when a code is copied from a sentence.
 const TRAILING_PUNCTUATION: [char; 6] = ['.', ',', ';', ':', '!', '?'];
 
 text_type! {
@@ -40,14 +40,16 @@ impl Code {
         } else if code.chars().count() > MAX_CODE_CHARS {
             Err(format!("is too long; {RULE}"))
         } else if fold(&code).chars().all(|c| c == '.') {
-            // A browser reads a path of dots as a step up, and a sentence reads it as its end.
+            // Such a code could not be shared: browsers resolve "." and ".." in a path, and dots at
+            // the end of a typed code are taken for punctuation.
             Err(format!("is empty or only dots; {RULE}"))
         } else {
             Ok(Self::trusted(code))
         }
     }
 
-    /// A code of another system, whatever it holds. `None` if nothing of it could be typed.
+    /// Reads an imported code, which may hold characters that `parse` refuses. `None` if it has no
+    /// visible character.
     pub fn inherited(text: &str) -> Parsed<Option<Self>> {
         let mut code = composed(text.trim(), usize::MAX);
         code.retain(|c| !c.is_control());
@@ -57,7 +59,7 @@ impl Code {
         Ok((!fold(&code).is_empty()).then(|| Self::trusted(code)))
     }
 
-    /// Whether a link could be given it here.
+    /// Whether `parse` accepts this code. An imported one may not be valid.
     pub fn is_valid(&self) -> bool {
         Self::parse(self.as_str()).is_ok()
     }
@@ -68,13 +70,13 @@ impl Code {
 }
 
 impl FoldedCode {
-    /// The link id that this spells, if it spells one.
+    /// The code as a link id, if it is a UUID. A link's id works as a code.
     pub fn as_link_id(&self) -> Option<Uuid> {
         self.0.parse::<uuid::fmt::Hyphenated>().ok().map(Uuid::from)
     }
 }
 
-/// The first characters of the text in Unicode's composed form.
+/// The first `max_chars` characters of the text, in Unicode's composed form (NFC).
 fn composed(text: &str, max_chars: usize) -> String {
     if text.is_ascii() {
         text[..text.len().min(max_chars)].into()
@@ -120,7 +122,7 @@ pub fn fold(text: &str) -> String {
 /// What someone typed or pasted as a code.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct TypedCode {
-    /// Taken out of its URL, but not folded.
+    /// The code as it was typed, before folding. Of a pasted URL, only the code is kept.
     text: String,
     candidates: Vec<FoldedCode>,
 }
@@ -167,7 +169,8 @@ impl TypedCode {
         &self.candidates
     }
 
-    /// Whether it has the very letters of `code`. Only that tells apart two codes that fold alike.
+    /// Whether the text is exactly `code`, apart from outer spaces and trailing punctuation. This
+    /// tells apart two imported codes that are the same after folding.
     pub fn spells(&self, code: &Code) -> bool {
         let text = composed(self.text.trim(), usize::MAX);
         text.strip_prefix(code.as_str())

@@ -29,7 +29,7 @@ pub struct CodeRequest<'a> {
     pub attempt: usize,
 }
 
-/// Characters that all differ, even once folded.
+/// The characters of generated codes. No two are the same after folding, as "a" and "A" are.
 #[derive(Clone, Debug)]
 pub struct Alphabet(Vec<char>);
 

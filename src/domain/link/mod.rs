@@ -20,7 +20,8 @@ use super::{
     user::Mentions,
 };
 
-/// Events keep no copy of the counts that callers never see.
+/// A user's link in one program. The counts that callers never see are marked `serde(skip)`, so
+/// that stored events leave them out.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Link {
     pub key: LinkKey,
@@ -32,15 +33,16 @@ pub struct Link {
     pub expires_at: Option<Timestamp>,
     pub max_referrals: Option<i64>,
     pub click_count: i64,
-    /// Those that are not rejected.
+    /// The link's referrals that are not rejected.
     pub referral_count: i64,
-    /// Those that are not in review either.
+    /// The link's referrals that are neither rejected nor in review.
     #[serde(skip)]
     pub active_count: i64,
     /// The highest that `active_count` has been.
     #[serde(skip)]
     pub best_count: i64,
-    /// When it first had its present `active_count`, as a place in the key sequence.
+    /// The key that was given out when the link first reached its present `active_count`. Keys rise
+    /// with time, so this breaks ties on the leaderboard.
     #[serde(skip)]
     pub reached_key: RowKey,
     /// The active referrals that were imported as rewarded. They count toward every milestone.
@@ -81,7 +83,7 @@ impl Link {
         }
     }
 
-    /// Counts a referral in, with 1, or out, with -1.
+    /// Adds a referral to the link's counts if `change` is 1, and removes it if `change` is -1.
     pub fn count(&mut self, referral: &Referral, change: i64) {
         let is_active = referral.state == ReferralState::Active;
         self.referral_count += change * i64::from(referral.state != ReferralState::Rejected);
@@ -145,7 +147,7 @@ impl Mentions for LinkView {
 pub struct NewLink {
     pub program_id: ProgramId,
     pub user_id: UserId,
-    /// `None` has one generated.
+    /// If this is `None`, a code is generated.
     pub code: Option<Code>,
     pub expires_at: Option<Timestamp>,
     pub max_referrals: Option<i64>,

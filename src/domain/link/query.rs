@@ -49,8 +49,8 @@ pub fn value(url: &str, parameter: &str) -> Option<String> {
     values.find(|(_, value)| !value.is_empty()).map(|(_, value)| value.into_owned())
 }
 
-/// `url` as it was meant, where its `parameter` was appended to a query or a fragment with a "?",
-/// as in `/join?plan=pro?ref=CODE`. Other systems have handed out such links.
+/// Repairs a URL to which `parameter` was appended with a "?" after a query or a fragment, as in
+/// `/join?plan=pro?ref=CODE`. Other systems have handed out such links.
 pub fn mended<'a>(url: &'a str, parameter: &str) -> Cow<'a, str> {
     let start = url.rfind(&format!("?{parameter}=")).filter(|_| value(url, parameter).is_none());
     let Some((before, stray)) = start.map(|start| url.split_at(start)) else { return url.into() };
@@ -77,7 +77,7 @@ pub fn with(url: &str, parameter: &str, value: &str) -> String {
     parts.with_pairs(&others.chain([pair.as_str()]).collect::<Vec<_>>())
 }
 
-/// `url` with the pairs of `query` added, less `parameter` and less those that `url` sets itself.
+/// Adds the pairs of `query` to `url`, except `parameter` and any name that `url` has already.
 pub fn passing_on(url: &str, query: &str, parameter: &str) -> String {
     let parts = Parts::of(url);
     let name = |pair: &str| {

@@ -27,11 +27,12 @@ impl Site {
             let base = self.base_url.as_str().trim_end_matches('/');
             Url::parse(&format!("{base}/{}", landing.0.trim_start_matches('/')))
         });
-        // A code of the landing page's own would send a site's middleware round in a loop.
+        // Any code in the landing URL is removed. The site's middleware would take it for a new
+        // click, and redirect in a loop.
         query::without(url.as_ref().unwrap_or(&self.base_url).as_str(), &self.parameter)
     }
 
-    /// Takes what `landing_url` gives.
+    /// The URL that a member shares: a result of `Self::landing_url`, with their code added.
     pub fn share_url(&self, landing_url: &str, code: &str) -> String {
         query::with(landing_url, &self.parameter, code)
     }

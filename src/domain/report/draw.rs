@@ -1,4 +1,4 @@
-//! A weighted draw without repeats, in one pass and in the memory of its winners.
+//! A weighted draw without repeats. It takes one pass, and keeps only the winners so far in memory.
 //!
 //! Each entrant gets a waiting time from an exponential distribution whose rate is their weight.
 //! The shortest times win, which is the same as drawing one after another by weight.
@@ -18,10 +18,11 @@ pub struct DrawRequest {
 }
 
 pub struct Draw<T> {
-    /// A named generator, so that a seed means the same in every version.
+    /// A fixed algorithm, unlike `StdRng`, so that a seed draws the same winners in every version.
     rng: Xoshiro256PlusPlus,
     count: usize,
-    /// By time, then by order of entry. The bits of a double that is not negative sort as it does.
+    /// The winners so far, by waiting time and then by order of entry. The time is kept as the bits
+    /// of its `f64`, which sort like the number since it is never negative.
     leaders: BTreeMap<(u64, u64), T>,
     entered: u64,
 }

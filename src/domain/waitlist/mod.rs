@@ -43,7 +43,7 @@ impl WaitlistSettings {
 #[derive(Clone, Debug, PartialEq)]
 pub struct Waitlist {
     pub program_id: ProgramId,
-    /// The top of its order. It never changes.
+    /// The root of the tree that holds the queue's order. This key never changes.
     pub root_key: NodeKey,
     pub admitted: i64,
     /// When the next placeholders come.
@@ -61,14 +61,16 @@ impl Mentions for Headcount {
     fn mentions(&self, _: &mut Vec<UserKey>) {}
 }
 
-/// It outlives a user's leaving, so that a repeated sign-up does not put them back.
+/// A user's record on one waitlist. It is kept after they leave, so that a repeated sign-up does
+/// not put them back.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Waiter {
     pub user_key: UserKey,
     pub program_id: ProgramId,
-    /// New each time that they join, so that what befell an earlier stay does not touch this one.
+    /// New each time that they join, so that reversing a jump from an earlier stay does not move
+    /// them.
     pub stay_key: RowKey,
-    /// Set while they wait.
+    /// The leaf of the queue that holds them. `None` once they have left or were admitted.
     pub leaf_key: Option<NodeKey>,
     pub joined_at: Timestamp,
     pub admitted_at: Option<Timestamp>,

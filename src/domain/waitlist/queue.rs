@@ -11,7 +11,8 @@ use crate::domain::id::{NodeKey, UserKey};
 
 const MAX_SLOTS: usize = 64;
 
-/// In a leaf, a person or a run of placeholders. Above, a child node. Stored as a list of three.
+/// One entry of a node. In a leaf it is a person or a run of placeholders, and in any other node it
+/// is a child. It is stored as `[key, places, people]`.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(from = "[i64; 3]", into = "[i64; 3]")]
 pub struct Slot {
@@ -98,7 +99,7 @@ impl Node {
         self.slots = slots;
     }
 
-    /// Takes the back half of the slots, if there are too many.
+    /// If the node has too many slots, removes and returns the back half of them.
     pub fn overflow(&mut self) -> Option<Vec<Slot>> {
         (self.slots.len() > MAX_SLOTS).then(|| self.slots.split_off(MAX_SLOTS / 2))
     }

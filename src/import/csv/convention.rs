@@ -1,4 +1,5 @@
-//! Tells from a whole file how it writes dates and numbers. It never goes by likelihood.
+//! Works out a file's date order and decimal mark from all its values. If they leave a doubt, the
+//! import asks for a flag and does not guess.
 
 use clap::ValueEnum;
 
@@ -22,7 +23,8 @@ pub fn settle(
         (Poll::new("--date-order", options.date_order), Poll::new("--decimal", options.decimal));
     for row in rows::of(header, text).filter(|row| row.fault.is_none()) {
         for text in [Field::CreatedAt, Field::RewardedAt].map(|field| row.get(field)) {
-            // A date that leads with its whole year has one reading.
+            // A date that begins with a four-digit year is the same in every order, so it is
+            // skipped.
             if !text.bytes().take(4).all(|byte| byte.is_ascii_digit()) {
                 dates.hear(row.origin, text, |order| {
                     zone.read(text, order).filter(|_| is_in_use(text, order))
@@ -36,7 +38,8 @@ pub fn settle(
     Ok((dates.result()?, numbers.result()?))
 }
 
-/// Whether people write dates with that punctuation in that order. Only a flag gives the others.
+/// Whether dates with this punctuation are commonly written in that order: 03.04.2026 always has
+/// the day first. An uncommon order is used only if `--date-order` names it.
 fn is_in_use(date: &str, order: DateOrder) -> bool {
     match date.chars().find(|c| !c.is_ascii_digit()) {
         Some('.') => order == DateOrder::Dmy,
@@ -45,12 +48,13 @@ fn is_in_use(date: &str, order: DateOrder) -> bool {
     }
 }
 
-/// The conventions that no value has ruled out.
+/// Narrows down a file's convention, a date order or a decimal mark, one value at a time.
+/// `standing` holds the conventions that no value has ruled out.
 struct Poll<C> {
     flag: &'static str,
     standing: Vec<C>,
     is_given: bool,
-    /// The last value that ruled one out.
+    /// The last value that ruled a convention out, for the error message.
     witness: String,
     /// For each two conventions, the first value that they read differently.
     doubts: Vec<([C; 2], String)>,
@@ -68,7 +72,8 @@ impl<C: ValueEnum + Copy + PartialEq> Poll<C> {
         }
     }
 
-    /// A value that no convention reads says nothing: it is a problem with its row.
+    /// Rules out the conventions that cannot read `text`. If none can, none is ruled out, and the
+    /// value is reported later as a problem with its row.
     fn hear<T: PartialEq>(
         &mut self,
         origin: Origin,

@@ -13,7 +13,7 @@ use crate::{
     import::Report,
 };
 
-/// How far down the header may stand.
+/// How many lines are searched for the header, since a title may come before it.
 const MAX_TITLE_LINES: usize = 50;
 
 #[derive(Clone, Copy, Debug, PartialEq, EnumString, IntoStaticStr, VariantArray)]
@@ -29,8 +29,8 @@ pub enum Field {
 }
 
 impl Field {
-    /// The headers that it goes by, as `plain` spells them. A later group counts only if no
-    /// earlier one does.
+    /// The column names that mean this field, as `plain` spells them. A later group is tried only
+    /// if no column has a name from an earlier one.
     fn headers(self) -> &'static [&'static [&'static str]] {
         match self {
             Self::UserId => &[&["userid"], &["id"]],
@@ -65,20 +65,22 @@ impl Mapping {
 
 pub struct Header {
     pub separator: u8,
-    /// Where the first row begins: the byte, and its line.
+    /// The byte offset and the line number at which the first row begins.
     pub end: (usize, u64),
     pub names: Vec<String>,
-    /// By field.
+    /// The column of each field, if the file has one. It is indexed by `Field`.
     columns: Vec<Option<usize>>,
 }
 
 impl Header {
-    /// The header is the first line that names the user's id and another field, or else the widest
-    /// that names the id. It is split so that it names the most fields.
+    /// The header is the first line that has a column for the user's id and one for another field.
+    /// Failing that, it is the line with the most columns that has one for the id. The separator is
+    /// the one with which the most fields are found.
     pub fn find(text: &str, mappings: &[Mapping], report: &mut Report) -> Parsed<Self> {
         let mut candidates = Vec::new();
         let mut start = 0;
-        // A title is no CSV, and its quotes must not swallow the header.
+        // Each line gets a new reader, since an unclosed quote in a title above the header would
+        // otherwise swallow the header.
         for (line, title) in (1..).zip(text.split_inclusive('\n').take(MAX_TITLE_LINES)) {
             for separator in *b",;\t|" {
                 let (mut reader, mut record) =
@@ -176,8 +178,8 @@ impl Header {
     }
 }
 
-/// "User ID", "userId" and "user_id" are one name. A separator is kept, or a line that is split
-/// wrongly would pass for a header.
+/// Drops case, spaces and punctuation, so that "User ID", "userId" and "user_id" are one name.
+/// Separators stay, or a line split at the wrong separator could pass for a header.
 fn plain(name: &str) -> String {
     fold(name).chars().filter(|c| c.is_alphanumeric() || ",;|".contains(*c)).collect()
 }

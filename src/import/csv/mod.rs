@@ -77,7 +77,7 @@ pub async fn read(
     let reader =
         Reader { zone, date_order, decimal, unit: options.unit.as_ref(), now: system_now() };
     let mut source = Source { unit: options.unit.clone(), ..Source::new(options.program) };
-    // Growing step by step would leave as much memory behind again.
+    // Allocated once at full size. Growing would leave freed buffers of about the same size again.
     let lines = text.lines().count();
     let (mut by_id, mut mentions) =
         (HashMap::<UserId, usize>::with_capacity(lines), Vec::with_capacity(lines));
@@ -93,7 +93,7 @@ pub async fn read(
                 continue;
             }
         };
-        // Most rows name an earlier user, whose id then need not be kept twice.
+        // The referrer is usually on an earlier row. Sharing that row's id saves a copy of it.
         if let Some(Mention { text, .. }) = &mut mention
             && let Some((id, _)) = by_id.get_key_value(&UserId::trusted(text.clone()))
         {
@@ -156,7 +156,8 @@ struct Reader<'a> {
 }
 
 impl Reader<'_> {
-    /// A row with a problem still gives a member if it has an id, since others may name them.
+    /// Reads a row's member and its `referred_by` cell. A row with a bad cell still gives a member
+    /// if its id is good, since other rows may name that user as their referrer.
     fn member(&self, row: &Row, report: &mut Report) -> Option<(Member, Option<Mention>)> {
         let (origin, problems) = (row.origin, report.problems.len());
         if let Some(fault) = &row.fault {
@@ -167,7 +168,8 @@ impl Reader<'_> {
         let code = Self::cell(row, Field::Code, report, code).flatten();
         let time = |text: &str| self.zone.past(text, self.date_order, self.now);
         let created_at = Self::cell(row, Field::CreatedAt, report, time).flatten();
-        // A problem with a later cell takes only its own part of the row.
+        // A bad cell above drops the whole member. A bad cell below drops only the referral, the
+        // position or the balance.
         let is_sound = report.problems.len() == problems;
         let rewarded_at = Self::cell(row, Field::RewardedAt, report, time);
         let position =
@@ -228,7 +230,7 @@ fn code(text: &str) -> Parsed<Option<Code>> {
     Code::inherited(unrounded(text)?)
 }
 
-/// A spreadsheet shows a long id as 1.23457E+11, and saves it so.
+/// Refuses text such as 1.23457E+11: a spreadsheet saves a long id that way, and loses digits.
 fn unrounded(text: &str) -> Parsed<&str> {
     let is_number = |text: &str| {
         !text.is_empty() && text.chars().all(|c| c.is_ascii_digit() || ".,".contains(c))

@@ -20,10 +20,10 @@ pub enum Decimal {
 #[derive(Debug, PartialEq)]
 pub struct Number<'a> {
     is_negative: bool,
-    /// Without the mark, and without zeros at the end of the decimals.
+    /// All the digits as one integer, less any zeros that end the decimals: 12.50 gives 125.
     digits: i128,
     decimals: usize,
-    /// The symbol or the code that stands beside it.
+    /// The symbol or the code beside the number, such as "$" or "EUR". Empty if there is none.
     unit: &'a str,
 }
 
@@ -66,7 +66,7 @@ pub fn read(text: &str, mark: Decimal) -> Option<Number<'_>> {
     Some(Number { is_negative, digits, decimals: decimals.len(), unit })
 }
 
-/// Takes major units.
+/// Reads an amount in major units, and returns it in minor units: "12.50" USD gives 1250.
 pub fn minor_units(text: &str, mark: Decimal, unit: &Unit) -> Parsed<i64> {
     let shown = || quoted(text);
     let example = if mark == Decimal::Point { "1234.50" } else { "1234,50" };
@@ -84,7 +84,8 @@ pub fn minor_units(text: &str, mark: Decimal, unit: &Unit) -> Parsed<i64> {
     minor.ok_or_else(|| format!("is {}, which is too large", shown()))
 }
 
-/// From 1. A queue that counts from 0 moves back by one, as it does behind a tie.
+/// Reads a waitlist position. Positions count from 1, but 0 is accepted: that person comes first,
+/// and those behind move back as needed, as when two have the same position.
 pub fn position(text: &str, mark: Decimal) -> Parsed<Option<i64>> {
     if text.is_empty() {
         return Ok(None);
@@ -99,7 +100,7 @@ pub fn position(text: &str, mark: Decimal) -> Parsed<Option<i64>> {
     }
 }
 
-/// Whether what stands beside a number can mean that unit.
+/// Whether `text`, the symbol or the code beside a number, can mean `unit`.
 fn names(text: &str, unit: &Unit) -> bool {
     let is_symbol = |currency: Currency| {
         let symbol = currency.symbol().symbol;

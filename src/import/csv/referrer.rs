@@ -25,7 +25,7 @@ pub enum ReferredBy {
     Codes,
 }
 
-/// A cell of the column.
+/// A `referred_by` cell that is not empty, with the `rewarded_at` of its row.
 pub struct Mention {
     pub text: Arc<str>,
     pub rewarded_at: Option<Timestamp>,
@@ -33,7 +33,7 @@ pub struct Mention {
 
 pub struct Column<'a> {
     pub source: &'a Source,
-    /// The index of each member.
+    /// Each member's index in `source.members`.
     pub by_id: HashMap<UserId, usize>,
     /// Each with the index of the member whose row it is in.
     pub mentions: Vec<(usize, Mention)>,
@@ -55,7 +55,7 @@ impl Column<'_> {
             .iter()
             .map(|(_, mention)| names.find(&mention.text, kind).cloned())
             .collect();
-        // They would otherwise add to the import's peak of memory.
+        // Freed before the referrals are built, to lower the import's peak of memory.
         drop(names);
         drop(self.by_id);
 
@@ -107,11 +107,12 @@ impl ReferredBy {
     }
 }
 
-/// Whom each text names, under either reading.
+/// Finds the user whom a `referred_by` cell names, read as an id or as a code.
 struct Names<'a> {
     column: &'a Column<'a>,
     by_code: HashMap<&'a Code, &'a UserId>,
-    /// Of the codes that some text has in another spelling. `None` where several fold alike.
+    /// The owners of the codes that some cell matches only after folding. `None` where several
+    /// codes fold to the same text.
     by_folded_code: HashMap<FoldedCode, Option<&'a UserId>>,
     stored: HashMap<Arc<str>, [Option<UserId>; 2]>,
 }
@@ -178,7 +179,8 @@ impl<'a> Names<'a> {
         in_file.or_else(|| self.stored.get(text)?[kind as usize].as_ref())
     }
 
-    /// The reading that explains every value that the other does, and more or in the same way.
+    /// Decides whether the column holds ids or codes. It fails if some cells match only an id and
+    /// others only a code, or if no cell settles it and the choice would change a referrer.
     fn kind(&self) -> Result<ReferredBy, Error> {
         let (mut only_id, mut only_code, mut either) = (None, None, None);
         for (index, Mention { text, .. }) in &self.column.mentions {

@@ -46,11 +46,12 @@ pub fn reader(text: &str, separator: u8) -> csv::Reader<&[u8]> {
     builder.delimiter(separator).has_headers(false).flexible(true).from_reader(text.as_bytes())
 }
 
-/// Without the space around it, and without the quotes that a space before them has kept.
+/// Trims a cell. It also strips the quotes that the CSV reader leaves on a cell when a space comes
+/// before them.
 pub fn tidy(cell: &str) -> &str {
     let is_blank = |c: char| c.is_whitespace() || matches!(c, '\u{feff}' | '\u{200b}');
     let trimmed = cell.trim_matches(is_blank);
-    // ="007" keeps a spreadsheet from reading a number.
+    // Exports write ="007" so that a spreadsheet does not turn the text into a number.
     let opened = trimmed
         .strip_prefix("=\"")
         .or(trimmed.strip_prefix('"').filter(|_| !cell.starts_with('"')));
@@ -63,8 +64,9 @@ fn value(cell: &str) -> &str {
     Some(tidy(cell)).filter(|text| !["NULL", "null", r"\N"].contains(text)).unwrap_or_default()
 }
 
-/// Some programs end every row but the header with a separator. In a row here and there, a cell too
-/// many means that the others have shifted, even if it is empty.
+/// How many cells a row may have. Some programs end every row but the header with a separator, so
+/// extra cells are allowed if the first 100 rows all have them. If only some rows do, their cells
+/// have shifted, even where the extra one is empty.
 fn padded_width(body: &str, header: &Header) -> usize {
     let records = reader(body, header.separator).into_records().flatten();
     let filled = records.filter(|record| record.iter().any(|cell| !value(cell).is_empty()));

@@ -41,7 +41,7 @@ pub fn decode(bytes: Vec<u8>, given: Option<Encoding>, report: &mut Report) -> P
 }
 
 fn guess(bytes: &[u8]) -> &'static encoding_rs::Encoding {
-    // A header is mostly ASCII, of which UTF-16 makes every other byte zero.
+    // A header is mostly ASCII, and in UTF-16 every other byte of ASCII text is zero.
     let start = &bytes[..bytes.len().min(256)];
     let is_zero_from = |first| {
         start.iter().skip(first).step_by(2).filter(|byte| **byte == 0).count() > start.len() / 4
@@ -51,7 +51,8 @@ fn guess(bytes: &[u8]) -> &'static encoding_rs::Encoding {
     } else if is_zero_from(0) {
         return UTF_16BE;
     }
-    // Text in a code page seldom spells UTF-8 by chance, so a file that mostly does is damaged UTF-8.
+    // Windows-1252 text seldom holds valid multi-byte UTF-8 by chance. So a file with a fair share
+    // of it is taken for UTF-8, and its invalid bytes for damage.
     let (good, bad) = bytes.utf8_chunks().fold((0, 0), |(good, bad), chunk| {
         (
             good + chunk.valid().bytes().filter(|byte| *byte >= 0xc0).count(),

@@ -83,7 +83,8 @@ impl Books {
         Ok(visited)
     }
 
-    /// A used click is dropped, or under FIRST_CLICK it would shut out the browser's next user.
+    /// The token's clicks that can still win a sign-up. A used click is dropped: under FIRST_CLICK
+    /// it would keep the browser's next user from getting a click of their own.
     fn trail(&mut self, token: &str) -> Step<Trail> {
         let carried = self.carried_clicks(token)?.unwrap_or_default();
         let programs =

@@ -35,7 +35,8 @@ table! {
 }
 
 impl IssuedCode {
-    /// An imported code that folds like another link's. It then answers to its own spelling only.
+    /// Whether this is a twin: an imported code that is the same as another after folding, such as
+    /// "Ann" and "ANN". A twin matches only its exact spelling.
     fn is_twin(&self) -> bool {
         self.twin > 0
     }
@@ -49,7 +50,7 @@ impl IssuedCode {
 /// same codes each time.
 #[derive(Default)]
 pub struct Proposals {
-    /// By program. `None` for one that was no valid code.
+    /// The proposed codes for each program, in order. `None` stands for an invalid proposal.
     made: HashMap<ProgramId, Vec<Option<Code>>>,
     /// Codes that are not stored yet, but must stay free.
     reserved: Option<Arc<OldCodes>>,
@@ -71,7 +72,8 @@ impl Books {
             let issued =
                 all_issued.iter().find(|issued| !issued.is_twin() || typed.spells(&issued.code));
             let link = issued.map(|issued| books.get(LinkBy::Key(issued.link_key))).transpose()?;
-            // Twins that it does not spell end the search: a shorter code would be a guess.
+            // If the candidate matches only twins that are spelled otherwise, the search ends with
+            // no link. Trying a shorter candidate could credit the wrong person.
             Ok((!all_issued.is_empty()).then_some(link))
         })?;
         Ok(links.into_iter().flatten().next().flatten())
@@ -85,7 +87,8 @@ impl Books {
             || self.find_all(IssuedCodeBy::Folded(folded))?.iter().any(is_own))
     }
 
-    /// Whether no link has or had a code that folds like this one, but for its `twins`.
+    /// Whether no link has or had a code that folds like this one. The codes in `twins`, each with
+    /// its owner, do not count: an import brings them in beside this one.
     pub fn is_free(&mut self, code: &Code, twins: &[(Code, UserId)]) -> Step<bool> {
         let folded = code.folded();
         let is_twin = |books: &mut Self, issued: IssuedCode| {
@@ -125,7 +128,7 @@ impl Books {
         if is_twin {
             let earlier = self.find_all(IssuedCodeBy::Folded(folded.clone()))?;
             twin = 1 + earlier.iter().map(|issued| issued.twin.max(1)).max().unwrap_or(0);
-            // It was alone when it was imported.
+            // An earlier code that had no twin until now becomes a twin too.
             if let Some(first) = earlier.into_iter().find(|issued| !issued.is_twin()) {
                 self.put(IssuedCode { twin: 1, ..first });
             }
@@ -145,7 +148,7 @@ impl Books {
         Ok(codes.filter(|code| *code != link.code).collect())
     }
 
-    /// Returns the codes that the link had.
+    /// Deletes the link's current and former codes, and returns them.
     pub fn drop_codes(&mut self, link: &Link) -> Step<Vec<FoldedCode>> {
         let all_issued = self.find_all(IssuedCodeBy::Link(link.key))?;
         all_issued.iter().for_each(|issued| self.remove(issued));

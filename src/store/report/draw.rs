@@ -28,7 +28,8 @@ const PAGE: u64 = 2048;
 
 impl Store {
     pub async fn draw_referrers(&self, request: DrawRequest) -> Result<Named<Vec<Referrer>>> {
-        // A draw keeps a connection for long, and other reads need the rest.
+        // One draw runs at a time, since it holds a connection for long and other reads need the
+        // rest.
         let turn = (self.readers.ticket()?, self.shared.draw_turn.lock().await);
         let winners = self.draw(&request).await.map_err(failure)?;
         drop(turn);

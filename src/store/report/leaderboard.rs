@@ -34,7 +34,8 @@ impl Store {
         count: usize,
     ) -> Result<Named<Vec<Referrer>>> {
         use links::Column::{ActiveCount, ProgramId, ReachedKey};
-        // Spelled as in the partial index: a bound value would not match it.
+        // `active_count > 0` is literal SQL, as in the partial index `links_by_rank`. With a bound
+        // value, the database would not use that index.
         let ranked = links::Entity::find()
             .filter(ProgramId.eq(program_id.clone()))
             .filter(Expr::cust("active_count > 0"));
@@ -43,7 +44,7 @@ impl Store {
         self.referrers(program_id, top.into_iter().map(Into::into).collect()).await
     }
 
-    /// Adds their ids, and makes sure that the program exists.
+    /// Looks up the referrers' user ids, and fails if the program does not exist.
     pub(super) async fn referrers(
         &self,
         program_id: ProgramId,
@@ -60,7 +61,8 @@ impl From<links::Model> for Referrer {
 }
 
 impl Books {
-    /// Follows a referral that is new, or that `was` different.
+    /// Updates the link's counts and its rank for a new or changed referral. `was` is the referral
+    /// before the change.
     pub fn recount_link(&mut self, referral: &Referral, was: Option<&Referral>) -> Step<()> {
         let mut link = self.get(LinkBy::Id(referral.link_id))?;
         let active_before = link.active_count;

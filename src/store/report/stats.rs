@@ -59,7 +59,8 @@ impl Store {
 }
 
 impl Books {
-    /// For a call that counts something for a referrer, and names them in its reply.
+    /// Prefetches the rows that a call needs to count activity for a referrer, and to name them in
+    /// its reply.
     pub fn prefetch_referrer(&mut self, program_id: &ProgramId, referrer: UserKey, at: Timestamp) {
         let date = at.date();
         self.prefetch(CurrentBy::Id(program_id.clone()));

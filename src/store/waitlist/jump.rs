@@ -1,4 +1,4 @@
-//! The "waitlist" handler.
+//! The "waitlist" handler, which grants a reward by moving its recipient up the queue.
 
 use super::{WaiterBy, WaitlistBy};
 use crate::{
@@ -42,7 +42,8 @@ impl Books {
         Ok(Ok(()))
     }
 
-    /// Someone who has left and joined again has lost those places already.
+    /// Moves the recipient back by the places that the reward gained. Someone who has since left
+    /// and joined again is not moved, since they lost those places by leaving.
     pub fn undo_jump(&mut self, reward: &Reward) -> Step<()> {
         let jump = self.get(JumpBy::Reward(reward.key))?;
         if let Some((list, waiter)) =
@@ -54,7 +55,8 @@ impl Books {
     }
 
     fn recipient_in_queue(&mut self, reward: &Reward) -> Step<Option<(Waitlist, Waiter)>> {
-        // Also while the waitlist is switched off, since its queue is kept.
+        // Not `find_waitlist`: a waitlist that is switched off keeps its queue, and jumps still
+        // apply to it.
         let list = self.find(WaitlistBy::Program(reward.program_id.clone()))?;
         Ok(list.zip(self.find(WaiterBy::Member(reward.recipient_key, reward.program_id.clone()))?))
     }

@@ -180,8 +180,8 @@ impl Books {
         Ok(())
     }
 
-    /// Moves someone to the offset that `target` makes of theirs, or as near as the queue allows.
-    /// Returns both offsets, or `None` if they are not waiting.
+    /// Moves someone to `target(their offset)`, or as near as the queue allows. Returns the old and
+    /// the new offset, or `None` if they are not waiting.
     pub fn shift(
         &mut self,
         list: &Waitlist,

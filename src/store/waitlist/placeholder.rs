@@ -11,7 +11,8 @@ use crate::{
 };
 
 impl Books {
-    /// Follows a new revision of a program. A waitlist that is switched off keeps its queue.
+    /// Creates the waitlist or resets its timer, as a new revision of the program requires. A
+    /// waitlist that is switched off keeps its queue.
     pub fn adjust_waitlist(
         &mut self,
         program: &Program,
@@ -41,8 +42,8 @@ impl Books {
         Ok(())
     }
 
-    /// The time of the next ones moves in the same transaction, so each interval counts once,
-    /// whichever replica comes first and however long none was running.
+    /// Adds the placeholders that are due, and moves `due_at` on in the same transaction. So each
+    /// interval counts once, on any number of replicas and after any downtime.
     pub fn add_due_placeholders(&mut self, program_id: &ProgramId) -> Step<()> {
         if let Some(settings) = self.program(program_id)?.terms.waitlist
             && let Some(list) = self.find_waitlist(program_id)?

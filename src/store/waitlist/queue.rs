@@ -53,7 +53,8 @@ impl Books {
         Ok(waiter.leaf_key.map(|_| offset))
     }
 
-    /// A person's `Waiter` must exist, and is changed.
+    /// Inserts `slot` at `offset`. For a person, put their `Waiter` first: this sets its
+    /// `leaf_key`.
     pub fn enqueue(&mut self, list: &Waitlist, offset: i64, slot: Slot) -> Step<()> {
         let mut root = self.insert_below(list, list.root_key.0, offset, slot)?;
         // The root keeps its key, so the tree grows by moving its slots a level down.
@@ -92,7 +93,8 @@ impl Books {
                 {
                     if found < count as i64 {
                         next.push((start + span.start, slot.key));
-                        // The people of a slot that begins earlier may all be ahead of `offset`.
+                        // A slot that begins before `offset` is not counted, since all its people
+                        // may be before `offset` too.
                         found += if start + span.start >= offset { slot.people } else { 0 };
                     }
                 }
