@@ -10,8 +10,7 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use prost::Message;
-use prost_reflect::{DescriptorPool, DynamicMessage};
+use prost_reflect::DescriptorPool;
 
 use crate::harness::*;
 
@@ -70,21 +69,12 @@ impl Set {
         list
     }
 
-    /// The answer as the release's client reads it, which leaves out the fields added since.
-    async fn call(&self, api: &Api, method: &str, request: &Value) -> Value {
-        let (service, name) = method.split_once('/').unwrap();
-        let service = self.api.get_service_by_name(&format!("referrald.v1.{service}")).unwrap();
-        let rpc = service.methods().find(|rpc| rpc.name() == name).unwrap();
-        let message = DynamicMessage::deserialize(rpc.input(), request).unwrap();
-        let reply = api.bytes(&format!("/referrald.v1.{method}"), message.encode_to_vec()).await;
-        let reply = reply.unwrap_or_else(|status| panic!("{method}({request}): {status}"));
-        serde_json::to_value(DynamicMessage::decode(rpc.output(), reply).unwrap()).unwrap()
-    }
-
+    /// The release's client leaves out the fields that were added since.
     async fn expect_answers(&self, api: &Api, calls: &[Value]) {
         for call in calls {
             let (method, request) = (call["method"].as_str().unwrap(), &call["request"]);
-            let answer = self.call(api, method, request).await;
+            let answer = api.call(&self.api, method, request).await;
+            let answer = answer.unwrap_or_else(|status| panic!("{method}({request}): {status}"));
             assert_eq!(canonical(&answer), canonical(&call["response"]), "{method}({request})");
         }
     }

@@ -2,7 +2,10 @@
 
 use std::{net::SocketAddr, sync::LazyLock};
 
-use prost::bytes::{Buf, BufMut, Bytes};
+use prost::{
+    Message,
+    bytes::{Buf, BufMut, Bytes},
+};
 use prost_reflect::{DescriptorPool, DynamicMessage};
 use referrald::v1::*;
 use serde_json::Value;
@@ -69,11 +72,23 @@ impl Api {
         client.server_streaming(self.request(message), path.parse().unwrap(), codec).await.map(drop)
     }
 
-    /// Makes a unary call with a message that is encoded already.
-    pub async fn bytes(&self, path: &str, message: Vec<u8>) -> Result<Bytes, Status> {
+    /// Makes a unary call, such as "LinkService/GetLink", as a client that was built from `api`.
+    pub async fn call(
+        &self,
+        api: &DescriptorPool,
+        method: &str,
+        request: &Value,
+    ) -> Result<Value, Status> {
+        let (service, name) = method.split_once('/').unwrap();
+        let service = api.get_service_by_name(&format!("referrald.v1.{service}")).unwrap();
+        let rpc = service.methods().find(|rpc| rpc.name() == name).unwrap();
+        let message = DynamicMessage::deserialize(rpc.input(), request).unwrap().encode_to_vec();
+        let path = format!("/referrald.v1.{method}");
         let mut client = tonic::client::Grpc::new(self.channel.clone());
         client.ready().await.unwrap();
-        Ok(client.unary(self.request(message), path.parse().unwrap(), Verbatim).await?.into_inner())
+        let reply = client.unary(self.request(message), path.parse().unwrap(), Verbatim).await?;
+        Ok(serde_json::to_value(DynamicMessage::decode(rpc.output(), reply.into_inner()).unwrap())
+            .unwrap())
     }
 
     pub async fn is_serving(&self) -> bool {

@@ -23,7 +23,7 @@ pub struct Cluster {
 impl Cluster {
     /// `None` unless `TEST_POSTGRES_BIN` names the folder that holds `initdb`.
     pub async fn start() -> Option<Self> {
-        let programs = std::env::var_os("TEST_POSTGRES_BIN")?.into();
+        let programs = super::needed("TEST_POSTGRES_BIN")?.into();
         let folder = TempDir::new().unwrap();
         let port = std::net::TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port();
         let cluster = Self {

@@ -1,9 +1,15 @@
 //! A fresh database for each test.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    sync::Once,
+};
 
+use futures_util::future::OptionFuture;
 use sea_orm::{ConnectionTrait, DatabaseConnection, Statement};
 use tempfile::TempDir;
+
+use super::{needed, say_skipped};
 
 pub struct Database {
     pub url: String,
@@ -16,7 +22,15 @@ pub struct Database {
 impl Database {
     /// One of each kind. Each says what it is when its turn comes, for the output of a failure.
     pub async fn each() -> impl Iterator<Item = Self> {
-        let databases = [Some(Self::sqlite()), Self::postgres().await];
+        static SAY_ONCE: Once = Once::new();
+        let server = std::env::var("TEST_POSTGRES_URL").ok().filter(|url| !url.is_empty());
+        if server.is_none() {
+            let note =
+                "TEST_POSTGRES_URL is not set, so tests skip PostgreSQL and run on SQLite alone";
+            SAY_ONCE.call_once(|| say_skipped(note));
+        }
+        let postgres = OptionFuture::from(server.map(Self::schema_on)).await;
+        let databases = [Some(Self::sqlite()), postgres];
         databases.into_iter().flatten().inspect(|database| println!("on {}", database.url))
     }
 
@@ -91,7 +105,10 @@ impl Database {
     }
 
     pub async fn postgres() -> Option<Self> {
-        let server = std::env::var("TEST_POSTGRES_URL").ok().filter(|url| !url.is_empty())?;
+        Some(Self::schema_on(needed("TEST_POSTGRES_URL")?).await)
+    }
+
+    async fn schema_on(server: String) -> Self {
         let schema = format!("test_{}", uuid::Uuid::new_v4().simple());
         execute(&server, &format!("CREATE SCHEMA {schema}")).await;
         let mark = if server.contains('?') { '&' } else { '?' };
@@ -101,12 +118,12 @@ impl Database {
             "SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE application_name = '{schema}'; \
              DROP SCHEMA {schema} CASCADE"
         );
-        Some(Self { url, folder: TempDir::new().unwrap(), clean_up: Some((server, sql)) })
+        Self { url, folder: TempDir::new().unwrap(), clean_up: Some((server, sql)) }
     }
 
     /// To import from.
     pub async fn mysql() -> Option<Self> {
-        let server = std::env::var("TEST_MYSQL_URL").ok().filter(|url| !url.is_empty())?;
+        let server = needed("TEST_MYSQL_URL")?;
         let name = format!("test_{}", uuid::Uuid::new_v4().simple());
         execute(&server, &format!("CREATE DATABASE {name} CHARACTER SET utf8mb4")).await;
         let mut url = url::Url::parse(&server).unwrap();

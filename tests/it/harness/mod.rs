@@ -1,5 +1,6 @@
 //! What the tests stand on. Requests are written as the JSON that grpcurl takes.
 
+use std::io::Write;
 mod api;
 #[cfg(target_os = "linux")]
 mod cluster;
@@ -21,6 +22,22 @@ pub use referrald::{testing::Clock, v1::*};
 pub use serde_json::{Value, json};
 pub use shop::Shop;
 pub use tonic::Code;
+
+/// A variable that names a server for the tests. Without it, this says what is skipped.
+pub fn needed(variable: &str) -> Option<String> {
+    let value = std::env::var(variable).ok().filter(|value| !value.is_empty());
+    if value.is_none() {
+        let test = std::thread::current();
+        let name = test.name().unwrap_or_default();
+        say_skipped(&format!("{name}: skipped, since {variable} is not set"));
+    }
+    value
+}
+
+/// The test runner would hide what `eprintln!` prints in a test that passes.
+fn say_skipped(note: &str) {
+    std::io::stderr().write_all(format!("{note}\n").as_bytes()).unwrap();
+}
 
 pub fn usd(minor_units: i64) -> Value {
     json!({"minor_units": minor_units.to_string(), "unit": "USD"})

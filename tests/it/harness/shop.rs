@@ -3,6 +3,10 @@
 use std::{ops::Deref, sync::Arc};
 
 use referrald::{Config, Server, ServerBuilder, testing::with_clock};
+use tokio::{
+    io::{AsyncReadExt, AsyncWriteExt},
+    net::TcpStream,
+};
 
 use super::*;
 
@@ -75,6 +79,16 @@ impl Shop {
             config: config.into(),
             plugins: Arc::new(plugins),
         }
+    }
+
+    /// The value of a metric. The configuration must set `metrics.listen`.
+    pub async fn metric(&self, name: &str) -> f64 {
+        let mut stream = TcpStream::connect(self.server.metrics_address().unwrap()).await.unwrap();
+        stream.write_all(b"GET /metrics HTTP/1.0\r\n\r\n").await.unwrap();
+        let mut text = String::new();
+        stream.read_to_string(&mut text).await.unwrap();
+        let prefix = format!("referrald_{name} ");
+        text.lines().find_map(|line| line.strip_prefix(&prefix)).unwrap().parse().unwrap()
     }
 
     pub async fn restart(self) -> Self {

@@ -2,9 +2,15 @@
 
 use std::collections::HashMap;
 
-use referrald::v1::ReferralState::{self, Active, InReview, Rejected};
+use referrald::v1::{
+    AttributionOutcome,
+    ReferralState::{self, Active, InReview, Rejected},
+};
 
 pub const USERS: usize = 16;
+
+/// The error is the reason that the call must fail with.
+pub type Answer = Result<(), &'static str>;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Kind {
@@ -107,17 +113,21 @@ impl Books {
         (sum(false) - self.paid_out[user], sum(true))
     }
 
-    pub fn sign_up(&mut self, user: usize, referrer: usize) -> bool {
-        let is_circular = user == referrer
-            || self.upline(referrer).iter().any(|below| self.referrals[below].referrer == user);
-        if self.referrals.contains_key(&user) || is_circular || self.current().is_paused {
-            return false;
+    pub fn sign_up(&mut self, user: usize, referrer: usize) -> AttributionOutcome {
+        let is_above = |below: &usize| self.referrals[below].referrer == user;
+        match self.referrals.get(&user) {
+            Some(referral) if referral.referrer == referrer => return AttributionOutcome::Accepted,
+            Some(_) => return AttributionOutcome::AlreadyReferred,
+            None if user == referrer => return AttributionOutcome::SelfReferral,
+            None if self.upline(referrer).iter().any(is_above) => return AttributionOutcome::Cycle,
+            None if self.current().is_paused => return AttributionOutcome::ProgramPaused,
+            None => {}
         }
         let state = if self.current().reviews { InReview } else { Active };
         self.referrals
             .insert(user, Referral { referrer, state, revision: self.revisions.len() - 1 });
         self.apply(user, None, |rule| rule.kind == Kind::Welcome);
-        true
+        AttributionOutcome::Accepted
     }
 
     pub fn buy(&mut self, user: usize, amount: i64) {
@@ -125,29 +135,29 @@ impl Books {
         self.apply(user, Some(self.orders.len() - 1), |rule| rule.kind != Kind::Welcome);
     }
 
-    pub fn refund(&mut self, order: usize, amount: Option<i64>) -> bool {
-        let Some(order) =
-            self.orders.get_mut(order).filter(|order| amount.unwrap_or(0) <= order.left)
-        else {
-            return false;
-        };
+    pub fn refund(&mut self, order: usize, amount: Option<i64>) -> Answer {
+        let order = self.orders.get_mut(order).ok_or("NOT_FOUND")?;
+        if amount.unwrap_or(0) > order.left {
+            return Err("REFUND_TOO_LARGE");
+        }
         order.left -= amount.unwrap_or(order.left);
         self.revoke_lost_milestones();
-        true
+        Ok(())
     }
 
-    pub fn pay_out(&mut self, user: usize, amount: i64) -> bool {
-        let is_covered = amount <= self.funds(user).0;
-        self.paid_out[user] += if is_covered { amount } else { 0 };
-        is_covered
+    pub fn pay_out(&mut self, user: usize, amount: i64) -> Answer {
+        if amount > self.funds(user).0 {
+            return Err("INSUFFICIENT_BALANCE");
+        }
+        self.paid_out[user] += amount;
+        Ok(())
     }
 
-    pub fn review(&mut self, user: usize, state: ReferralState) -> bool {
-        let Some(was) = self.referrals.get(&user).map(|referral| referral.state) else {
-            return false;
-        };
-        if was == Rejected || was == state {
-            return was == state;
+    pub fn review(&mut self, user: usize, state: ReferralState) -> Answer {
+        match self.referrals.get(&user).ok_or("NOT_FOUND")?.state {
+            was if was == state => return Ok(()),
+            Rejected => return Err("WRONG_STATE"),
+            _ => {}
         }
         for index in (0..self.rewards.len()).filter(|_| state == Rejected) {
             let reward = &self.rewards[index];
@@ -160,7 +170,7 @@ impl Books {
         if self.counts(user) {
             self.apply(user, None, Rule::is_milestone);
         }
-        true
+        Ok(())
     }
 
     fn current(&self) -> &Terms {

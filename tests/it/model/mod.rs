@@ -65,7 +65,17 @@ enum Done {
     Payout(Value),
 }
 
-/// Makes one random call on the server and on the model, and compares whether it was taken.
+/// Returns whether both took the call. If not, they refused it for the same reason.
+#[track_caller]
+fn agree<T: std::fmt::Debug>(reply: Result<T, tonic::Status>, expected: books::Answer) -> bool {
+    match expected {
+        Ok(()) => drop(reply.unwrap()),
+        Err(reason) => assert_eq!(reply.refusal().1, reason),
+    }
+    expected.is_ok()
+}
+
+/// Makes one random call on the server and on the model, and compares their answers.
 async fn step(shop: &Shop, books: &mut Books, rng: &mut StdRng, id: &str, done: &mut Vec<Done>) {
     // Low numbers refer more, so that chains and milestones come about.
     let (user, referrer) = (rng.random_range(0..USERS), rng.random_range(0..5));
@@ -74,10 +84,7 @@ async fn step(shop: &Shop, books: &mut Books, rng: &mut StdRng, id: &str, done: 
         0..15 => {
             let code = shop.link(&referrer.to_string()).await.code;
             let attribution = shop.signup(json!({"user_id": name, "code": code})).await.remove(0);
-            assert_eq!(
-                attribution.outcome() == AttributionOutcome::Accepted && !attribution.replayed,
-                books.sign_up(user, referrer)
-            );
+            assert_eq!(attribution.outcome(), books.sign_up(user, referrer));
         }
         15..50 => {
             let amount = rng.random_range(0..1000);
@@ -95,22 +102,22 @@ async fn step(shop: &Shop, books: &mut Books, rng: &mut StdRng, id: &str, done: 
                 amount.map_or(json!({"all": true}), |amount| json!({"amount": usd(amount)}));
             (request["refund_id"], request["conversion_id"]) =
                 (id.into(), order.to_string().into());
-            let is_taken = shop.record_refund(request.clone()).await.is_ok();
-            assert_eq!(is_taken, books.refund(order, amount));
+            let is_taken =
+                agree(shop.record_refund(request.clone()).await, books.refund(order, amount));
             done.extend(is_taken.then_some(Done::Refund(request)));
         }
         72..80 => {
             let (user, amount) = (referrer, rng.random_range(1..200));
             let request =
                 json!({"payout_id": id, "user_id": user.to_string(), "amount": usd(amount)});
-            let is_taken = shop.record_payout(request.clone()).await.is_ok();
-            assert_eq!(is_taken, books.pay_out(user, amount));
+            let is_taken =
+                agree(shop.record_payout(request.clone()).await, books.pay_out(user, amount));
             done.extend(is_taken.then_some(Done::Payout(request)));
         }
         80..90 => {
             let state =
                 if rng.random_bool(0.75) { ReferralState::Active } else { ReferralState::Rejected };
-            assert_eq!(shop.review(&name, state).await.is_ok(), books.review(user, state));
+            agree(shop.review(&name, state).await, books.review(user, state));
         }
         90..95 => {
             let terms = random_terms(rng);

@@ -1,0 +1,127 @@
+//! No table is forgotten by erasure or by `verify`: each is covered, or exempt for a stated reason.
+
+use std::collections::BTreeSet;
+
+use Duty::*;
+
+use crate::harness::*;
+
+#[derive(Clone, Copy, PartialEq)]
+enum Duty {
+    Covered,
+    Exempt(&'static str),
+}
+
+const NOT_OF_USERS: Duty = Exempt("it holds nothing about a user");
+const NO_NAMES: Duty =
+    Exempt("it holds keys, amounts and ids that erasure keeps, and no free text");
+const NO_FIGURES: Duty = Exempt("it holds no running figure");
+
+/// Each table, with what erasure does about it and what `verify` does.
+const TABLES: &[(&str, Duty, Duty)] = &[
+    ("admissions", NO_NAMES, NO_FIGURES),
+    ("api_keys", NOT_OF_USERS, NO_FIGURES),
+    ("balances", NO_NAMES, Covered),
+    ("codes", Covered, NO_FIGURES),
+    ("conversions", Covered, Covered),
+    ("daily_stats", NO_NAMES, Covered),
+    ("deliveries", Covered, Covered),
+    ("erasures", Exempt("it holds the keyed hashes that an erasure leaves on purpose"), NO_FIGURES),
+    ("event_users", NO_NAMES, NO_FIGURES),
+    ("events", Covered, Covered),
+    ("head", NOT_OF_USERS, Covered),
+    ("jumps", NO_NAMES, NO_FIGURES),
+    ("ledger_entries", Covered, Covered),
+    ("links", Covered, Covered),
+    ("milestones", NO_NAMES, Covered),
+    ("opening_balances", NO_NAMES, NO_FIGURES),
+    ("passages", NO_NAMES, NO_FIGURES),
+    ("program_revisions", NOT_OF_USERS, Covered),
+    ("programs", NOT_OF_USERS, Exempt("it is what the owner chose")),
+    ("queue_nodes", Covered, Covered),
+    ("receipts", NO_NAMES, NO_FIGURES),
+    ("referee_signals", Covered, NO_FIGURES),
+    ("referrals", Covered, Covered),
+    ("refunds", NO_NAMES, Covered),
+    ("refusals", NO_NAMES, NO_FIGURES),
+    ("rewards", Covered, Covered),
+    ("seaql_migrations", NOT_OF_USERS, Exempt("opening the database checks it")),
+    ("secret", NOT_OF_USERS, Exempt("it is random, so nothing can be compared with it")),
+    ("signals", Covered, NO_FIGURES),
+    ("standings", NO_NAMES, NO_FIGURES),
+    ("tallies", NO_NAMES, Covered),
+    ("used_clicks", NOT_OF_USERS, NO_FIGURES),
+    ("users", Covered, NO_FIGURES),
+    ("waitlist_entries", Covered, Covered),
+    ("waitlists", NOT_OF_USERS, Covered),
+];
+
+#[tokio::test]
+async fn every_table_is_declared() {
+    let database = Database::sqlite();
+    database.migrate().await;
+    let declared = BTreeSet::from_iter(TABLES.iter().map(|(table, ..)| table.to_string()));
+    assert_eq!(
+        BTreeSet::from_iter(database.tables().await.into_keys()),
+        declared,
+        "teach erasure and `verify` about a new table, and then declare it here"
+    );
+}
+
+/// A shop with rows about "bob" in every table that erasure covers.
+async fn shop_with_history() -> Shop {
+    let rules = json!([
+        {"id": "share", "basis_points": 3000},
+        {"id": "held", "fixed": usd(5), "hold": "86400s"},
+        {"id": "first", "fixed": usd(7), "milestone": 1},
+        {"id": "coupon", "handler": "h", "recipient": 2},
+    ]);
+    let (handler, program) =
+        (Handler::default(), json!({"rules": rules, "auto_enroll": true, "waitlist": {}}));
+    let shop = handler.shop(Database::sqlite(), "dispatch.retry_schedule = []", program).await;
+    shop.signup(json!({"user_id": "bob", "signals": {"card": "1"}})).await;
+
+    shop.convert(
+        json!({"id": "order", "user_id": "bob", "amount": usd(1000), "payload": {"a": 1}}),
+    )
+    .await;
+    handler.grants.next().await.fail("down");
+    shop.delivery_in(DeliveryState::Failed).await;
+    shop.refund("refund", "order", 100).await;
+    shop.refer("bob", "cy").await;
+    shop.review_referral(json!({"program_id": "p", "referee_id": "cy", "state": 3, "note": "n"}))
+        .await
+        .unwrap();
+    shop.adjust_balance(
+        json!({"adjustment_id": "a", "user_id": "bob", "amount": usd(1), "note": "n"}),
+    )
+    .await
+    .unwrap();
+    shop
+}
+
+#[tokio::test]
+async fn erasure_changes_each_table_that_it_is_said_to_cover() {
+    let shop = shop_with_history().await;
+    let before = shop.database.dump().await;
+    shop.erase_user(json!({"user_id": "bob", "force": true})).await.unwrap();
+    let after = shop.database.dump().await;
+    let changed = Vec::from_iter(before.lines().filter(|row| !after.contains(row)));
+    for (table, ..) in TABLES.iter().filter(|(_, erasure, _)| *erasure == Covered) {
+        assert!(changed.iter().any(|row| row.starts_with(&format!("{table}: "))), "{table}");
+    }
+}
+
+#[tokio::test]
+async fn verify_misses_the_rows_of_each_table_that_it_is_said_to_cover() {
+    let database = shop_with_history().await.close().await;
+    database.verify().await;
+    for (table, ..) in TABLES.iter().filter(|(.., verify)| *verify == Covered) {
+        database
+            .execute(&format!("CREATE TABLE kept AS SELECT * FROM {table}; DELETE FROM {table}"))
+            .await;
+        assert!(!database.run(&["verify"]).await.0, "{table}");
+        database.execute(&format!("INSERT INTO {table} SELECT * FROM kept; DROP TABLE kept")).await;
+    }
+    database.verify().await;
+}
