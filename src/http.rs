@@ -37,7 +37,7 @@ pub async fn serve<F>(
         tokio::select! {
             () = stopping.cancelled() => {}
             Some(()) = open.next() => {}
-            stream = accept(&listener), if open.len() < MAX_CONNECTIONS => open.push(converse(stream, &answer)),
+            stream = accept(&listener), if open.len() < MAX_CONNECTIONS => open.push(serve_connection(stream, &answer)),
         }
     }
     drop(listener);
@@ -54,7 +54,7 @@ pub async fn accept(listener: &TcpListener) -> TcpStream {
     }
 }
 
-async fn converse<F: Future<Output = Response<String>>>(
+async fn serve_connection<F: Future<Output = Response<String>>>(
     stream: TcpStream,
     answer: &impl Fn(Request<Incoming>) -> F,
 ) {

@@ -208,7 +208,7 @@ impl Parts {
                 }))),
                 dispatcher.run(store.clone(), stopping.clone()),
                 stopping.run_until_cancelled(async {
-                    tokio::join!(store.poll_feed(), store.keep_log_short(), keyring.follow())
+                    tokio::join!(store.poll_feed(), store.run_checkpoints(), keyring.follow())
                 }),
             )
         };

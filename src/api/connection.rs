@@ -60,7 +60,7 @@ impl Connections {
                 () = closing.cancelled() => {}
                 Some(_) = open.join_next() => {}
                 stream = accept(&listener), if open.len() < MAX_CONNECTIONS => {
-                    open.spawn(self.clone().greet(stream, closing.clone()));
+                    open.spawn(self.clone().handshake(stream, closing.clone()));
                 }
             }
         }
@@ -68,17 +68,17 @@ impl Connections {
         while open.join_next().await.is_some() {}
     }
 
-    async fn greet(self: Arc<Self>, stream: TcpStream, closing: CancellationToken) {
+    async fn handshake(self: Arc<Self>, stream: TcpStream, closing: CancellationToken) {
         stream.set_nodelay(true).ok();
-        let Some(tls) = &self.tls else { return self.converse(stream, closing).await };
+        let Some(tls) = &self.tls else { return self.serve_connection(stream, closing).await };
         match closing.run_until_cancelled(timeout(HANDSHAKE_TIMEOUT, tls.accept(stream))).await {
-            Some(Ok(Ok(stream))) => self.converse(stream, closing).await,
+            Some(Ok(Ok(stream))) => self.serve_connection(stream, closing).await,
             Some(Ok(Err(error))) => tracing::debug!(%error, "a TLS handshake failed"),
             Some(Err(_)) | None => {}
         }
     }
 
-    async fn converse(
+    async fn serve_connection(
         self: Arc<Self>,
         stream: impl AsyncRead + AsyncWrite + Unpin + Send + 'static,
         closing: CancellationToken,

@@ -18,7 +18,7 @@ use crate::{
     store::Store,
 };
 
-/// The most places that visitors take in the store's queues, and so in any batch.
+/// How many visits may wait for the store at once, so that they cannot crowd out the API's calls.
 const MAX_VISITS: usize = 32;
 const VISIT_TIMEOUT: Duration = Duration::from_secs(5);
 
@@ -75,7 +75,8 @@ impl ShortLinks {
         let in_turn = async {
             let (turn, store) =
                 (self.turns.clone().acquire_owned().await.ok()?, self.store.clone());
-            // The turn must last as long as the place in the queue, even if the visitor is gone.
+            // The click stays queued if the visitor hangs up, so a task keeps the permit until it
+            // is done.
             tokio::spawn(async move { (store.record_click(visit).await, turn).0 }).await.ok()?.ok()
         };
         Some(timeout(VISIT_TIMEOUT, in_turn).await.ok()??.value)

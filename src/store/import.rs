@@ -133,7 +133,7 @@ impl Importer<'_> {
         match item {
             Item::Link(old) => {
                 self.books.prefetch_newcomer(&old.user_id);
-                old.shared_as().for_each(|code| drop(self.books.is_free(&code, &[])));
+                old.shared_as().for_each(|code| drop(self.books.is_unused(&code, &[])));
             }
             Item::Referral(old) if self.run == Run::Real => {
                 self.books.prefetch(UserBy::Id(old.referrer_id.clone()))
@@ -149,7 +149,7 @@ impl Importer<'_> {
             if stored.as_ref().map_or(Ok(false), |link| self.books.has_code(link, &code))? {
                 continue;
             }
-            if !self.books.is_free(&code, self.codes.twins(&code))? {
+            if !self.books.is_unused(&code, self.codes.twins(&code))? {
                 let code = quoted(code.as_str());
                 return Ok(Finding::Conflict(format!("the code {code} belongs to another link")));
             }
@@ -172,7 +172,7 @@ impl Importer<'_> {
     fn new_link(&mut self, user: &User, old: &OldLink, proposals: &mut Proposals) -> Step<Link> {
         let code = match old.valid_code() {
             Some(code) => code.clone(),
-            None => self.books.free_code(self.program_id, &user.id, proposals)?,
+            None => self.books.unused_code(self.program_id, &user.id, proposals)?,
         };
         let link = Link::new(
             self.books.next_key(),
@@ -191,10 +191,15 @@ impl Importer<'_> {
         for code in codes.iter().filter(|code| code.folded().as_link_id() != Some(link.id)) {
             self.books.add_code(link.key, code, !self.codes.twins(code).is_empty())?;
         }
-        // The source does not say when they came, so they count on the link's first day.
+        // The source has no dates for clicks, so they count on the link's first day.
         if old.clicks > link.click_count {
             let clicks = [Activity::Clicks(old.clicks - link.click_count)];
-            self.books.count(self.program_id, Some(link.user_key), old.created_at, &clicks)?;
+            self.books.add_to_stats(
+                self.program_id,
+                Some(link.user_key),
+                old.created_at,
+                &clicks,
+            )?;
         }
         self.books.put(Link { click_count: link.click_count.max(old.clicks), ..link });
         Ok(())
@@ -241,10 +246,10 @@ impl Importer<'_> {
             is_prepaid: old.is_prepaid,
             ..Referral::new(books.next_key(), referee.key, link, revision, Source::Import, at)
         };
-        // It is not screened, but later sign-ups are compared with it.
+        // An imported referral never goes to review, but its signals are filed for later sign-ups.
         books.compare_signals(&referral)?;
         books.recount_link(&referral, None)?;
-        books.count_for(&referral, at, &[Activity::Referrals(1)])?;
+        books.add_to_referrers_stats(&referral, at, &[Activity::Referrals(1)])?;
         books.put(referral);
         Ok(())
     }

@@ -26,14 +26,14 @@ pub fn settle(
             // A date that begins with a four-digit year is the same in every order, so it is
             // skipped.
             if !text.bytes().take(4).all(|byte| byte.is_ascii_digit()) {
-                dates.hear(row.origin, text, |order| {
+                dates.consider(row.origin, text, |order| {
                     zone.read(text, order).filter(|_| is_in_use(text, order))
                 })?;
             }
         }
         let (position, balance) = (row.get(Field::Position), row.get(Field::Balance));
-        numbers.hear(row.origin, position, |mark| number::position(position, mark).ok())?;
-        numbers.hear(row.origin, balance, |mark| number::read(balance, mark))?;
+        numbers.consider(row.origin, position, |mark| number::position(position, mark).ok())?;
+        numbers.consider(row.origin, balance, |mark| number::read(balance, mark))?;
     }
     Ok((dates.result()?, numbers.result()?))
 }
@@ -49,10 +49,10 @@ fn is_in_use(date: &str, order: DateOrder) -> bool {
 }
 
 /// Narrows down a file's convention, a date order or a decimal mark, one value at a time.
-/// `standing` holds the conventions that no value has ruled out.
+/// `remaining` holds the conventions that no value has ruled out.
 struct Poll<C> {
     flag: &'static str,
-    standing: Vec<C>,
+    remaining: Vec<C>,
     is_given: bool,
     /// The last value that ruled a convention out, for the error message.
     witness: String,
@@ -62,10 +62,10 @@ struct Poll<C> {
 
 impl<C: ValueEnum + Copy + PartialEq> Poll<C> {
     fn new(flag: &'static str, given: Option<C>) -> Self {
-        let standing = given.map_or(C::value_variants().to_vec(), |given| vec![given]);
+        let remaining = given.map_or(C::value_variants().to_vec(), |given| vec![given]);
         Self {
             flag,
-            standing,
+            remaining,
             is_given: given.is_some(),
             witness: String::new(),
             doubts: Vec::new(),
@@ -74,7 +74,7 @@ impl<C: ValueEnum + Copy + PartialEq> Poll<C> {
 
     /// Rules out the conventions that cannot read `text`. If none can, none is ruled out, and the
     /// value is reported later as a problem with its row.
-    fn hear<T: PartialEq>(
+    fn consider<T: PartialEq>(
         &mut self,
         origin: Origin,
         text: &str,
@@ -93,31 +93,31 @@ impl<C: ValueEnum + Copy + PartialEq> Poll<C> {
                 }
             }
         }
-        let before = self.standing.len();
-        self.standing.retain(|standing| {
-            readings.is_empty() || readings.iter().any(|(by, _)| by == standing)
+        let before = self.remaining.len();
+        self.remaining.retain(|remaining| {
+            readings.is_empty() || readings.iter().any(|(by, _)| by == remaining)
         });
-        if self.standing.is_empty() {
+        if self.remaining.is_empty() {
             let choices = self.choices(C::value_variants());
             return Err(format!(
                 "{} is written in another way than {}; fix one, or pass {choices}",
                 value(),
                 self.witness
             ));
-        } else if self.standing.len() < before {
+        } else if self.remaining.len() < before {
             self.witness = value();
         }
         Ok(())
     }
 
     fn result(self) -> Parsed<C> {
-        match self.doubts.iter().find(|(pair, _)| pair.iter().all(|by| self.standing.contains(by)))
+        match self.doubts.iter().find(|(pair, _)| pair.iter().all(|by| self.remaining.contains(by)))
         {
             Some((_, value)) => Err(format!(
                 "{value} can be read in more than one way; pass {}",
-                self.choices(&self.standing)
+                self.choices(&self.remaining)
             )),
-            None => Ok(self.standing[0]),
+            None => Ok(self.remaining[0]),
         }
     }
 

@@ -19,7 +19,7 @@ const FIRST_SAFE_VERSION: [u32; 3] = [3, 51, 3];
 impl Store {
     /// Runs for as long as it is of use. It is only for speed: each commit is durable without it,
     /// and SQLite makes checkpoints itself once the log is long.
-    pub async fn keep_log_short(&self) {
+    pub async fn run_checkpoints(&self) {
         let database = &self.shared.database;
         if !sqlite_version(database).await.is_some_and(|version| is_safe(&version)) {
             return;
@@ -34,8 +34,8 @@ impl Store {
     }
 }
 
-/// The log starts over only if all of it was copied. So each pass takes what came during the one
-/// before, and only the last and shortest holds up the writer.
+/// SQLite reuses its write-ahead log only once all of it was copied. Two passes copy most of it
+/// while the writer goes on. The third, which is short, blocks the writer and copies the rest.
 async fn checkpoint(database: &Database) -> Result<(), DbErr> {
     for pool in [&database.readers, &database.readers, &database.writer] {
         pool.execute_unprepared("PRAGMA wal_checkpoint(PASSIVE)").await?;

@@ -19,8 +19,8 @@ pub trait QueuedCall<S>: Send {
     /// Runs the call and keeps its value. The last run is the one that counts.
     fn decide(&mut self, books: &mut Books<S>) -> Step<()>;
 
-    /// Hands the caller that value, or `verdict`'s error.
-    fn reply(self: Box<Self>, verdict: Result<()>);
+    /// Hands the caller that value, or `result`'s error.
+    fn reply(self: Box<Self>, result: Result<()>);
 }
 
 /// The calls that a round has not reached by then are left for the next transaction, so that costly
@@ -62,9 +62,9 @@ async fn run_some<S>(
         (engine.after_write)(&engine.shared, &written);
     }
     match outcome {
-        Ok((verdicts, _)) => {
-            let left = calls.split_off(verdicts.len());
-            calls.into_iter().zip(verdicts).for_each(|(call, verdict)| call.reply(verdict));
+        Ok((results, _)) => {
+            let left = calls.split_off(results.len());
+            calls.into_iter().zip(results).for_each(|(call, result)| call.reply(result));
             return left;
         }
         // One call has met a bad row. Running each call alone makes only that one fail.
@@ -78,7 +78,7 @@ async fn run_some<S>(
     Vec::new()
 }
 
-/// Returns a verdict for each call that it reached, and the head if it committed.
+/// Returns a result for each call that it reached, and the head if it committed.
 async fn transact<S>(
     engine: &Engine<S>,
     access: Access,
@@ -91,13 +91,13 @@ async fn transact<S>(
         Access::Read => Head::DRY,
     };
     let mut books = Books::new(engine, head);
-    let (mut verdicts, mut has_changes) = (Vec::with_capacity(calls.len()), false);
+    let (mut results, mut has_changes) = (Vec::with_capacity(calls.len()), false);
     let started = Instant::now();
     for part in calls.chunks_mut(at_once) {
         let decided = decide_all(&mut books, &transaction, access, part).await?;
         has_changes |= books.save(&transaction).await?;
         let is_cut_short = decided.len() < part.len();
-        verdicts.extend(decided);
+        results.extend(decided);
         if is_cut_short || started.elapsed() > MAX_PARTS_TIME {
             break;
         }
@@ -111,24 +111,24 @@ async fn transact<S>(
     } else {
         transaction.rollback().await?;
     }
-    Ok((verdicts, has_changes.then_some(books.head)))
+    Ok((results, has_changes.then_some(books.head)))
 }
 
 /// Decides the calls, or the first of them, in rounds with a load between each two.
 ///
 /// Once a write lacks rows, the writes after it are only rehearsed, to learn which rows they will
-/// ask for. So each verdict that counts was reached after all the earlier ones.
+/// ask for. So each result that counts was reached after all the earlier ones.
 async fn decide_all<S>(
     books: &mut Books<S>,
     transaction: &DatabaseTransaction,
     access: Access,
     calls: &mut [Box<dyn QueuedCall<S>>],
 ) -> Result<Vec<Result<()>>, DbErr> {
-    let mut verdicts: Vec<Option<Result<()>>> = vec![None; calls.len()];
-    while verdicts.contains(&None) {
+    let mut results: Vec<Option<Result<()>>> = vec![None; calls.len()];
+    while results.contains(&None) {
         let (started, mut rehearsing_from) = (Instant::now(), None);
-        for (index, call) in calls.iter_mut().enumerate().take(verdicts.len()) {
-            if verdicts[index].is_some() {
+        for (index, call) in calls.iter_mut().enumerate().take(results.len()) {
+            if results[index].is_some() {
                 continue;
             }
             let before = books.mark();
@@ -141,20 +141,20 @@ async fn decide_all<S>(
                 }
                 Access::Write => {}
             }
-            verdicts[index] = outcome.filter(|_| rehearsing_from.is_none());
+            results[index] = outcome.filter(|_| rehearsing_from.is_none());
             if started.elapsed() > MAX_ROUND_TIME {
-                verdicts.truncate(index + 1);
+                results.truncate(index + 1);
                 break;
             }
         }
         if let Some(mark) = rehearsing_from {
             books.roll_back(mark);
         }
-        if verdicts.contains(&None) {
+        if results.contains(&None) {
             books.load_wanted(transaction).await?;
         }
     }
-    Ok(verdicts.into_iter().flatten().collect())
+    Ok(results.into_iter().flatten().collect())
 }
 
 /// `None` where the call lacks rows.

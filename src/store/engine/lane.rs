@@ -154,10 +154,10 @@ impl<S, T: Send, F: FnMut(&mut Books<S>) -> Step<T> + Send> QueuedCall<S> for Ca
         Ok(())
     }
 
-    fn reply(self: Box<Self>, verdict: Result<()>) {
+    fn reply(self: Box<Self>, outcome: Result<()>) {
         let Self { value, caller, .. } = *self;
         let result =
-            verdict.and_then(|()| value.ok_or_else(|| bug("a call succeeded without a value")));
+            outcome.and_then(|()| value.ok_or_else(|| bug("a call succeeded without a value")));
         // A caller who hung up learns the result by repeating the call.
         caller.send(result).ok();
     }

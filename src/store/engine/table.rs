@@ -23,7 +23,7 @@ pub struct Table<R: Row> {
 struct Group {
     /// The slots that the lookup has ever matched. The rows in them may have changed since.
     slots: SmallVec<[usize; 2]>,
-    /// The database has no row for it that is missing here.
+    /// Whether all the stored rows that match the lookup are in memory.
     is_loaded: bool,
 }
 
@@ -121,7 +121,7 @@ impl<R: Row> AnyTable for Table<R> {
         let Self { mut slots, journal, .. } = mem::take(self);
         let (mut new, mut changed, mut removed) = (Vec::new(), Vec::new(), Vec::new());
         let (mut is_seen, mut sent) = (vec![false; slots.len()], (1 << R::LAYOUT.primary) - 1);
-        // The first change to each row remembers it as stored.
+        // A row's first entry in the journal holds the row as the database has it.
         for (slot, stored) in
             journal.into_iter().filter(|(slot, _)| !mem::replace(&mut is_seen[*slot], true))
         {

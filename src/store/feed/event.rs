@@ -52,8 +52,8 @@ table! {
     enum EmittedRefusalBy {}
 }
 
-/// A number in the feed. A cause takes one first, so that it comes before its effects even though
-/// its subject includes them.
+/// A reserved position in the feed. A conversion reserves one before it is decided, so that its event
+/// comes before those of its rewards, although it lists them.
 #[must_use = "a number that stays unused is a gap in the feed"]
 pub struct EventNumber(i64);
 

@@ -13,7 +13,8 @@ use crate::{
 };
 
 impl Store {
-    /// The entries of the program's rewards. The others are `None`.
+    /// A page of the whole ledger, with `None` for each entry that is not for a reward of the
+    /// program.
     pub async fn entries_in(
         &self,
         program_id: Option<ProgramId>,
@@ -33,7 +34,8 @@ impl Store {
         .await
     }
 
-    /// The whole balances of the program's members and referees. The others are `None`.
+    /// A page of all balances, with `None` for each whose user is no member or referee of the
+    /// program.
     pub async fn balances_in(
         &self,
         program_id: Option<ProgramId>,

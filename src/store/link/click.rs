@@ -70,7 +70,7 @@ impl Books {
                     &program,
                     self.now,
                 );
-                self.count(
+                self.add_to_stats(
                     &link.program_id,
                     Some(link.user_key),
                     self.now,

@@ -89,7 +89,7 @@ impl Books {
 
     /// Whether no link has or had a code that folds like this one. The codes in `twins`, each with
     /// its owner, do not count: an import brings them in beside this one.
-    pub fn is_free(&mut self, code: &Code, twins: &[(Code, UserId)]) -> Step<bool> {
+    pub fn is_unused(&mut self, code: &Code, twins: &[(Code, UserId)]) -> Step<bool> {
         let folded = code.folded();
         let is_twin = |books: &mut Self, issued: IssuedCode| {
             let twin = twins.iter().find(|(twin, _)| twin != code && *twin == issued.code);
@@ -103,13 +103,13 @@ impl Books {
             self.find_all(IssuedCodeBy::Folded(folded))
                 .and_then(|all_issued| Ok(!self.each(all_issued, is_twin)?.contains(&false))),
         ];
-        checks.into_iter().try_fold(true, |is_free, check| Ok(check? && is_free))
+        checks.into_iter().try_fold(true, |is_unused, check| Ok(check? && is_unused))
     }
 
     /// Gives the link its current code for good. It may have had that code before.
     pub fn issue_code(&mut self, link: &Link) -> Step<()> {
-        let is_free = self.is_free(&link.code, &[])?;
-        if !is_free && !self.has_code(link, &link.code)? {
+        let is_unused = self.is_unused(&link.code, &[])?;
+        if !is_unused && !self.has_code(link, &link.code)? {
             return Err(Error::CodeTaken(link.code.to_string()).into());
         }
         match self.find(IssuedCodeBy::Folded(link.code.folded()))? {
@@ -122,7 +122,7 @@ impl Books {
         }
     }
 
-    /// Gives the link a code that `is_free`.
+    /// Gives the link a code that `is_unused`.
     pub fn add_code(&mut self, link_key: LinkKey, code: &Code, is_twin: bool) -> Step<()> {
         let (folded, mut twin) = (code.folded(), 0);
         if is_twin {
@@ -155,7 +155,7 @@ impl Books {
         Ok(all_issued.into_iter().map(|issued| issued.folded).collect())
     }
 
-    pub fn free_code(
+    pub fn unused_code(
         &mut self,
         program_id: &ProgramId,
         user_id: &UserId,
@@ -178,7 +178,7 @@ impl Books {
             }
             if let Some(code) = &proposals[attempt - 1]
                 && !reserved.as_ref().is_some_and(|reserved| reserved.may_hold(code))
-                && self.is_free(code, &[])?
+                && self.is_unused(code, &[])?
             {
                 return Ok(code.clone());
             }

@@ -111,7 +111,7 @@ impl Books {
 
         let code = match &new.code {
             Some(code) => code.clone(),
-            None => self.free_code(&new.program_id, &new.user_id, proposals)?,
+            None => self.unused_code(&new.program_id, &new.user_id, proposals)?,
         };
         let link = Link {
             expires_at: new.expires_at,

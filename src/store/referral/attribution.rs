@@ -169,8 +169,8 @@ impl Books {
         }
     }
 
-    /// Only a user who has referred someone can stand above the owner, so for most sign-ups the
-    /// chain need not be read.
+    /// The referrals above the link's owner, to find a cycle. A user who has referred nobody cannot
+    /// be among them, so most sign-ups skip the lookup.
     fn upline_of_owner(&mut self, link: &Link, user: &User) -> Step<Vec<Referral>> {
         match self.find(LinkBy::Member(user.key, link.program_id.clone()))? {
             Some(own) if own.referral_count > 0 => {
@@ -186,7 +186,7 @@ impl Books {
             Referral::new(key, claim.user.key, claim.link, revision, source, claim.at);
         self.screen(&mut referral, &claim.program.terms.review)?;
         self.recount_link(&referral, None)?;
-        self.count_for(&referral, claim.at, &[Activity::Referrals(1)])?;
+        self.add_to_referrers_stats(&referral, claim.at, &[Activity::Referrals(1)])?;
         self.put(referral.clone());
 
         let number = self.reserve_event();

@@ -59,11 +59,11 @@ impl Books {
 
     /// Takes the referral and its conversions out of the stats.
     fn uncount(&mut self, referral: &Referral) -> Step<()> {
-        self.count_for(referral, referral.signed_up_at, &[Activity::Referrals(-1)])?;
+        self.add_to_referrers_stats(referral, referral.signed_up_at, &[Activity::Referrals(-1)])?;
         let mut conversions = self.find_all(ConversionBy::User(referral.referee_key))?;
         conversions.retain(|conversion| conversion.programs().contains(&referral.program_id));
         self.each(conversions, |books, conversion| {
-            books.count_for(referral, conversion.occurred_at, &conversion.activity(-1))
+            books.add_to_referrers_stats(referral, conversion.occurred_at, &conversion.activity(-1))
         })
         .map(drop)
     }

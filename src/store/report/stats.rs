@@ -70,7 +70,7 @@ impl Books {
     }
 
     /// Counts activity on the day of `at`, for the program and for the referrer if there is one.
-    pub fn count(
+    pub fn add_to_stats(
         &mut self,
         program_id: &ProgramId,
         referrer: Option<UserKey>,
@@ -90,14 +90,16 @@ impl Books {
     }
 
     /// Counts what a referee did, unless the referral is rejected.
-    pub fn count_for(
+    pub fn add_to_referrers_stats(
         &mut self,
         referral: &Referral,
         at: Timestamp,
         activity: &[Activity],
     ) -> Step<()> {
         match referral.ensure_not_rejected() {
-            Ok(()) => self.count(&referral.program_id, Some(referral.referrer_key), at, activity),
+            Ok(()) => {
+                self.add_to_stats(&referral.program_id, Some(referral.referrer_key), at, activity)
+            }
             Err(_) => Ok(()),
         }
     }

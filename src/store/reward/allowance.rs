@@ -76,7 +76,7 @@ impl Books {
         self.each(tallies(reward, &rule), |books, id| books.add_to(&id, minor))?;
         let Some(unit) = reward.unit.clone() else { return Ok(()) };
         let referrer = (rule.recipient == Recipient::Referrer).then_some(reward.recipient_key);
-        self.count(
+        self.add_to_stats(
             &reward.program_id,
             referrer,
             reward.occurred_at,

@@ -199,7 +199,11 @@ impl Books {
             else {
                 return Ok(vec![not_referred(Some(program_id))]);
             };
-            books.count_for(referral, conversion.occurred_at, &conversion.activity(1))?;
+            books.add_to_referrers_stats(
+                referral,
+                conversion.occurred_at,
+                &conversion.activity(1),
+            )?;
             let mut referral = Referral::clone(referral);
             let decisions = books.apply_rules(&mut referral, &occasion)?;
             books.put(referral);

@@ -30,7 +30,7 @@ table! {
 
 impl Books {
     /// Counts one of the referee's events in, with 1, or out, with -1. The caller puts `referral`.
-    pub fn count_event(
+    pub fn count_milestone_event(
         &mut self,
         referral: &mut Referral,
         rule_id: &RuleId,
@@ -38,12 +38,12 @@ impl Books {
     ) -> Step<()> {
         match referral.count_qualifying(rule_id, change) {
             0 => Ok(()),
-            change => self.count_referral(referral, rule_id, change),
+            change => self.move_milestone(referral, rule_id, change),
         }
     }
 
     /// Moves the milestone's count, and reverses its reward if the count falls short.
-    pub fn count_referral(
+    pub fn move_milestone(
         &mut self,
         referral: &Referral,
         rule_id: &RuleId,
@@ -100,7 +100,7 @@ impl Books {
         } else {
             (referral.milestone_rules(), -1)
         };
-        self.each(rules, |books, rule_id| books.count_referral(referral, &rule_id, change))
+        self.each(rules, |books, rule_id| books.move_milestone(referral, &rule_id, change))
             .map(drop)
     }
 
@@ -108,7 +108,7 @@ impl Books {
     pub fn count_approval(&mut self, referral: &mut Referral) -> Step<()> {
         let terms = self.in_force(referral)?;
         let counted = referral.milestone_rules();
-        self.each(&counted, |books, rule_id| books.count_referral(referral, rule_id, 1))?;
+        self.each(&counted, |books, rule_id| books.move_milestone(referral, rule_id, 1))?;
         let rules = terms
             .rules
             .terms

@@ -81,7 +81,7 @@ impl Books {
         self.each(&after.decisions, |books, decision| books.revise(decision, &before, &after))?;
         let mut concerned = self.each(after.programs(), |books, program_id| {
             let referral = books.get(ReferralBy::Membership(after.user_key, program_id.clone()))?;
-            books.count_for(
+            books.add_to_referrers_stats(
                 &referral,
                 after.occurred_at,
                 &[before.activity(-1), after.activity(1)].concat(),
@@ -94,14 +94,15 @@ impl Books {
         Ok(())
     }
 
-    /// Brings what one rule did into line with what is left, under the terms of that time.
+    /// Applies a refund to one decision: to its milestone's count and to its reward. The rule is
+    /// taken as it was when it decided.
     fn revise(&mut self, decision: &Decision, before: &Conversion, after: &Conversion) -> Step<()> {
         if let Some((program_id, revision, rule_id)) = decision.counted() {
             let rule = self.rule(program_id, revision, rule_id)?;
             if still_qualifies(before, &rule) && !still_qualifies(after, &rule) {
                 let mut referral =
                     self.get(ReferralBy::Membership(after.user_key, program_id.clone()))?;
-                self.count_event(&mut referral, rule_id, -1)?;
+                self.count_milestone_event(&mut referral, rule_id, -1)?;
                 self.put(referral);
             }
         }

@@ -66,7 +66,7 @@ impl Books {
         let current = self.program(&referral.program_id)?;
         if current.terms.keep_signup_terms {
             let rules = self.revision(&current.id, referral.program_revision)?;
-            // Rules are often added after an import.
+            // A referral that was imported before the program had rules follows the current ones.
             if referral.source != Source::Import || !rules.terms.rules.is_empty() {
                 return Ok(InForce { rules, current });
             }
@@ -144,7 +144,7 @@ impl Books {
             return self.pay(&Case { terms, rule, occasion, recipient, path: &path }, referral);
         }
         decision.counted_under = Some(terms.rules.revision);
-        self.count_event(referral, &rule.id, 1)?;
+        self.count_milestone_event(referral, &rule.id, 1)?;
         self.pay_milestone(terms, rule, occasion, referral)
     }
 

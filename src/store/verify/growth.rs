@@ -94,7 +94,8 @@ impl Audit<'_> {
         Ok(())
     }
 
-    /// Each node's parent says of it what it holds, so positions run from 1 without gaps or ties.
+    /// Checks that each node's slot in its parent has the node's true counts, so that positions run
+    /// from 1 without gaps or ties.
     pub async fn queues(&mut self) -> Result<(), DbErr> {
         let lists: Vec<_> = waitlists::Entity::find()
             .all(self.db)

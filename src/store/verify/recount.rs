@@ -1,4 +1,5 @@
-//! What each table stores, and what each says that the others should.
+//! Reads the stored totals, and recomputes them from ledger entries, rewards, referrals and
+//! conversions.
 
 use std::collections::HashMap;
 

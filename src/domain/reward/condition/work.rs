@@ -70,7 +70,8 @@ impl Size {
             .fold(Self::text(0), |list, item| list.merged(&item, u64::saturating_add))
     }
 
-    /// With `max` a bound on either value, and with a sum a bound on both joined.
+    /// Pass `max` to bound a value that is one of the two, and a sum to bound the two joined
+    /// together.
     fn merged(&self, other: &Self, combine: fn(u64, u64) -> u64) -> Self {
         let part = match (&self.part, &other.part) {
             (Some(one), Some(other)) => Some(Rc::new(one.merged(other, u64::max))),
