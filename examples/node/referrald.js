@@ -25,7 +25,11 @@ const retryPolicy = {
   backoffMultiplier: 3,
   retryableStatusCodes: ["UNAVAILABLE"],
 };
-const options = { "grpc.service_config": JSON.stringify({ methodConfig: [{ name: [{}], retryPolicy }] }) };
+const options = {
+  "grpc.service_config": JSON.stringify({ methodConfig: [{ name: [{}], retryPolicy }] }),
+  // By default, the pause between attempts to connect grows to two minutes.
+  "grpc.max_reconnect_backoff_ms": 1000,
+};
 
 /** Returns every RPC as an async function, such as `recordSignup(request)`. */
 export function connect(address) {
@@ -34,7 +38,10 @@ export function connect(address) {
     const client = new Service(address, grpc.credentials.createInsecure(), options);
     for (const { originalName } of Object.values(Service.service)) {
       const call = promisify(client[originalName]).bind(client);
-      rpcs[originalName] = (request) => call(request, { deadline: Date.now() + 10_000 });
+      // grpc-js ignores waitForReady in a service config, so it goes in the metadata.
+      // With it, a call waits for a server that is down, and only the deadline ends the wait.
+      rpcs[originalName] = (request) =>
+        call(request, new grpc.Metadata({ waitForReady: true }), { deadline: Date.now() + 20_000 });
     }
   }
   return rpcs;

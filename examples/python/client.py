@@ -20,7 +20,13 @@ RETRY_POLICY = {
     "backoffMultiplier": 3,
     "retryableStatusCodes": ["UNAVAILABLE"],
 }
-SERVICE_CONFIG = {"methodConfig": [{"name": [{}], "retryPolicy": RETRY_POLICY}]}
+# With waitForReady, a call waits for a server that is down. So each needs a timeout.
+METHOD_CONFIG = {"name": [{}], "waitForReady": True, "retryPolicy": RETRY_POLICY}
+OPTIONS = [
+    ("grpc.service_config", json.dumps({"methodConfig": [METHOD_CONFIG]})),
+    # By default, the pause between attempts to connect grows to two minutes.
+    ("grpc.max_reconnect_backoff_ms", 1000),
+]
 
 
 def reason(error: grpc.RpcError) -> str:
@@ -34,11 +40,10 @@ def reason(error: grpc.RpcError) -> str:
 
 
 def main(address: str, program_id: str, user_id: str) -> None:
-    options = [("grpc.service_config", json.dumps(SERVICE_CONFIG))]
     key = os.environ.get("API_KEY")
     metadata = [("authorization", f"Bearer {key}")] if key else []
     # For TLS, use grpc.secure_channel with grpc.ssl_channel_credentials().
-    with grpc.insecure_channel(address, options) as channel:
+    with grpc.insecure_channel(address, OPTIONS) as channel:
         links = link_pb2_grpc.LinkServiceStub(channel)
         request = link_pb2.CreateLinkRequest(program_id=program_id, user_id=user_id)
         try:
