@@ -95,5 +95,5 @@ def column_lines(binary: Binary) -> Iterator[str]:
 if __name__ == "__main__":
     try:
         print(surface(Path(sys.argv[1]).resolve()), end="")
-    except Failure as failure:
+    except (Failure, OSError) as failure:
         sys.exit(f"error: {failure}")
