@@ -6,6 +6,7 @@ use prost::Message;
 
 fn main() -> Result<(), Box<dyn Error>> {
     println!("cargo::rerun-if-changed=proto");
+    println!("cargo::rerun-if-changed=src/api/health.proto");
 
     let mut files = fs::read_dir("proto/referrald/v1")?
         .map(|entry| entry.map(|entry| entry.path()))
@@ -29,5 +30,9 @@ fn main() -> Result<(), Box<dyn Error>> {
     tonic_prost_build::configure()
         .enum_attribute(".", "#[non_exhaustive]")
         .compile_fds(descriptors)?;
+
+    let health = protox::compile(["src/api/health.proto"], ["src/api"])?;
+    fs::write(out_dir.join("health.bin"), health.encode_to_vec())?;
+    tonic_prost_build::configure().build_client(false).compile_fds(health)?;
     Ok(())
 }

@@ -22,8 +22,9 @@ use crate::http::accept;
 const MAX_CONNECTIONS: usize = 4096;
 const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(10);
 
-/// Pings find a peer that is gone while it has a stream open.
-const PING_INTERVAL: Duration = Duration::from_secs(60);
+/// Pings find a peer that is gone while it has a stream open. They also keep proxies from closing a
+/// quiet connection, which many do after 60 seconds.
+const PING_INTERVAL: Duration = Duration::from_secs(20);
 
 /// How long a peer that was told to go may keep a connection on which no call is open.
 const LINGER: Duration = Duration::from_secs(1);

@@ -5,12 +5,14 @@ use std::{
     time::{Duration, Instant},
 };
 
-use http_body_util::BodyExt;
+use futures_util::StreamExt;
+use http_body_util::{BodyExt, BodyStream, StreamBody};
 use hyper::{
     HeaderMap, Request, Response,
     body::{Bytes, Incoming},
 };
 use tokio::sync::Semaphore;
+use tokio_util::sync::CancellationToken;
 use tonic::{Code, Status, body::Body, codegen::Service, service::Routes};
 use tracing::{Instrument, Span};
 
@@ -28,6 +30,7 @@ pub struct Gate {
     pub call_timeout: Duration,
     /// Bounds the open streams of health and reflection, which need no key.
     pub keyless_streams: Arc<Semaphore>,
+    pub stopping: CancellationToken,
 }
 
 /// Counts a call when it is dropped, so that one whose caller hangs up counts too.
@@ -99,9 +102,17 @@ impl Gate {
             let pass = self.keyring.admit(request.headers(), needed).await?;
             request.extensions_mut().insert(pass);
         }
-        let is_keyless_stream = method.role.is_none() && !method.name.ends_with("/Check");
+        let is_keyless_stream = method.role.is_none()
+            && ["/Watch", "/ServerReflectionInfo"].iter().any(|name| method.name.ends_with(name));
         let permit = is_keyless_stream.then(|| self.keyless_streams.clone().try_acquire_owned());
         let permit = permit.transpose().map_err(|_| Error::Overloaded)?;
+        // Reflection answers for as long as the caller's stream is open, which would hold up a stop.
+        let request = request.map(|body| match is_keyless_stream {
+            true => Body::new(StreamBody::new(
+                BodyStream::new(body).take_until(self.stopping.clone().cancelled_owned()),
+            )),
+            false => Body::new(body),
+        });
         let Ok(response) = self.routes.clone().call(request).await;
         ensure_decoded(response.headers())?;
         Ok(match permit {
@@ -122,7 +133,9 @@ pub fn holding(
 /// tonic refuses a message that it cannot read with no reason, and calls it the server's fault.
 fn ensure_decoded(headers: &HeaderMap) -> Result<()> {
     match Status::from_header_map(headers).filter(|status| status.details().is_empty()) {
-        Some(status) if status.code() == Code::OutOfRange => Err(Error::MessageTooLarge),
+        Some(status) if matches!(status.code(), Code::OutOfRange | Code::ResourceExhausted) => {
+            Err(Error::MessageTooLarge)
+        }
         Some(status) if status.code() == Code::Internal => {
             let cause = status.message().rsplit(": ").next().unwrap_or_default();
             Err(Error::invalid(

@@ -1,70 +1,119 @@
-//! The standard health service. It serves while the database answers.
+//! The standard health service. It serves while the database takes reads and writes.
 
 use std::time::Duration;
 
-use tokio_util::sync::CancellationToken;
-use tonic_health::{
-    ServingStatus,
-    pb::health_server::HealthServer,
-    server::{HealthReporter, HealthService},
+use futures_util::{StreamExt, stream};
+use pb::{
+    HealthCheckRequest, HealthCheckResponse, HealthListRequest, HealthListResponse,
+    health_check_response::ServingStatus, health_server,
 };
+use tokio::sync::watch;
+use tokio_util::sync::CancellationToken;
+use tonic::{Request, Response, Status, codegen::BoxStream};
 
-use crate::{store::Store, wire};
+use crate::{domain::error::Error, store::Store, wire};
+
+pub mod pb {
+    tonic::include_proto!("grpc.health.v1");
+
+    pub const DESCRIPTORS: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/health.bin"));
+}
 
 const CHECK_INTERVAL: Duration = Duration::from_secs(1);
-const CHECK_TIMEOUT: Duration = Duration::from_secs(3);
 
-pub struct Health(HealthReporter);
+/// Sets the status. Dropping it ends the streams that watch that.
+pub struct Health(watch::Sender<ServingStatus>);
+
+pub struct HealthService(watch::Receiver<ServingStatus>);
 
 impl Health {
     /// The store has just been opened, so it starts out serving.
-    pub async fn new() -> Self {
-        let health = Self(HealthReporter::new());
-        health.set_status(ServingStatus::Serving).await;
-        health
+    pub fn new() -> Self {
+        Self(watch::Sender::new(ServingStatus::Serving))
     }
 
-    pub fn service(&self) -> HealthServer<HealthService> {
-        HealthServer::new(HealthService::from_health_reporter(self.0.clone()))
+    pub fn service(&self) -> HealthService {
+        HealthService(self.0.subscribe())
     }
 
     /// Follows the database until `stopping`, and then stops serving for good.
-    pub async fn follow(mut self, store: Store, stopping: CancellationToken) {
-        let watch = async {
-            let mut was_reachable = true;
+    pub async fn follow(self, store: Store, stopping: CancellationToken) {
+        let checking = async {
             loop {
                 tokio::time::sleep(CHECK_INTERVAL).await;
-                let is_reachable =
-                    tokio::time::timeout(CHECK_TIMEOUT, store.is_healthy()).await == Ok(true);
-                match (was_reachable, is_reachable) {
-                    (true, false) => self.set_status(ServingStatus::NotServing).await,
-                    (false, true) => self.set_status(ServingStatus::Serving).await,
+                match store.check_health().await {
+                    Ok(()) if self.set(ServingStatus::Serving) => tracing::info!("serving again"),
+                    Err(cause) if self.set(ServingStatus::NotServing) => {
+                        tracing::warn!(cause, "not serving");
+                    }
                     _ => {}
                 }
-                was_reachable = is_reachable;
             }
         };
-        stopping.run_until_cancelled(watch).await;
-        self.set_status(ServingStatus::NotServing).await;
-        // Replacing a status ends the streams that watch it, which would hold up the stop.
-        for name in names() {
-            self.0.clear_service_status(&name).await;
-            self.0.set_service_status(name, ServingStatus::NotServing).await;
-        }
+        stopping.run_until_cancelled(checking).await;
+        self.set(ServingStatus::NotServing);
     }
 
-    async fn set_status(&self, status: ServingStatus) {
-        tracing::info!(%status, "health");
-        for name in names() {
-            self.0.set_service_status(name, status).await;
-        }
+    /// Returns whether that is a change.
+    fn set(&self, status: ServingStatus) -> bool {
+        self.0.send_if_modified(|current| std::mem::replace(current, status) != status)
     }
 }
 
+#[tonic::async_trait]
+impl health_server::Health for HealthService {
+    async fn check(
+        &self,
+        request: Request<HealthCheckRequest>,
+    ) -> Result<Response<HealthCheckResponse>, Status> {
+        let service = &request.get_ref().service;
+        if !is_known(service) {
+            return Err(Error::not_found("service", service).into());
+        }
+        Ok(Response::new(reply(*self.0.borrow())))
+    }
+
+    async fn list(
+        &self,
+        _: Request<HealthListRequest>,
+    ) -> Result<Response<HealthListResponse>, Status> {
+        let status = reply(*self.0.borrow());
+        Ok(Response::new(HealthListResponse {
+            statuses: names().map(|name| (name, status)).collect(),
+        }))
+    }
+
+    type WatchStream = BoxStream<HealthCheckResponse>;
+
+    async fn watch(
+        &self,
+        request: Request<HealthCheckRequest>,
+    ) -> Result<Response<Self::WatchStream>, Status> {
+        let (is_known, mut status) = (is_known(&request.get_ref().service), self.0.clone());
+        let first =
+            if is_known { *status.borrow_and_update() } else { ServingStatus::ServiceUnknown };
+        let changes = stream::unfold(status, async |mut status| {
+            status.changed().await.ok()?;
+            let changed = *status.borrow_and_update();
+            Some((changed, status))
+        });
+        // For an unknown service the stream stays open and says no more, as the protocol asks.
+        let changes = changes.filter(move |_| std::future::ready(is_known));
+        Ok(Response::new(Box::pin(stream::iter([first]).chain(changes).map(reply).map(Ok))))
+    }
+}
+
+fn reply(status: ServingStatus) -> HealthCheckResponse {
+    HealthCheckResponse { status: status.into() }
+}
+
 /// The empty name stands for the whole server.
-fn names() -> Vec<String> {
-    wire::served_services()
-        .map(|service| service.full_name().to_owned())
-        .chain([String::new()])
-        .collect()
+fn names() -> impl Iterator<Item = String> {
+    [String::new()]
+        .into_iter()
+        .chain(wire::served_services().map(|service| service.full_name().into()))
+}
+
+fn is_known(service: &str) -> bool {
+    names().any(|name| name == service)
 }

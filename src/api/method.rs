@@ -5,8 +5,9 @@ use std::{collections::HashMap, sync::LazyLock};
 use crate::{domain::user::access::Role, wire};
 
 /// Health and reflection.
-const OPEN: [&str; 4] = [
+const OPEN: [&str; 5] = [
     "/grpc.health.v1.Health/Check",
+    "/grpc.health.v1.Health/List",
     "/grpc.health.v1.Health/Watch",
     "/grpc.reflection.v1.ServerReflection/ServerReflectionInfo",
     "/grpc.reflection.v1alpha.ServerReflection/ServerReflectionInfo",

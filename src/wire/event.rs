@@ -37,6 +37,7 @@ impl TryFrom<v1::WatchEventsRequest> for Watch {
         Ok(Self {
             cursor: request.cursor,
             from_now: request.from_now,
+            heartbeats: request.heartbeats,
             kinds: kinds(request.types)?,
         })
     }

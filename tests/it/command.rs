@@ -1,5 +1,6 @@
 //! The binary's commands, and the standard services beside the API.
 
+use futures_util::{StreamExt, stream};
 use tonic_health::pb::{
     HealthCheckRequest, health_check_response::ServingStatus, health_client::HealthClient,
 };
@@ -55,22 +56,19 @@ async fn sigterm_turns_health_off_and_ends_the_process_cleanly() {
 }
 
 #[tokio::test]
-async fn reflection_lists_the_services() {
+async fn reflection_lists_the_services_and_its_open_stream_ends_at_a_stop() {
     use tonic_reflection::pb::v1::{
         ServerReflectionRequest, server_reflection_client::ServerReflectionClient,
         server_reflection_request::MessageRequest, server_reflection_response::MessageResponse,
     };
-    let shop = Shop::open(Database::sqlite(), "").await;
+    let shop = Shop::open(Database::sqlite(), "timeouts.shutdown = '1h'").await;
     let request = ServerReflectionRequest {
         host: String::new(),
         message_request: Some(MessageRequest::ListServices(String::new())),
     };
     let mut client = ServerReflectionClient::new(shop.channel.clone());
-    let mut replies = client
-        .server_reflection_info(futures_util::stream::iter([request]))
-        .await
-        .unwrap()
-        .into_inner();
+    let requests = stream::iter([request]).chain(stream::pending());
+    let mut replies = client.server_reflection_info(requests).await.unwrap().into_inner();
     let Some(MessageResponse::ListServicesResponse(list)) =
         replies.message().await.unwrap().unwrap().message_response
     else {
@@ -81,6 +79,35 @@ async fn reflection_lists_the_services() {
         names.contains(&"referrald.v1.RewardService") && names.contains(&"grpc.health.v1.Health"),
         "{names:?}"
     );
+    let (_, end) = soon(async { tokio::join!(shop.close(), replies.message()) }).await;
+    assert_eq!(end.unwrap(), None);
+}
+
+#[tokio::test]
+async fn health_lists_every_service_and_watches_an_unknown_one() {
+    let database = Database::sqlite();
+    database.create_key("health needs none", "admin").await;
+    let shop = Shop::open(database, "").await;
+    let mut client = HealthClient::new(shop.channel.clone());
+    let unknown = HealthCheckRequest { service: "made.Up".into() };
+    assert_eq!(client.check(unknown.clone()).await.unwrap_err().code(), Code::NotFound);
+    let mut stream = client.watch(unknown).await.unwrap().into_inner();
+    assert_eq!(stream.message().await.unwrap().unwrap().status(), ServingStatus::ServiceUnknown);
+
+    #[derive(Clone, prost::Message)]
+    struct HealthListResponse {
+        #[prost(btree_map = "string, message", tag = "1")]
+        statuses: std::collections::BTreeMap<String, tonic_health::pb::HealthCheckResponse>,
+    }
+    let mut client = tonic::client::Grpc::new(shop.channel.clone());
+    client.ready().await.unwrap();
+    let (path, codec) =
+        ("/grpc.health.v1.Health/List".parse().unwrap(), tonic_prost::ProstCodec::default());
+    let HealthListResponse { statuses } =
+        client.unary(tonic::Request::new(()), path, codec).await.unwrap().into_inner();
+    for service in ["", "referrald.v1.LinkService"] {
+        assert_eq!(statuses[service].status(), ServingStatus::Serving);
+    }
 }
 
 #[tokio::test]

@@ -182,3 +182,24 @@ async fn repeating_a_signup_whose_click_stood_in_for_its_code_adds_no_event() {
         );
     }
 }
+
+#[tokio::test]
+async fn heartbeats_give_a_quiet_watcher_a_cursor_that_skips_nothing() {
+    let shop = Shop::open(Database::sqlite(), "").await;
+    shop.program("p", json!({})).await;
+    let watch = json!({"from_now": true, "heartbeats": true, "types": ["referral.created"]});
+    let mut stream = shop.watch_events(watch.clone()).await.unwrap();
+    let at_once = soon(stream.message()).await.unwrap().unwrap();
+    shop.link("not wanted").await;
+    let after_a_pause = soon(stream.message()).await.unwrap().unwrap();
+    drop(stream);
+
+    shop.refer("ann", "bob").await;
+    assert_ne!(at_once.cursor, after_a_pause.cursor);
+    for WatchEventsResponse { event, cursor } in [at_once, after_a_pause] {
+        assert_eq!(event, None);
+        let resume = json!({"from_now": true, "cursor": cursor, "types": watch["types"]});
+        let mut stream = shop.watch_events(resume).await.unwrap();
+        assert_eq!(next(&mut stream).await.0.r#type, "referral.created");
+    }
+}

@@ -112,3 +112,17 @@ async fn a_caller_without_a_key_can_send_only_small_messages() {
     let refused = shop.raw("/grpc.health.v1.Health/Check", "x".repeat(5000)).await;
     assert_eq!(refused.refusal().1, "MESSAGE_TOO_LARGE");
 }
+
+#[tokio::test]
+async fn gzip_is_taken_up_to_the_limit_of_a_message_once_it_is_unpacked() {
+    let shop = Shop::open(Database::sqlite(), "").await;
+    let client = reward_service_client::RewardServiceClient::new(shop.channel.clone());
+    let mut client = client.send_compressed(tonic::codec::CompressionEncoding::Gzip);
+    let order = |id: String| -> RecordConversionRequest {
+        message(json!({"conversion": {"id": id, "user_id": "bob"}}))
+    };
+    let reply = client.record_conversion(order("order".into())).await.unwrap().into_inner();
+    assert_eq!(reply.conversion.unwrap().id, "order");
+    let bomb = client.record_conversion(order("x".repeat(5 * 1024 * 1024))).await;
+    assert_eq!(bomb.refusal(), (Code::ResourceExhausted, "MESSAGE_TOO_LARGE".into()));
+}

@@ -6,7 +6,7 @@ use tonic::{Request, Response, Status, codegen::BoxStream};
 use super::{Api, Reply};
 use crate::{
     api::keyring::Pass,
-    domain::{error::Error, page::Page, user::Named},
+    domain::{error::Error, feed, page::Page, user::Named},
     v1::{event_service_server::EventService, *},
     wire,
     wire::{ListRequest, ToWire},
@@ -29,14 +29,17 @@ impl EventService for Api {
         let pass = request.extensions().get::<Pass>().cloned().ok_or(Error::BadApiKey)?;
         let watcher = self.store.watch(request.into_inner().try_into()?).await?;
         let pages = stream::try_unfold(watcher, async |mut watcher| {
-            let Named { value: Page { items, bookmarks, .. }, names } = watcher.next().await?;
-            let replies = items.into_iter().map(move |(number, event)| {
-                Ok(WatchEventsResponse {
-                    event: Some(event.to_wire(&names)),
-                    cursor: bookmarks.write(number),
-                })
-            });
-            Ok::<_, Status>(Some((stream::iter(replies), watcher)))
+            let replies = match watcher.next().await? {
+                None => vec![WatchEventsResponse { event: None, cursor: watcher.cursor() }],
+                Some(Named { value: Page { items, bookmarks, .. }, names }) => {
+                    let reply = |(number, event): (i64, feed::event::Event)| WatchEventsResponse {
+                        event: Some(event.to_wire(&names)),
+                        cursor: bookmarks.write(number),
+                    };
+                    items.into_iter().map(reply).collect()
+                }
+            };
+            Ok::<_, Status>(Some((stream::iter(replies).map(Ok), watcher)))
         });
         let stopping = self.stopping.clone();
         let cut_off = async move {

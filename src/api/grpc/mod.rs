@@ -12,9 +12,10 @@ mod user;
 mod waitlist;
 
 use tokio_util::sync::CancellationToken;
-use tonic::{Response, Status, service::Routes};
+use tonic::{Response, Status, codec::CompressionEncoding::Gzip, service::Routes};
 use tonic_reflection::server::Builder as Reflection;
 
+use super::health::{self, pb::health_server::HealthServer};
 use crate::{
     store::{Run, Store},
     v1::{
@@ -41,41 +42,50 @@ struct Api {
     stopping: CancellationToken,
 }
 
-pub fn routes(store: Store, health: &super::health::Health, stopping: CancellationToken) -> Routes {
+pub fn routes(store: Store, health: &health::Health, stopping: CancellationToken) -> Routes {
     let api = Api { store, stopping };
     let reflection = || {
         let served = wire::served_services().map(|service| service.full_name().to_owned());
         served
-            .chain([tonic_health::pb::health_server::SERVICE_NAME.into()])
+            .chain([health::pb::health_server::SERVICE_NAME.into()])
             .fold(Reflection::configure(), Reflection::with_service_name)
             .register_encoded_file_descriptor_set(wire::DESCRIPTORS)
-            .register_encoded_file_descriptor_set(tonic_health::pb::FILE_DESCRIPTOR_SET)
+            .register_encoded_file_descriptor_set(health::pb::DESCRIPTORS)
             // So that grpcurl can print the details of an error.
             .register_encoded_file_descriptor_set(tonic_types::pb::FILE_DESCRIPTOR_SET)
     };
     const BUILT_IN: &str = "the built-in descriptors are valid";
-    Routes::new(health.service().max_decoding_message_size(MAX_KEYLESS_BYTES))
-        .add_service(
-            reflection().build_v1().expect(BUILT_IN).max_decoding_message_size(MAX_KEYLESS_BYTES),
-        )
-        // Older grpcurl and Python know only this one.
-        .add_service(
-            reflection()
-                .build_v1alpha()
-                .expect(BUILT_IN)
-                .max_decoding_message_size(MAX_KEYLESS_BYTES),
-        )
-        .add_service(AttributionServiceServer::new(api.clone()))
-        .add_service(DeliveryServiceServer::new(api.clone()))
-        .add_service(EventServiceServer::new(api.clone()))
-        .add_service(LedgerServiceServer::new(api.clone()))
-        .add_service(LinkServiceServer::new(api.clone()))
-        .add_service(ProgramServiceServer::new(api.clone()))
-        .add_service(ReportServiceServer::new(api.clone()))
-        .add_service(RewardServiceServer::new(api.clone()))
-        .add_service(UserServiceServer::new(api.clone()))
-        .add_service(WaitlistServiceServer::new(api))
-        .prepare()
+    // The limit on a message's size holds once it is unpacked, too.
+    macro_rules! routes {
+        (keyless: [$($keyless:expr),* $(,)?], keyed: [$($server:ident),* $(,)?] $(,)?) => {
+            Routes::default()
+                $(.add_service(
+                    $keyless.max_decoding_message_size(MAX_KEYLESS_BYTES).accept_compressed(Gzip)
+                ))*
+                $(.add_service($server::new(api.clone()).accept_compressed(Gzip)))*
+                .prepare()
+        };
+    }
+    routes! {
+        keyless: [
+            HealthServer::new(health.service()),
+            reflection().build_v1().expect(BUILT_IN),
+            // Older grpcurl and Python know only this one.
+            reflection().build_v1alpha().expect(BUILT_IN),
+        ],
+        keyed: [
+            AttributionServiceServer,
+            DeliveryServiceServer,
+            EventServiceServer,
+            LedgerServiceServer,
+            LinkServiceServer,
+            ProgramServiceServer,
+            ReportServiceServer,
+            RewardServiceServer,
+            UserServiceServer,
+            WaitlistServiceServer,
+        ],
+    }
 }
 
 fn run(validate_only: bool) -> Run {

@@ -134,5 +134,6 @@ pub struct EventFilter {
 pub struct Watch {
     pub cursor: String,
     pub from_now: bool,
+    pub heartbeats: bool,
     pub kinds: Kinds,
 }

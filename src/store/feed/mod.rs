@@ -1,12 +1,11 @@
-//! Lists and follows the feed of events.
+//! The feed of events, and the deliveries that take events and rewards to other systems.
 
 mod backlog;
 pub mod delivery;
 pub mod event;
 mod lease;
 mod retry;
-
-use std::time::Duration;
+mod watch;
 
 use event::{event_users, events};
 use sea_orm::{
@@ -14,33 +13,13 @@ use sea_orm::{
     sea_query::{Expr, SelectStatement},
 };
 
-use super::{
-    Store,
-    engine::{Head, failure},
-    list::{Listing, unindexed},
-    user::is_user,
-};
+use super::{Store, list::unindexed, user::is_user};
 use crate::domain::{
-    error::{Error, Result},
-    feed::event::{Event, EventFilter, Kinds, Watch},
-    page::{Bookmarks, Page, PageRequest},
+    error::Result,
+    feed::event::{Event, EventFilter, Kinds},
+    page::{Page, PageRequest},
     user::Named,
 };
-
-/// How soon a watcher learns of an event that another replica committed.
-const POLL_INTERVAL: Duration = Duration::from_millis(200);
-
-/// How many events a watcher holds in memory.
-const WATCH_PAGE: usize = 100;
-
-/// One watcher's position in the feed. It reads only when asked, so a slow watcher holds up
-/// nothing.
-pub struct Watcher {
-    store: Store,
-    kinds: Kinds,
-    /// Every event up to this number has been returned or was not wanted.
-    after: i64,
-}
 
 impl Store {
     pub async fn list_events(
@@ -57,65 +36,6 @@ impl Store {
             None => is_of_kinds(&filter.kinds, after, page.size),
         };
         self.list(listing.filter(condition), page).await
-    }
-
-    pub async fn watch(&self, watch: Watch) -> Result<Watcher> {
-        let last = self.refresh_last_event().await?;
-        let after = match self.cursors().read("cursor", &watch.cursor)? {
-            0 if watch.from_now => last,
-            after if after > last => {
-                let fault = "is past the end of the feed, as after a restore from a backup; start without it";
-                return Err(Error::invalid("cursor", fault));
-            }
-            after => after,
-        };
-        Ok(Watcher { store: self.clone(), kinds: watch.kinds, after })
-    }
-
-    /// Looks for other replicas' events while anyone waits for one. It never returns.
-    pub async fn poll_feed(&self) {
-        loop {
-            tokio::time::sleep(POLL_INTERVAL).await;
-            if self.shared.wakeups.last_event.receiver_count() > 0 {
-                // A failure is logged, and the next round makes up for it.
-                self.refresh_last_event().await.ok();
-            }
-        }
-    }
-
-    async fn refresh_last_event(&self) -> Result<i64> {
-        let head = Head::read(&self.shared.database.readers).await.map_err(failure)?;
-        self.shared.wakeups.saw_event(head.last_event);
-        Ok(head.last_event)
-    }
-
-    /// Unlike page tokens, cursors do not depend on the filter.
-    fn cursors(&self) -> Bookmarks {
-        Bookmarks::new(&self.shared.secret, "feed", &())
-    }
-}
-
-impl Watcher {
-    /// Waits for events, and returns the next few. The page's bookmarks make their cursors.
-    pub async fn next(&mut self) -> Result<Named<Page<Event>>> {
-        let mut last_event = self.store.shared.wakeups.last_event.subscribe();
-        loop {
-            let waited = last_event.wait_for(|last| *last > self.after).await.map(|last| *last);
-            let last = waited.map_err(|_| Error::Stopping)?;
-
-            let cursors = self.store.cursors();
-            let request = PageRequest { size: WATCH_PAGE, token: cursors.write(self.after) };
-            let listing = Listing::new(events::Column::Number, cursors);
-            let listing = listing.filter(is_of_kinds(&self.kinds, self.after, WATCH_PAGE));
-            let page: Named<Page<Event>> = self.store.list(listing, request).await?;
-
-            // Events commit in order, so a page that is not full has passed all up to `last`.
-            let returned = page.value.items.last().map_or(self.after, |(number, _)| *number);
-            self.after = if page.value.has_more { returned } else { Ord::max(returned, last) };
-            if !page.value.items.is_empty() {
-                return Ok(page);
-            }
-        }
     }
 }
 
