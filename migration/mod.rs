@@ -9,7 +9,7 @@
 //! - There are no foreign keys: rows that others refer to are never deleted, and one writer saves
 //!   related rows in one transaction.
 
-use std::borrow::Cow;
+use std::{borrow::Cow, sync::LazyLock};
 
 use sea_orm::{ConnectionTrait, DbBackend, DbErr};
 use sea_orm_migration::{MigrationName, MigrationTrait, MigratorTrait, SchemaManager};
@@ -34,6 +34,15 @@ fn first() -> Migration {
 pub struct Migrator;
 
 impl Migrator {
+    /// Every table that a script creates.
+    pub fn tables() -> impl Iterator<Item = &'static str> {
+        static TABLES: LazyLock<Vec<&str>> = LazyLock::new(|| {
+            let lines = migrations().into_iter().flat_map(|migration| migration.sqlite.lines());
+            lines.filter_map(|line| line.strip_prefix("CREATE TABLE ")?.split(' ').next()).collect()
+        });
+        TABLES.iter().copied()
+    }
+
     pub fn names() -> impl Iterator<Item = &'static str> {
         migrations().into_iter().map(|migration| migration.name)
     }

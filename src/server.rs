@@ -16,8 +16,9 @@ use crate::{
     config::Sections,
     dispatch::Dispatcher,
     http,
+    migration::Migrator,
     public::ShortLinks,
-    store::{Database, Settings, Store},
+    store::{Database, DatabaseUrl, Settings, Store},
 };
 
 /// Takes the plug-ins, then starts a [`Server`].
@@ -49,7 +50,14 @@ impl ServerBuilder {
         crate::tls::choose_provider();
         let (dispatcher, tls) = (config.dispatcher(handlers)?, config.tls()?);
         let settings = Settings { handlers: dispatcher.handlers(), ..settings };
-        let store = Store::open(migrated_database(&config).await?.0, settings).await?;
+        let url = &config.database.url;
+        let store = Store::open(migrated_database(url).await?.0, settings).await?;
+        if url.is_readable_by_all() {
+            tracing::warn!(
+                "every user can read {0}, which holds the signing key; run: chmod 600 {0}*",
+                url.location()
+            );
+        }
 
         let is_loopback = config.listen.ip().to_canonical().is_loopback();
         if !is_loopback && store.keys().await?.is_empty() {
@@ -71,12 +79,13 @@ impl ServerBuilder {
         let (metrics, metrics_address) =
             bind_if_set("metrics.listen", config.metrics.listen).await?.unzip();
 
-        let (stopping, health) = (CancellationToken::new(), Health::new().await);
+        let (stopping, health) = (CancellationToken::new(), Health::new());
         let gate = Gate {
             routes: grpc::routes(store.clone(), &health, stopping.clone()),
             keyring: Keyring::load(store.clone(), is_loopback).await?,
             store: store.clone(),
             call_timeout: config.timeouts.call,
+            stopping: stopping.clone(),
             keyless_streams: tokio::sync::Semaphore::new(Gate::MAX_KEYLESS_STREAMS).into(),
         };
         // More than both queues hold, so that a full queue answers and the connection does not stall.
@@ -146,10 +155,15 @@ impl Server {
     }
 }
 
-/// The database, and the names of the migrations that it lacked.
-pub(crate) async fn migrated_database(config: &Sections) -> Result<(Database, Vec<String>), Error> {
-    let database = Database::connect(&config.database.url).await?;
+/// Creates the database if it is missing. Returns it, and the names of the migrations that it lacked.
+pub(crate) async fn migrated_database(
+    url: &DatabaseUrl,
+) -> Result<(Database, Vec<&'static str>), Error> {
+    let database = Database::connect(url).await?;
     let applied = database.migrate().await?;
+    if applied.len() == Migrator::names().count() {
+        tracing::info!("created a new database in {}", url.location());
+    }
     Ok((database, applied))
 }
 

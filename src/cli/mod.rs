@@ -19,7 +19,7 @@ use crate::{
     Config, Error, Server,
     config::Flag,
     server::migrated_database,
-    store::{Database, DatabaseUrl, Store},
+    store::{Database, DatabaseUrl, OpenError, Store},
 };
 
 /// A self-hosted gRPC referral service: who referred whom, and who earns what, exactly once.
@@ -125,17 +125,14 @@ async fn run(arguments: Arguments) -> Result<(), Error> {
             keys::run(&store_to_read(configure(None)?).await?, command).await
         }
         Command::Keys(command) => {
-            with_store(configure(None)?, async |store| keys::run(store, command).await).await
+            let config = configure(None)?;
+            if matches!(command, keys::Command::Revoke { .. }) {
+                Database::ensure_exists(&config.0.database.url).await?;
+            }
+            with_store(config, async |store| keys::run(store, command).await).await
         }
         Command::Import(command) if command.is_dry_run() => {
-            let (mut config, scratch) =
-                (configure(None)?, tempfile::tempdir().map_err(Error::new)?);
-            if !Database::is_unused(&config.0.database.url).await {
-                return import::run(&store_to_read(config).await?, command).await;
-            }
-            // An empty database stands in for the one that a real run would create.
-            config.0.database.url = DatabaseUrl::of_file(&scratch.path().join("empty.db"));
-            with_store(config, async |store| import::run(store, command).await).await
+            try_import(configure(None)?, command).await
         }
         Command::Import(command) => {
             with_store(configure(None)?, async |store| import::run(store, command).await).await
@@ -171,7 +168,7 @@ async fn serve(config: Config) -> Result<(), Error> {
 }
 
 async fn migrate(config: Config) -> Result<(), Error> {
-    let (database, applied) = migrated_database(&config.0).await?;
+    let (database, applied) = migrated_database(&config.0.database.url).await?;
     database.close().await;
     applied.iter().try_for_each(|name| say(format_args!("applied {name}")))?;
     say(format_args!("{} is up to date", config.0.database.url))
@@ -187,12 +184,28 @@ async fn verify(config: Config) -> Result<(), Error> {
     }
 }
 
+/// Where a real run would create the database, an empty one in a scratch folder stands in for it.
+async fn try_import(Config(config): Config, command: import::Command) -> Result<(), Error> {
+    let scratch = tempfile::tempdir().map_err(Error::new)?;
+    let database = match Database::connect_to_read(&config.database.url).await {
+        Err(OpenError::Missing(_)) => {
+            let empty =
+                Database::connect(&DatabaseUrl::of_file(&scratch.path().join("empty.db"))).await?;
+            empty.migrate().await?;
+            empty
+        }
+        opened => opened?,
+    };
+    import::run(&Store::open(database, config.store()).await?, command).await
+}
+
 /// Creates and migrates the database, and closes it after `work`.
 async fn with_store(
     Config(config): Config,
     work: impl AsyncFnOnce(&Store) -> Result<(), Error>,
 ) -> Result<(), Error> {
-    let store = Store::open(migrated_database(&config).await?.0, config.store()).await?;
+    let store =
+        Store::open(migrated_database(&config.database.url).await?.0, config.store()).await?;
     let outcome = work(&store).await;
     store.close().await;
     outcome

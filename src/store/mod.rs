@@ -8,6 +8,7 @@ mod columns;
 mod database;
 mod engine;
 mod feed;
+mod health;
 mod import;
 mod ledger;
 mod link;
@@ -31,7 +32,7 @@ use std::{
 };
 
 use database::Access;
-pub use database::{Database, OpenError, foreign::ForeignDatabase, url::DatabaseUrl};
+pub use database::{Database, DatabaseUrl, ForeignDatabase, OpenError};
 use engine::{Engine, Lane, Step, Ticket, WriteOutcome};
 use tokio::sync::Semaphore;
 pub use wakeups::Task;
@@ -131,7 +132,7 @@ impl Store {
             revisions: Default::default(),
             wakeups,
             draw_turn: Default::default(),
-            query_turns: Semaphore::new(database::pool::QUERIES as usize),
+            query_turns: Semaphore::new(database::QUERIES as usize),
             refuses_writes: false.into(),
         });
         let engine = Arc::new(Engine {
@@ -167,15 +168,6 @@ impl Store {
     /// How many writes are accepted and not yet answered.
     pub fn queued_writes(&self) -> usize {
         self.shared.settings.queue_size - self.writer.room_left()
-    }
-
-    /// After a write has failed, this tries a write of its own: a server that is out of service gets
-    /// no calls that could show that writing works again.
-    pub async fn is_healthy(&self) -> bool {
-        if self.shared.refuses_writes.load(Ordering::Relaxed) {
-            return self.write_own(|books| Ok(books.next_key::<i64>())).await.is_ok();
-        }
-        engine::Head::read(&self.shared.database.readers).await.is_ok()
     }
 
     /// Runs `call` on the writer, and returns once its effects are committed. See [`Books`] for

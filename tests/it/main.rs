@@ -27,8 +27,11 @@ mod limits;
 mod link;
 mod milestone;
 mod model;
+mod opening;
 mod operation;
 mod plan;
+#[cfg(target_os = "linux")]
+mod postgres;
 mod program;
 mod recipes;
 mod refund;

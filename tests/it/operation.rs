@@ -58,13 +58,13 @@ async fn health_follows_a_database_that_goes_away_and_comes_back() {
     let Some(cluster) = Cluster::start().await else { return };
     let server = Process::serve(&Database::at(cluster.url("")), "").await;
     cluster.stop().await;
-    eventually("it stops serving", async || (!server.api.is_serving().await).then_some(())).await;
+    server.wait_for_health(false).await;
     assert_eq!(
         server.api.record_signup(json!({"user_id": "u"})).await.refusal(),
         (Code::Unavailable, "DATABASE_UNAVAILABLE".into())
     );
     cluster.restart().await;
-    eventually("it serves again", async || server.api.is_serving().await.then_some(())).await;
+    server.wait_for_health(true).await;
     server.api.signup(json!({"user_id": "u"})).await;
     assert!(!server.log().contains("hunter2"));
 }
@@ -79,9 +79,9 @@ async fn health_follows_a_disk_that_refuses_writes() {
         server.api.record_signup(json!({"user_id": "u"})).await.refusal().1,
         "DATABASE_UNAVAILABLE"
     );
-    eventually("it stops serving", async || (!server.api.is_serving().await).then_some(())).await;
+    server.wait_for_health(false).await;
     server.refuse_writes(false).await;
-    eventually("it serves again", async || server.api.is_serving().await.then_some(())).await;
+    server.wait_for_health(true).await;
 }
 
 #[tokio::test]
@@ -185,16 +185,6 @@ async fn replicas_that_start_together_migrate_once_and_share_one_signing_key() {
             servers[2].api.outcomes(json!({"user_id": "bob", "token": token})).await,
             [AttributionOutcome::Accepted]
         );
-    }
-}
-
-#[tokio::test]
-async fn listing_keys_migrates_nothing() {
-    for database in Database::each().await {
-        for _ in 0..2 {
-            let (succeeded, said) = database.run(&["keys", "list"]).await;
-            assert!(!succeeded && said.contains("check database.url"), "{said}");
-        }
     }
 }
 

@@ -14,6 +14,11 @@ use prost_reflect::DescriptorPool;
 
 use crate::harness::*;
 
+fn folders() -> impl Iterator<Item = PathBuf> {
+    let folders = fs::read_dir("tests/released").unwrap().map(|entry| entry.unwrap().path());
+    folders.filter(|folder| folder.join("api.binpb").exists())
+}
+
 /// One release's data, in a database of the test's own.
 struct Set {
     folder: PathBuf,
@@ -25,9 +30,8 @@ struct Set {
 impl Set {
     /// Each release, on each kind of database.
     async fn each() -> impl Iterator<Item = Self> {
-        let folders = fs::read_dir("tests/released").unwrap().map(|entry| entry.unwrap().path());
         let mut sets = Vec::new();
-        for folder in folders.filter(|folder| folder.join("api.binpb").exists()) {
+        for folder in folders() {
             for database in Database::each().await {
                 sets.push(Self::load(&folder, database).await);
             }
@@ -207,5 +211,16 @@ async fn an_upgraded_database_has_the_schema_of_a_new_one() {
         };
         tokio::join!(database.migrate(), new.migrate());
         assert_eq!(database.rows(schema).await, new.rows(schema).await);
+    }
+}
+
+#[test]
+fn the_program_of_each_release_is_compiled() {
+    for folder in folders() {
+        let module = format!(
+            "#[path = \"../released/{}/program.rs\"]",
+            folder.file_name().unwrap().display()
+        );
+        assert!(include_str!("released.rs").contains(&module), "add a module with {module}");
     }
 }

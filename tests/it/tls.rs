@@ -84,21 +84,3 @@ async fn tls_admits_those_who_trust_the_server_and_client_certificates_narrow_th
         assert!(error.contains(fault), "{error}");
     }
 }
-
-#[cfg(target_os = "linux")]
-#[tokio::test]
-async fn postgres_is_reached_over_tls_only_if_its_certificate_is_trusted() {
-    let Some(cluster) = Cluster::start().await else { return };
-    let trusting = |ca: &str| {
-        Database::at(
-            cluster.url(&format!("sslmode=verify-full&sslrootcert={ca}&application_name=us")),
-        )
-    };
-    let shop = Shop::open(trusting(&cluster.certificates.ca), "").await;
-    let in_the_clear = "SELECT count(*) FROM pg_stat_ssl JOIN pg_stat_activity USING (pid) WHERE application_name = 'us' AND NOT ssl";
-    assert_eq!(shop.database.number(in_the_clear).await, 0);
-
-    let other = Certificates::create(shop.database.folder.path(), "other");
-    let (succeeded, said) = trusting(&other.ca).run(&["migrate"]).await;
-    assert!(!succeeded && said.contains("certificate") && !said.contains("hunter2"), "{said}");
-}

@@ -4,14 +4,14 @@ use std::{fs::File, io, path::Path};
 
 use sea_orm::{ConnectionTrait, DbBackend, Statement};
 
-use crate::store::DatabaseUrl;
+use super::{Access, DatabaseUrl, sqlite};
 
 impl DatabaseUrl {
     /// The copy gets its name only once it is whole and on disk. Any version's schema will do.
     pub async fn back_up(&self, file: &Path) -> io::Result<()> {
-        if self.backend != DbBackend::Sqlite {
+        let Self::Sqlite(url) = self else {
             return Err(io::Error::other("the database is PostgreSQL; use pg_dump"));
-        }
+        };
         let file = std::path::absolute(file)?;
         let folder = file.parent().unwrap_or(&file);
         if file.try_exists()? {
@@ -22,10 +22,10 @@ impl DatabaseUrl {
         let path =
             partial.path().to_str().ok_or_else(|| io::Error::other("its path is not UTF-8"))?;
 
-        let source = sea_orm::Database::connect(&self.text).await;
-        let source = source.map_err(|error| {
-            io::Error::other(format!("{self} cannot be opened: {error}; check database.url"))
-        })?;
+        // This says in our words why the file cannot be opened. Its connection may not write a
+        // copy.
+        sqlite::open(url, Access::Read).await.map_err(io::Error::other)?;
+        let source = sea_orm::Database::connect(&url.text).await.map_err(io::Error::other)?;
         let copy =
             Statement::from_sql_and_values(DbBackend::Sqlite, "VACUUM INTO ?", [path.into()]);
         source.execute_raw(copy).await.map_err(io::Error::other)?;

@@ -5,7 +5,8 @@ use std::time::Duration;
 
 use sea_orm::{ConnectionTrait, DbBackend, DbErr, Statement};
 
-use crate::store::{Database, Store, Task};
+use super::Database;
+use crate::store::{Store, Task};
 
 /// The pause between checkpoints. A longer one copies fewer pages twice, but commits then queue for
 /// the disk behind a larger copy.

@@ -20,7 +20,7 @@ impl ForeignDatabase {
         let is_known = url.starts_with("sqlite:")
             || Url::parse(&url).is_ok_and(|url| {
                 ["mysql", "postgres", "postgresql"].contains(&url.scheme())
-                    && !super::url::has_stray_password(&url)
+                    && !has_stray_password(&url)
             });
         if !is_known {
             return Err("is not a database URL; use mysql://USER:PASSWORD@HOST/DATABASE, postgres://… or sqlite://FILE, with the password percent-encoded".into());
@@ -102,4 +102,11 @@ impl ForeignDatabase {
             }
         }
     }
+}
+
+/// A password with a bare "/", "?" or "#" ends up in the host or the path, which errors print.
+fn has_stray_password(url: &Url) -> bool {
+    url.username().is_empty() && url[url::Position::BeforePath..].contains('@')
+        || url.path().contains('@')
+        || url.fragment().is_some()
 }

@@ -1,121 +1,250 @@
-//! The connections to SQLite or PostgreSQL, and their settings.
+//! The pools of connections. PostgreSQL's are replaced when they break, fall silent or lead to a
+//! standby, so that a failover needs no restart.
 
-use std::time::{Duration, Instant};
-
-use sea_orm::{
-    ConnectOptions, DatabaseConnection,
-    sqlx::{
-        postgres::PgConnectOptions,
-        sqlite::{SqliteConnectOptions, SqliteJournalMode, SqliteSynchronous},
-    },
+use std::{
+    pin::pin,
+    sync::{Arc, Mutex, MutexGuard, PoisonError},
+    time::{Duration, Instant},
 };
 
-use super::Access;
-use crate::store::{DatabaseUrl, OpenError};
+use sea_orm::{
+    ConnectionTrait, DatabaseConnection, DatabaseTransaction, DbBackend, DbErr, ExecResult,
+    QueryResult, RuntimeErr, SqliteTransactionMode, Statement, TransactionOptions,
+    TransactionTrait,
+};
+use tokio::time::timeout;
 
-/// How long a call waits for a connection or for the write lock.
-const PATIENCE: Duration = Duration::from_secs(10);
+use super::{Access, DatabaseUrl, OpenError, postgres, sqlite};
 
-/// How long a stalled replica can keep PostgreSQL's write lock. It is below `PATIENCE`, so that the
-/// other replicas are still waiting when the lock comes free.
-const STALL_LIMIT: Duration = Duration::from_secs(5);
+/// PostgreSQL ends a statement at its own limit and says so. Silence past that is a dead connection.
+const SILENCE_LIMIT: Duration = postgres::STATEMENT_LIMIT.saturating_add(Duration::from_secs(2));
 
-/// How many batches of reads run at once. Writes always run one batch at a time.
-pub const READERS: u32 = 2;
+/// After an attempt to connect has failed, calls fail at once for this long.
+const RECONNECT_PAUSE: Duration = Duration::from_millis(250);
 
-/// How many lists and reports are read at once.
-pub const QUERIES: u32 = 2;
+/// The connections to one server. Reads use the writer's server, so that they see every write.
+struct Pools {
+    writer: DatabaseConnection,
+    readers: DatabaseConnection,
+}
 
-/// Room for every set query in each of its sizes.
-const STATEMENT_CACHE: usize = 512;
+/// Holds the current pools, and opens new ones once those are retired.
+pub struct Connector {
+    pub url: DatabaseUrl,
+    /// With `Read`, the writer's pool only reads too.
+    most: Access,
+    current: Mutex<Option<Arc<Pools>>>,
+    /// Locked while connecting. It holds the time and the cause of the last failure.
+    last_failure: tokio::sync::Mutex<Option<(Instant, String)>>,
+}
 
-/// 40 MB of cache, and 200 MB of log between checkpoints.
-pub const SQLITE_BULK: &str = "PRAGMA cache_size = -40000; PRAGMA wal_autocheckpoint = 50000";
-
-pub async fn open(url: &DatabaseUrl, access: Access) -> Result<DatabaseConnection, OpenError> {
-    let started = Instant::now();
-    loop {
-        match sea_orm::Database::connect(options(url, access)).await {
-            // Turning a new file to WAL does not wait for another process that does the same.
-            Err(cause)
-                if cause.to_string().contains("database is locked")
-                    && started.elapsed() < PATIENCE =>
-            {
-                tokio::time::sleep(Duration::from_millis(rand::random_range(10..50))).await;
+impl Connector {
+    pub async fn open(url: &DatabaseUrl, most: Access) -> Result<Arc<Self>, OpenError> {
+        let pools = match url {
+            DatabaseUrl::Sqlite(file) => {
+                let first = sqlite::open(file, most).await?;
+                match most {
+                    Access::Write => Pools::new([first, sqlite::open(file, Access::Read).await?]),
+                    Access::Read => Pools::new([first.clone(), first]),
+                }
             }
-            Err(cause) => return Err(OpenError::Connect { url: url.to_string(), cause }),
-            Ok(mut pool) => {
-                // The test of query plans listens for these.
-                pool.set_metric_callback(|info| tracing::trace!(sql = info.statement.sql));
-                return Ok(pool);
+            DatabaseUrl::Postgres(server) => Pools::new(postgres::open(server, most).await?),
+        };
+        let current = Some(pools).into();
+        Ok(Arc::new(Self { url: url.clone(), most, current, last_failure: None.into() }))
+    }
+
+    pub fn pool(self: &Arc<Self>, access: Access) -> Pool {
+        Pool { connector: self.clone(), access }
+    }
+
+    pub fn retire_current(&self) {
+        let current = self.current().clone();
+        current.inspect(|pools| self.retire(pools));
+    }
+
+    pub async fn close(&self) {
+        let Some(pools) = self.current().clone() else { return };
+        // SQLite folds its log into the file when the last connection closes, if that can write.
+        for pool in [&pools.readers, &pools.writer] {
+            if let Err(error) = pool.close_by_ref().await {
+                tracing::warn!(%error, "the database did not close cleanly");
+            }
+        }
+    }
+
+    fn current(&self) -> MutexGuard<'_, Option<Arc<Pools>>> {
+        self.current.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    async fn pools(&self) -> Result<Arc<Pools>, DbErr> {
+        if let Some(pools) = self.current().clone() {
+            return Ok(pools);
+        }
+        let mut last_failure = self.last_failure.lock().await;
+        if let Some(pools) = self.current().clone() {
+            return Ok(pools);
+        }
+        let recent = last_failure.as_ref().filter(|(at, _)| at.elapsed() < RECONNECT_PAUSE);
+        if let Some((_, cause)) = recent {
+            return Err(unreachable(cause));
+        }
+        let DatabaseUrl::Postgres(server) = &self.url else {
+            return Err(unreachable("it is closed"));
+        };
+        match postgres::reconnect(server, self.most).await {
+            Ok(pools) => Ok(self.current().insert(Pools::new(pools)).clone()),
+            Err(cause) => Err(unreachable(&last_failure.insert((Instant::now(), cause)).1)),
+        }
+    }
+
+    /// Statements that are running go on. Their connections are closed when they end.
+    fn retire(&self, pools: &Arc<Pools>) {
+        let is_postgres = matches!(self.url, DatabaseUrl::Postgres(_));
+        if is_postgres && self.current().take_if(|current| Arc::ptr_eq(current, pools)).is_some() {
+            for pool in [&pools.writer, &pools.readers] {
+                let pool = pool.get_postgres_connection_pool().clone();
+                // The call alone marks it closed. Waiting for a dead connection could take for ever.
+                drop(pool.close());
             }
         }
     }
 }
 
-fn options(url: &DatabaseUrl, access: Access) -> ConnectOptions {
-    let mut options = ConnectOptions::new(&url.text);
-    options
-        .max_connections(match access {
-            Access::Write => 1,
-            // One more for a draw, one for checkpoints, and one for keys, health and timers.
-            Access::Read => READERS + QUERIES + 3,
-        })
-        .acquire_timeout(PATIENCE)
-        .test_before_acquire_if_idle_for(Duration::from_secs(1))
-        .sqlx_logging(false)
-        .map_sqlx_sqlite_opts(move |options| sqlite(options, access))
-        .map_sqlx_postgres_opts(move |options| postgres(options, access));
-    options
-}
-
-fn sqlite(options: SqliteConnectOptions, access: Access) -> SqliteConnectOptions {
-    let options = options
-        .busy_timeout(PATIENCE)
-        .statement_cache_capacity(STATEMENT_CACHE)
-        .synchronous(SqliteSynchronous::Full);
-    match access {
-        // 1 MB each. Every commit empties a reader's cache, so more would seldom be of use.
-        Access::Read => options.pragma("query_only", "ON").pragma("cache_size", "-1000"),
-        Access::Write => options
-            .create_if_missing(true)
-            // What is erased must not linger in free pages.
-            .pragma("secure_delete", "ON")
-            .journal_mode(SqliteJournalMode::Wal)
-            // 8 MB hold all that a hundred calls change, so that no page is written twice.
-            .pragma("cache_size", "-8000")
-            .pragma("temp_store", "MEMORY")
-            // In pages. A server's own checkpoints mostly come sooner.
-            .pragma("wal_autocheckpoint", "16000")
-            .pragma("journal_size_limit", "64000000"),
+impl Pools {
+    fn new(mut pools: [DatabaseConnection; 2]) -> Arc<Self> {
+        for pool in &mut pools {
+            // The test of query plans listens for these.
+            pool.set_metric_callback(|info| tracing::trace!(sql = info.statement.sql));
+        }
+        let [writer, readers] = pools;
+        Arc::new(Self { writer, readers })
     }
 }
 
-fn postgres(options: PgConnectOptions, access: Access) -> PgConnectOptions {
-    let millis = |span: Duration| span.as_millis().to_string();
-    let options = options.statement_cache_capacity(STATEMENT_CACHE).options([
-        ("statement_timeout", millis(PATIENCE * 2)),
-        ("client_min_messages", "warning".into()),
-        ("jit", "off".into()),
-    ]);
-    match access {
-        Access::Read => options.options([
-            ("default_transaction_isolation", "repeatable read"),
-            ("default_transaction_read_only", "on"),
-            // A plan that was kept from when a table was small would go on scanning it.
-            ("plan_cache_mode", "force_custom_plan"),
-        ]),
-        Access::Write => options.options([
-            // Once it has the lock, a batch must see what the last holder committed.
-            ("default_transaction_isolation", "read committed".into()),
-            ("lock_timeout", millis(PATIENCE)),
-            ("idle_in_transaction_session_timeout", millis(STALL_LIMIT)),
-            // The writer only looks rows up by index, so one plan serves batches of every size.
-            ("enable_seqscan", "off".into()),
-            ("enable_bitmapscan", "off".into()),
-            ("enable_hashjoin", "off".into()),
-            ("enable_mergejoin", "off".into()),
-            ("plan_cache_mode", "force_generic_plan".into()),
-        ]),
+fn unreachable(cause: &str) -> DbErr {
+    DbErr::Conn(RuntimeErr::Internal(cause.into()))
+}
+
+/// Watches the statements on one set of pools, and retires those when a connection fails.
+#[derive(Clone)]
+struct Guard {
+    connector: Arc<Connector>,
+    pools: Arc<Pools>,
+    limit: Duration,
+}
+
+impl Guard {
+    async fn run<T>(&self, statement: impl Future<Output = Result<T, DbErr>>) -> Result<T, DbErr> {
+        if matches!(self.connector.url, DatabaseUrl::Sqlite(_)) {
+            return statement.await;
+        }
+        // It outlives the retiring, so that its connection is closed and not returned to the pool.
+        let mut statement = pin!(statement);
+        let result = timeout(self.limit, &mut statement).await;
+        let result =
+            result.unwrap_or_else(|_| Err(unreachable("the connection has fallen silent")));
+        if result.as_ref().is_err_and(postgres::needs_new_connection) {
+            self.connector.retire(&self.pools);
+        }
+        result
     }
 }
+
+/// The writer's connection, or the readers'.
+pub struct Pool {
+    connector: Arc<Connector>,
+    access: Access,
+}
+
+impl Pool {
+    pub async fn begin(&self) -> Result<Transaction, DbErr> {
+        let (guard, pool) = self.guarded().await?;
+        let sqlite_transaction_mode =
+            (self.access == Access::Write).then_some(SqliteTransactionMode::Immediate);
+        let options = TransactionOptions { sqlite_transaction_mode, ..Default::default() };
+        Ok(Transaction { inner: guard.run(pool.begin_with_options(options)).await?, guard })
+    }
+
+    async fn guarded(&self) -> Result<(Guard, DatabaseConnection), DbErr> {
+        let pools = self.connector.pools().await?;
+        let pool =
+            if self.access == Access::Write { &pools.writer } else { &pools.readers }.clone();
+        Ok((Guard { connector: self.connector.clone(), pools, limit: SILENCE_LIMIT }, pool))
+    }
+
+    fn backend(&self) -> DbBackend {
+        self.connector.url.backend()
+    }
+}
+
+pub struct Transaction {
+    inner: DatabaseTransaction,
+    guard: Guard,
+}
+
+impl Transaction {
+    /// For work whose statements grow with the database: a migration, or `verify`.
+    pub async fn without_time_limit(mut self) -> Result<Self, DbErr> {
+        if self.backend() == DbBackend::Postgres {
+            self.execute_unprepared("SET LOCAL statement_timeout = 0").await?;
+        }
+        self.guard.limit = Duration::MAX;
+        Ok(self)
+    }
+
+    pub async fn commit(self) -> Result<(), DbErr> {
+        self.guard.run(self.inner.commit()).await
+    }
+
+    pub async fn rollback(self) -> Result<(), DbErr> {
+        self.guard.run(self.inner.rollback()).await
+    }
+
+    /// For a library that takes only SeaORM's own type.
+    pub(super) fn unguarded(&self) -> &DatabaseTransaction {
+        &self.inner
+    }
+
+    async fn guarded(&self) -> Result<(&Guard, &DatabaseTransaction), DbErr> {
+        Ok((&self.guard, &self.inner))
+    }
+
+    fn backend(&self) -> DbBackend {
+        self.inner.get_database_backend()
+    }
+}
+
+/// Lets SeaORM's queries run on a type, each under its guard.
+macro_rules! guarded_connection {
+    ($($type:ty),*) => {$(
+        #[tonic::async_trait]
+        impl ConnectionTrait for $type {
+            fn get_database_backend(&self) -> DbBackend {
+                self.backend()
+            }
+
+            async fn execute_raw(&self, statement: Statement) -> Result<ExecResult, DbErr> {
+                let (guard, db) = self.guarded().await?;
+                guard.run(db.execute_raw(statement)).await
+            }
+
+            async fn execute_unprepared(&self, sql: &str) -> Result<ExecResult, DbErr> {
+                let (guard, db) = self.guarded().await?;
+                guard.run(db.execute_unprepared(sql)).await
+            }
+
+            async fn query_one_raw(&self, query: Statement) -> Result<Option<QueryResult>, DbErr> {
+                let (guard, db) = self.guarded().await?;
+                guard.run(db.query_one_raw(query)).await
+            }
+
+            async fn query_all_raw(&self, query: Statement) -> Result<Vec<QueryResult>, DbErr> {
+                let (guard, db) = self.guarded().await?;
+                guard.run(db.query_all_raw(query)).await
+            }
+        }
+    )*};
+}
+
+guarded_connection!(Pool, Transaction);

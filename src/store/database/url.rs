@@ -2,103 +2,75 @@
 
 use std::{fmt, path::Path};
 
-use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
-use sea_orm::{
-    DbBackend,
-    sqlx::{postgres::PgConnectOptions, sqlite::SqliteConnectOptions},
-};
-use url::Url;
+use sea_orm::{DbBackend, sqlx::sqlite::SqliteConnectOptions};
 
+use super::{
+    postgres::PostgresUrl,
+    sqlite::{self, SqliteUrl},
+};
 use crate::domain::error::Parsed;
+
+const RULE: &str = "use sqlite://FILE or postgres://USER:PASSWORD@HOST/DATABASE";
 
 /// A database's URL. It prints without its password.
 #[derive(Clone)]
-pub struct DatabaseUrl {
-    pub(super) text: String,
-    pub(super) backend: DbBackend,
+pub enum DatabaseUrl {
+    Sqlite(SqliteUrl),
+    Postgres(PostgresUrl),
 }
 
 impl DatabaseUrl {
     pub fn parse(text: &str) -> Parsed<Self> {
-        const RULE: &str = "use sqlite://FILE or postgres://USER:PASSWORD@HOST/DATABASE";
-        let backend = match text.split_once(':') {
+        match text.split_once(':') {
             Some(("sqlite", file)) => {
                 let names_no_file = file.trim_start_matches('/').is_empty();
                 if names_no_file || file.contains(":memory:") || file.contains("mode=memory") {
                     return Err(format!("names no file, so nothing would be kept; {RULE}"));
                 }
-                text.parse::<SqliteConnectOptions>().map(|_| DbBackend::Sqlite).ok()
+                let unknown = |_| "has a parameter that SQLite's driver does not take; remove what follows the \"?\"";
+                let options = Box::new(text.parse().map_err(unknown)?);
+                Ok(Self::Sqlite(SqliteUrl { text: text.into(), options }))
             }
-            Some(("postgres" | "postgresql", _))
-                if Url::parse(text).is_ok_and(|url| !has_stray_password(&url)) =>
-            {
-                ensure_known_parameters(text)?;
-                text.parse::<PgConnectOptions>().map(|_| DbBackend::Postgres).ok()
-            }
-            _ => None,
-        };
-        let fault = || format!("is not a database URL; {RULE}, with the password percent-encoded");
-        Ok(Self { text: text.to_owned(), backend: backend.ok_or_else(fault)? })
+            Some(("postgres" | "postgresql", rest)) => PostgresUrl::parse(rest).map(Self::Postgres),
+            _ => Err(malformed()),
+        }
     }
 
     pub fn of_file(path: &Path) -> Self {
-        let path = utf8_percent_encode(&path.to_string_lossy(), NON_ALPHANUMERIC).to_string();
-        Self { text: format!("sqlite://{path}"), backend: DbBackend::Sqlite }
+        let options = Box::new(SqliteConnectOptions::new().filename(path));
+        Self::Sqlite(SqliteUrl { text: format!("sqlite://{}", path.display()), options })
     }
 
-    /// Whether it names a SQLite file that does not exist.
-    pub(super) fn is_missing_file(&self) -> bool {
-        let is_missing = |file: SqliteConnectOptions| !file.get_filename().exists();
-        self.backend == DbBackend::Sqlite && self.text.parse().is_ok_and(is_missing)
+    /// For messages that must leave no doubt: a file's whole path, or a server's URL.
+    pub fn location(&self) -> String {
+        match self {
+            Self::Sqlite(file) => file.path().display().to_string(),
+            Self::Postgres(server) => server.to_string(),
+        }
+    }
+
+    pub fn is_readable_by_all(&self) -> bool {
+        matches!(self, Self::Sqlite(file) if sqlite::is_readable_by_all(file))
+    }
+
+    pub(super) fn backend(&self) -> DbBackend {
+        match self {
+            Self::Sqlite(_) => DbBackend::Sqlite,
+            Self::Postgres(_) => DbBackend::Postgres,
+        }
     }
 }
 
-/// A password with a bare "/", "?" or "#" is read as the parts of the URL that get printed.
-pub(super) fn has_stray_password(url: &Url) -> bool {
-    url.username().is_empty() && url[url::Position::BeforePath..].contains('@')
-        || url.path().contains('@')
-        || url.fragment().is_some()
-}
-
-/// The driver would skip an unknown one, even a misspelt `sslmode`, and log its value.
-fn ensure_known_parameters(url: &str) -> Parsed<()> {
-    const KNOWN: [&str; 12] = [
-        "application_name",
-        "dbname",
-        "host",
-        "hostaddr",
-        "options",
-        "password",
-        "port",
-        "sslcert",
-        "sslkey",
-        "sslmode",
-        "sslrootcert",
-        "user",
-    ];
-    let query = url.split_once('?').map_or("", |(_, query)| query);
-    match url::form_urlencoded::parse(query.as_bytes()).find(|(name, _)| !KNOWN.contains(&&**name))
-    {
-        // Its name is not repeated, since it may be the rest of a password.
-        Some(_) => Err(format!(
-            "has an unknown parameter; use {}, with the password percent-encoded",
-            KNOWN.join(", ")
-        )),
-        None => Ok(()),
-    }
+/// It repeats nothing of the text, which may hold a password.
+pub(super) fn malformed() -> String {
+    format!("is not a database URL; {RULE}, with the password percent-encoded")
 }
 
 impl fmt::Display for DatabaseUrl {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match Url::parse(&self.text) {
-            Ok(url) if self.backend == DbBackend::Postgres => {
-                write!(
-                    out,
-                    "postgres://{}",
-                    &url[url::Position::BeforeHost..url::Position::AfterPath]
-                )
-            }
-            _ => out.write_str(&self.text),
+        match self {
+            Self::Sqlite(file) => out.write_str(&file.text),
+            Self::Postgres(server) => server.fmt(out),
         }
     }
 }

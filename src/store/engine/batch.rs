@@ -5,14 +5,13 @@ use std::{
     time::{Duration, Instant},
 };
 
-use sea_orm::{DatabaseTransaction, DbErr, RuntimeErr};
-use tokio::time::timeout;
+use sea_orm::DbErr;
 
 use super::{Access, Books, Engine, Halt, Head, Step, WriteOutcome, bug, failure};
-use crate::domain::error::{Error, Result};
-
-/// Ends a batch whose database has stopped answering without closing the connection.
-const MAX_TIME: Duration = Duration::from_secs(120);
+use crate::{
+    domain::error::{Error, Result},
+    store::database::Transaction,
+};
 
 /// A call on its way through a batch.
 pub trait QueuedCall<S>: Send {
@@ -50,12 +49,8 @@ async fn run_some<S>(
     mut calls: Vec<Box<dyn QueuedCall<S>>>,
     at_once: usize,
 ) -> Vec<Box<dyn QueuedCall<S>>> {
-    let (started, given_up) =
-        (Instant::now(), DbErr::Conn(RuntimeErr::Internal("a batch ran out of time".into())));
-    let outcome = timeout(MAX_TIME, transact(engine, access, &mut calls, at_once))
-        .await
-        .unwrap_or(Err(given_up))
-        .map_err(failure);
+    let started = Instant::now();
+    let outcome = transact(engine, access, &mut calls, at_once).await.map_err(failure);
     if access == Access::Write {
         let committed = outcome.as_ref().map(|(_, head)| *head).map_err(Clone::clone);
         let written = WriteOutcome { calls: calls.len(), time: started.elapsed(), committed };
@@ -120,7 +115,7 @@ async fn transact<S>(
 /// ask for. So each result that counts was reached after all the earlier ones.
 async fn decide_all<S>(
     books: &mut Books<S>,
-    transaction: &DatabaseTransaction,
+    transaction: &Transaction,
     access: Access,
     calls: &mut [Box<dyn QueuedCall<S>>],
 ) -> Result<Vec<Result<()>>, DbErr> {

@@ -5,7 +5,7 @@ use std::{
     sync::Arc,
 };
 
-use sea_orm::{DatabaseTransaction, DbErr};
+use sea_orm::DbErr;
 use tokio::sync::Notify;
 
 use super::{
@@ -15,6 +15,7 @@ use super::{
 use crate::{
     clock::Clock,
     domain::{error::Error, time::Timestamp},
+    store::database::Transaction,
 };
 
 /// Why a call stopped short. Either way its changes are undone.
@@ -184,7 +185,7 @@ impl<S> Books<S> {
         self.head = mark.head;
     }
 
-    pub(super) async fn load_wanted(&mut self, db: &DatabaseTransaction) -> Result<(), DbErr> {
+    pub(super) async fn load_wanted(&mut self, db: &Transaction) -> Result<(), DbErr> {
         for (_, table) in &mut self.tables {
             table.load_wanted(db).await?;
         }
@@ -193,7 +194,7 @@ impl<S> Books<S> {
 
     /// Writes the changed rows, but not the head, and forgets every row.
     /// Returns whether there were any changes.
-    pub(super) async fn save(&mut self, db: &DatabaseTransaction) -> Result<bool, DbErr> {
+    pub(super) async fn save(&mut self, db: &Transaction) -> Result<bool, DbErr> {
         let has_changes = !self.journal.is_empty() || self.head != self.saved_head;
         self.journal.clear();
         for (_, mut table) in self.tables.drain(..).filter(|_| has_changes) {

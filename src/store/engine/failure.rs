@@ -32,6 +32,8 @@ fn is_our_fault(error: &DbErr) -> bool {
     };
     match &**cause {
         sqlx::Error::Database(refusal) => refusal.code().is_some_and(|code| match code.len() {
+            // A right that was revoked can be granted again.
+            5 if code == "42501" => false,
             // SQLSTATE classes: data, constraint, syntax, limit.
             5 => ["22", "23", "42", "54"].iter().any(|class| code.starts_with(class)),
             // SQLite's primary codes: ERROR, TOOBIG, CONSTRAINT, MISMATCH.

@@ -30,7 +30,7 @@ pub(super) use head::Head;
 pub(super) use lane::{Lane, Ticket, run_in_bulk};
 pub(super) use row::{Columns, Layout, Lookup, Row, select, table};
 
-use super::database::{Access, Database, pool::READERS};
+use super::database::{Access, Database, READERS};
 use crate::{clock::Clock, domain::error::Result};
 
 /// What batches run with. `S` is what every call can see besides its rows.

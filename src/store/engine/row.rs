@@ -2,9 +2,10 @@
 
 use std::{fmt::Debug, hash::Hash};
 
-use sea_orm::{DatabaseTransaction, DbErr, EntityTrait, Value};
+use sea_orm::{DbErr, EntityTrait, Value};
 
 use super::{ColumnKind, sql};
+use crate::store::database::Transaction;
 
 /// What SQL needs to know of a table.
 pub struct Layout {
@@ -58,7 +59,7 @@ pub trait Lookup: Clone + Debug + Hash + Ord + Send + Sync + 'static {
 }
 
 /// The rows that match any of `lookups`, which are all of one kind.
-pub async fn select<R: Row>(db: &DatabaseTransaction, lookups: &[R::By]) -> Result<Vec<R>, DbErr> {
+pub async fn select<R: Row>(db: &Transaction, lookups: &[R::By]) -> Result<Vec<R>, DbErr> {
     let Some(first) = lookups.first() else { return Ok(Vec::new()) };
     let mut wanted = Vec::with_capacity(lookups.len() * first.columns().len());
     lookups.iter().for_each(|by| by.clone().push_values(&mut wanted));

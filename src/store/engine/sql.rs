@@ -1,12 +1,13 @@
 //! The set queries that load and save a batch's rows. Their values come row after row, in one list.
 
-use sea_orm::{ConnectionTrait, DatabaseTransaction, DbBackend, DbErr, Statement, Value};
+use sea_orm::{ConnectionTrait, DbBackend, DbErr, Statement, Value};
 
 use super::{Columns, Layout, postgres, sqlite};
+use crate::store::database::Transaction;
 
 /// Every column of the rows in which the columns `by` have any of the given values.
 pub async fn select(
-    db: &DatabaseTransaction,
+    db: &Transaction,
     layout: &Layout,
     by: &[&str],
     given: Vec<Value>,
@@ -32,11 +33,7 @@ pub async fn select(
 }
 
 /// Fails if a row exists already, so that unique constraints back every "only once".
-pub async fn insert(
-    db: &DatabaseTransaction,
-    layout: &Layout,
-    given: Vec<Value>,
-) -> Result<(), DbErr> {
+pub async fn insert(db: &Transaction, layout: &Layout, given: Vec<Value>) -> Result<(), DbErr> {
     let sql = |given: &str| {
         let (table, columns, or_fail) = (layout.table, layout.columns.join(", "), or_fail(db));
         format!(
@@ -49,7 +46,7 @@ pub async fn insert(
 /// Takes the values of the columns `sent`: the primary key, and those that have changed. Leaving
 /// out the others spares their indexes.
 pub async fn update(
-    db: &DatabaseTransaction,
+    db: &Transaction,
     layout: &Layout,
     sent: Columns,
     given: Vec<Value>,
@@ -66,11 +63,7 @@ pub async fn update(
 }
 
 /// Takes primary keys.
-pub async fn delete(
-    db: &DatabaseTransaction,
-    layout: &Layout,
-    given: Vec<Value>,
-) -> Result<(), DbErr> {
+pub async fn delete(db: &Transaction, layout: &Layout, given: Vec<Value>) -> Result<(), DbErr> {
     let sql = |given: &str| {
         let (table, primary) = (layout.table, layout.columns[..layout.primary].join(", "));
         format!("DELETE FROM {table} WHERE ({primary}) IN (SELECT * FROM {given})")
@@ -83,7 +76,7 @@ pub async fn delete(
 pub type Template<'a> = &'a (dyn Fn(&str) -> String + Sync);
 
 async fn execute(
-    db: &DatabaseTransaction,
+    db: &Transaction,
     width: usize,
     given: Vec<Value>,
     sql: Template<'_>,
@@ -94,12 +87,7 @@ async fn execute(
     Ok(())
 }
 
-fn statements(
-    db: &DatabaseTransaction,
-    width: usize,
-    given: Vec<Value>,
-    sql: Template,
-) -> Vec<Statement> {
+fn statements(db: &Transaction, width: usize, given: Vec<Value>, sql: Template) -> Vec<Statement> {
     match given[..] {
         [] => Vec::new(),
         _ if is_postgres(db) => vec![postgres::statement(width, &given, sql)],
@@ -114,10 +102,10 @@ fn matching(layout: &Layout, columns: &[&str]) -> String {
 
 /// Any failure rolls the whole transaction back, so SQLite need not copy each page that a statement
 /// changes in order to undo that statement alone.
-fn or_fail(db: &DatabaseTransaction) -> &'static str {
+fn or_fail(db: &Transaction) -> &'static str {
     if is_postgres(db) { "" } else { " OR FAIL" }
 }
 
-fn is_postgres(db: &DatabaseTransaction) -> bool {
+fn is_postgres(db: &Transaction) -> bool {
     db.get_database_backend() == DbBackend::Postgres
 }

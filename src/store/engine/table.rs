@@ -3,11 +3,12 @@
 use std::{any::Any, mem};
 
 use foldhash::HashMap;
-use sea_orm::{DatabaseTransaction, DbErr};
+use sea_orm::DbErr;
 use smallvec::SmallVec;
 use tonic::async_trait;
 
 use super::{Columns, Lookup, Row, select, sql};
+use crate::store::database::Transaction;
 
 pub struct Table<R: Row> {
     /// A slot for each primary key, with the row as it is now.
@@ -83,9 +84,9 @@ impl<R: Row> Table<R> {
 pub trait AnyTable: Any + Send + Sync {
     fn undo_last_change(&mut self);
 
-    async fn load_wanted(&mut self, db: &DatabaseTransaction) -> Result<(), DbErr>;
+    async fn load_wanted(&mut self, db: &Transaction) -> Result<(), DbErr>;
 
-    async fn save(&mut self, db: &DatabaseTransaction) -> Result<(), DbErr>;
+    async fn save(&mut self, db: &Transaction) -> Result<(), DbErr>;
 }
 
 #[async_trait]
@@ -96,7 +97,7 @@ impl<R: Row> AnyTable for Table<R> {
         }
     }
 
-    async fn load_wanted(&mut self, db: &DatabaseTransaction) -> Result<(), DbErr> {
+    async fn load_wanted(&mut self, db: &Transaction) -> Result<(), DbErr> {
         // Sorted, so that lookups of one kind stand together, and walk their index in order.
         let mut wanted = mem::take(&mut self.wanted);
         wanted.sort_unstable();
@@ -117,7 +118,7 @@ impl<R: Row> AnyTable for Table<R> {
         Ok(())
     }
 
-    async fn save(&mut self, db: &DatabaseTransaction) -> Result<(), DbErr> {
+    async fn save(&mut self, db: &Transaction) -> Result<(), DbErr> {
         let Self { mut slots, journal, .. } = mem::take(self);
         let (mut new, mut changed, mut removed) = (Vec::new(), Vec::new(), Vec::new());
         let (mut is_seen, mut sent) = (vec![false; slots.len()], (1 << R::LAYOUT.primary) - 1);

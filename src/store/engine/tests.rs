@@ -1,13 +1,14 @@
 //! Saves and loads a table with every kind of column, on SQLite, and on PostgreSQL where
 //! `TEST_POSTGRES_URL` is set.
 
-use sea_orm::{ConnectionTrait, DatabaseTransaction, DbBackend, TransactionTrait};
+use sea_orm::{ConnectionTrait, DbBackend, TransactionTrait};
 use uuid::Uuid;
 
 use super::{
     Row, select, table,
     table::{AnyTable, Table},
 };
+use crate::store::database::{Access, Database, DatabaseUrl, Transaction};
 
 type Sample = samples::Model;
 
@@ -28,11 +29,12 @@ table! {
 }
 
 /// Each in a transaction that is never committed.
-async fn empty_tables() -> Vec<DatabaseTransaction> {
+async fn empty_tables(folder: &std::path::Path) -> Vec<Transaction> {
     let postgres = std::env::var("TEST_POSTGRES_URL").ok().filter(|url| !url.is_empty());
+    let postgres = postgres.map(|url| DatabaseUrl::parse(&url).unwrap());
     let mut transactions = Vec::new();
-    for url in ["sqlite::memory:".to_owned()].into_iter().chain(postgres) {
-        let db = sea_orm::Database::connect(url).await.unwrap().begin().await.unwrap();
+    for url in [DatabaseUrl::of_file(&folder.join("test.db"))].into_iter().chain(postgres) {
+        let db = Database::connect(&url).await.unwrap().begin(Access::Write).await.unwrap();
         let blob = if db.get_database_backend() == DbBackend::Postgres { "BYTEA" } else { "BLOB" };
         let numbers: String = (0..32).map(|n| format!("c{n} BIGINT, ")).collect();
         let create = format!(
@@ -75,7 +77,8 @@ async fn null_empty_and_full_values_come_back_as_saved_also_past_the_32nd_column
         id: Some(Uuid::max()),
         ..all_null()
     };
-    for db in empty_tables().await {
+    let folder = tempfile::tempdir().unwrap();
+    for db in empty_tables(folder.path()).await {
         for row in [all_null(), empty.clone(), full.clone(), all_null()] {
             let mut table = Table::<Sample>::default();
             table.want(row.identity());

@@ -11,8 +11,8 @@ use std::{collections::HashMap, ops::RangeInclusive};
 
 use figure::{Figure, Figures};
 use sea_orm::{
-    ColumnTrait, Condition, ConnectionTrait, DatabaseTransaction, DbBackend, DbErr, EntityTrait,
-    ModelTrait, PaginatorTrait, QueryFilter, QueryOrder, QuerySelect,
+    ColumnTrait, Condition, DbErr, EntityTrait, ModelTrait, PaginatorTrait, QueryFilter,
+    QueryOrder, QuerySelect,
     sea_query::{Expr, ExprTrait},
 };
 
@@ -24,10 +24,13 @@ use super::{
     program::{Revision, RevisionBy},
     user::{UserBy, users},
 };
-use crate::domain::{
-    id::{ProgramId, RuleId, UserKey},
-    reward::rule::Rule,
-    user::User,
+use crate::{
+    domain::{
+        id::{ProgramId, RuleId, UserKey},
+        reward::rule::Rule,
+        user::User,
+    },
+    store::database::Transaction,
 };
 
 /// A range of user keys.
@@ -50,10 +53,7 @@ impl Database {
         &self,
         on_mismatch: &mut (dyn FnMut(String) + Send),
     ) -> Result<Verified, OpenError> {
-        let snapshot = self.begin(Access::Read).await?;
-        if snapshot.get_database_backend() == DbBackend::Postgres {
-            snapshot.execute_unprepared("SET LOCAL statement_timeout = 0").await?;
-        }
+        let snapshot = self.begin(Access::Read).await?.without_time_limit().await?;
         let mut audit = Audit {
             db: &snapshot,
             on_mismatch,
@@ -79,7 +79,7 @@ impl Database {
 }
 
 struct Audit<'a> {
-    db: &'a DatabaseTransaction,
+    db: &'a Transaction,
     on_mismatch: &'a mut (dyn FnMut(String) + Send),
     verified: Verified,
     figures: Figures,

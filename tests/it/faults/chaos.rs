@@ -62,11 +62,7 @@ impl<'a> Chaos<'a> {
 
     /// Waits until more has been acknowledged than could have been in flight.
     async fn progress(&self) {
-        let goal = self.clients.acknowledged() + 64;
-        eventually("writes are acknowledged", async || {
-            (self.clients.acknowledged() >= goal).then_some(())
-        })
-        .await;
+        self.clients.wait_for_writes(64).await;
     }
 
     async fn kill(&mut self) {

@@ -41,6 +41,18 @@ impl Clients {
         self.acknowledged.get()
     }
 
+    /// Waits until that many more are acknowledged.
+    pub async fn wait_for_writes(&self, count: u64) {
+        let goal = self.acknowledged() + count;
+        while self.acknowledged() < goal {
+            let before = self.acknowledged();
+            eventually("writes are acknowledged", async || {
+                (self.acknowledged() > before).then_some(())
+            })
+            .await;
+        }
+    }
+
     pub fn retries(&self) -> u64 {
         self.retries.get()
     }

@@ -37,16 +37,46 @@ async fn on_two_replicas_of_postgres() {
     run(vec![replica(0), replica(1)], Some(&cluster)).await;
 }
 
+#[tokio::test]
+async fn the_primary_is_killed_and_its_synchronous_standby_promoted() {
+    let Some(primary) = Cluster::start().await else { return };
+    let standby = primary.add_standby().await;
+    let both = Database::at(Cluster::url_at(&[primary.port, standby.port], "sslmode=disable"));
+    let (coupons, clients, is_over) = (Coupons::default(), Clients::default(), Cell::new(false));
+    let config = config(&coupons).await;
+    let servers = join_all((0..2).map(|_| Process::serve(&both, &config))).await;
+    clients.replicas.replace(servers.iter().map(|server| server.api.clone()).collect());
+    clients.open_program().await;
+
+    let (seed, half) = (setting("FAULT_SEED", 7), setting("FAULT_WRITES", 500) / 2);
+    let failing_over = async {
+        clients.wait_for_writes(half).await;
+        primary.kill().await;
+        standby.promote().await;
+        clients.wait_for_writes(half).await;
+        is_over.set(true);
+    };
+    tokio::join!(
+        failing_over,
+        join_all((0..32).map(|number| clients.shop(seed, number, &is_over)))
+    );
+
+    assert!(clients.retries() > 0);
+    join_all(servers.iter().map(|server| server.wait_for_health(true))).await;
+    check(&clients, &coupons, &standby.database()).await;
+    println!(
+        "{} acknowledged writes, {} retries, 1 failover",
+        clients.acknowledged(),
+        clients.retries()
+    );
+}
+
 /// Takes the database as each replica names it.
 async fn run(databases: Vec<Database>, cluster: Option<&Cluster>) {
     let (seed, writes, kills) =
         (setting("FAULT_SEED", 7), setting("FAULT_WRITES", 500), setting("FAULT_KILLS", 3));
     let (coupons, started) = (Coupons::default(), Instant::now());
-    let config = format!(
-        "dispatch = {{timeout = '2s', concurrency = 64, retry_schedule = {:?}}}\n{}",
-        ["100ms"; 1000],
-        coupons.serve().await
-    );
+    let config = config(&coupons).await;
     let clients = Clients::default();
     let mut chaos = Chaos::start(&databases, cluster, config, &clients, seed).await;
     clients.open_program().await;
@@ -58,24 +88,37 @@ async fn run(databases: Vec<Database>, cluster: Option<&Cluster>) {
     };
     tokio::join!(breaking, join_all((0..32).map(|number| clients.shop(seed, number, &is_over))));
 
-    let unfinished = "SELECT count(*) + (SELECT count(*) FROM rewards WHERE state IN ('held', 'pending')) \
-                      FROM deliveries WHERE state IN ('pending', 'failed')";
-    let mut left = i64::MAX;
-    while left > 0 {
-        left = eventually("the backlog shrinks", async || {
-            Some(databases[0].number(unfinished).await).filter(|now| *now < left)
-        })
-        .await;
-    }
-    check_orders(&clients, &coupons).await;
-    check_feed(&clients, &databases[0]).await;
-    databases[0].verify().await;
+    check(&clients, &coupons, &databases[0]).await;
     println!(
         "{} acknowledged writes, {} retries, {chaos}, in {:.0?}",
         clients.acknowledged(),
         clients.retries(),
         started.elapsed()
     );
+}
+
+async fn config(coupons: &Coupons) -> String {
+    format!(
+        "dispatch = {{timeout = '2s', concurrency = 64, retry_schedule = {:?}}}\n{}",
+        ["100ms"; 1000],
+        coupons.serve().await
+    )
+}
+
+/// Waits for the backlog first.
+async fn check(clients: &Clients, coupons: &Coupons, database: &Database) {
+    let unfinished = "SELECT count(*) + (SELECT count(*) FROM rewards WHERE state IN ('held', 'pending')) \
+                      FROM deliveries WHERE state IN ('pending', 'failed')";
+    let mut left = i64::MAX;
+    while left > 0 {
+        left = eventually("the backlog shrinks", async || {
+            Some(database.number(unfinished).await).filter(|now| *now < left)
+        })
+        .await;
+    }
+    check_orders(clients, coupons).await;
+    check_feed(clients, database).await;
+    database.verify().await;
 }
 
 /// The balances follow from the acknowledged calls alone, so nothing is lost and nothing is paid twice.

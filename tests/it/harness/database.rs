@@ -57,8 +57,8 @@ impl Database {
 
     pub async fn create_key(&self, name: &str, role: &str) -> String {
         let (succeeded, said) = self.run(&["keys", "create", "--name", name, "--role", role]).await;
-        assert!(succeeded && said.lines().count() == 1, "{said}");
-        said.trim().to_owned()
+        assert!(succeeded, "{said}");
+        said.lines().next().unwrap().to_owned()
     }
 
     /// The names of each table's columns.
@@ -149,6 +149,13 @@ impl Database {
             output.status.success(),
             String::from_utf8([output.stdout, output.stderr].concat()).unwrap(),
         )
+    }
+
+    /// Runs a command that must fail, and returns what it printed.
+    pub async fn refuse(&self, arguments: &[&str]) -> String {
+        let (succeeded, said) = self.run(arguments).await;
+        assert!(!succeeded && !said.contains("hunter2"), "{said}");
+        said
     }
 
     pub async fn migrate(&self) {

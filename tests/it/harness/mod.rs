@@ -5,6 +5,7 @@ mod api;
 #[cfg(target_os = "linux")]
 mod cluster;
 mod database;
+mod forwarder;
 mod mock;
 mod process;
 mod shop;
@@ -15,6 +16,7 @@ pub use api::{Api, POOL, Refusal, message};
 #[cfg(target_os = "linux")]
 pub use cluster::Cluster;
 pub use database::Database;
+pub use forwarder::Forwarder;
 pub use futures_util::future::join_all;
 pub use mock::{Certificates, Handler, Hook, SECRET};
 pub use process::{Process, referrald};
@@ -37,6 +39,10 @@ pub fn needed(variable: &str) -> Option<String> {
 /// The test runner would hide what `eprintln!` prints in a test that passes.
 fn say_skipped(note: &str) {
     std::io::stderr().write_all(format!("{note}\n").as_bytes()).unwrap();
+}
+
+pub fn unused_port() -> u16 {
+    std::net::TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port()
 }
 
 pub fn usd(minor_units: i64) -> Value {

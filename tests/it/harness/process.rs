@@ -68,6 +68,12 @@ impl Process {
         }
     }
 
+    pub async fn wait_for_health(&self, is_serving: bool) {
+        let what = if is_serving { "it serves" } else { "it stops serving" };
+        super::eventually(what, async || (self.api.is_serving().await == is_serving).then_some(()))
+            .await;
+    }
+
     pub fn log(&self) -> String {
         std::fs::read_to_string(&self.log).unwrap()
     }
