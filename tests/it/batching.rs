@@ -127,7 +127,12 @@ async fn in_one_batch(shop: &Shop, calls: &[Call]) -> Vec<String> {
     let mut replies = Vec::new();
     for call in [&blocked].into_iter().chain(calls) {
         replies.push(tokio::spawn(reply(Api::clone(shop), call.clone())));
-        soon(async { while shop.metric("writer_queue").await < replies.len() as f64 {} }).await;
+        soon(async {
+            while shop.metric("writer_queue").await < replies.len() as f64 {
+                tokio::time::sleep(Duration::from_millis(1)).await;
+            }
+        })
+        .await;
     }
     lock.rollback().await.unwrap();
     join_all(replies).await.into_iter().skip(1).map(Result::unwrap).collect()
@@ -200,5 +205,23 @@ async fn calls_in_batches_give_the_replies_and_the_books_of_calls_one_by_one() {
             assert!(rows[0] == rows[1], "seed {seed}: {differing:#?}");
             batched.database.verify().await;
         }
+    }
+}
+
+#[tokio::test]
+async fn a_rehearsal_uses_up_none_of_the_work_that_conditions_may_do() {
+    let has_sku = |first: usize| {
+        let skus = Vec::from_iter((first..first + 100).map(|n| format!("s{n}")));
+        format!("payload.items.exists(i, i.sku in {skus:?})")
+    };
+    let rules = json!([
+        {"id": "once", "fixed": usd(1000), "max_per_referral": 1, "caps": [{"amount": usd(5000)}], "condition": has_sku(0)},
+        {"id": "large", "fixed": usd(50_000), "condition": has_sku(100)},
+    ]);
+    let order = |id, sku, count| json!({"id": id, "user_id": "bob", "payload": {"items": vec![json!({"sku": sku}); count]}});
+    for shop in Shop::referred(paying(rules)).await {
+        let conversions = [order("small", "s1", 1), order("large", "s101", 180)];
+        shop.batch_record_conversions(json!({"conversions": conversions})).await.unwrap();
+        assert_eq!(shop.available("ann").await, 51_000);
     }
 }

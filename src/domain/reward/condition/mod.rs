@@ -6,8 +6,8 @@
 mod work;
 
 use std::{
-    cell::OnceCell,
-    collections::HashMap,
+    cell::{OnceCell, RefCell},
+    collections::{HashMap, HashSet},
     panic::{AssertUnwindSafe, catch_unwind},
     sync::{Arc, LazyLock, Mutex, OnceLock, PoisonError},
 };
@@ -83,21 +83,34 @@ impl Condition {
 
     /// Whether it holds, or why that cannot be computed.
     pub fn holds(&self, facts: &Facts, referrals: i64) -> Result<bool, String> {
-        let mut memo = facts.memo.0.lock().unwrap_or_else(PoisonError::into_inner);
-        let Findings { work_done, verdicts } = &mut *memo;
-        let evaluate = || {
-            let expression = self.compiled()?;
-            match work_done.saturating_add(work::estimate(expression, &facts.prepared().1)?) {
-                total @ ..=MAX_WORK => *work_done = total,
+        let expression = self.compiled()?;
+        // Most conditions do not read the count, which can differ from one run of a call to the next.
+        let question =
+            (self.source.clone(), self.source.contains("referrals").then_some(referrals));
+        let mut spent = facts.spent.borrow_mut();
+        if !spent.paid_for.contains(&question) {
+            match spent.work.saturating_add(work::estimate(expression, &facts.prepared().1)?) {
+                total @ ..=MAX_WORK => spent.work = total,
                 _ => return Err("it would take too much work on this payload".into()),
             }
-            facts
-                .run(expression, referrals)
-                .map_err(|(Fault::Types(fault) | Fault::Data(fault))| fault)
-        };
-        // Most conditions do not depend on the count, which can differ from run to run.
-        let count = self.source.contains("referrals").then_some(referrals);
-        verdicts.entry((self.source.clone(), count)).or_insert_with(evaluate).clone()
+            spent.paid_for.insert(question.clone());
+        }
+        let evaluate = || facts.run(expression, referrals).map_err(|fault| self.describe(fault));
+        let mut answers = facts.memo.0.lock().unwrap_or_else(PoisonError::into_inner);
+        answers.entry(question).or_insert_with(evaluate).clone()
+    }
+
+    /// The text is stored with the decision, so it holds none of the payload's values.
+    fn describe(&self, fault: Fault) -> String {
+        match fault {
+            Fault::NoKey(key) if self.source.contains(&key) => {
+                format!("there is no key {}", quoted(&key))
+            }
+            Fault::NoKey(_) => {
+                "a value in the payload is no key of the map that it is looked up in".into()
+            }
+            Fault::Types(fault) | Fault::Data(fault) => fault,
+        }
     }
 
     fn compiled(&self) -> Parsed<&IdedExpr> {
@@ -120,9 +133,9 @@ impl Condition {
     }
 }
 
-/// Its text is stored with the decision, so it holds none of the payload's values.
 enum Fault {
     Types(String),
+    NoKey(String),
     Data(String),
 }
 
@@ -133,23 +146,37 @@ pub struct Facts {
     payload: Payload,
     /// Made once a condition needs it.
     prepared: OnceCell<(Context<'static, 'static>, Size)>,
+    spent: RefCell<Spent>,
     memo: Memo,
 }
 
-/// What the conditions of one conversion came to. Its call runs several times, and they need not.
-#[derive(Clone, Debug, Default)]
-pub struct Memo(Arc<Mutex<Findings>>);
+/// A condition's source, and the count of referrals if it reads that.
+type Question = (Arc<str>, Option<i64>);
 
-#[derive(Debug, Default)]
-struct Findings {
-    work_done: u64,
-    verdicts: HashMap<(Arc<str>, Option<i64>), Result<bool, String>>,
+/// The work that this run of a call has been charged for. A rehearsal has its own, so that it cannot
+/// change what the real run may do.
+#[derive(Default)]
+struct Spent {
+    work: u64,
+    paid_for: HashSet<Question>,
 }
+
+/// Keeps the answers of one conversion's conditions from one run of its call to the next. It saves
+/// time, and never changes a result.
+#[derive(Clone, Debug, Default)]
+pub struct Memo(Arc<Mutex<HashMap<Question, Result<bool, String>>>>);
 
 impl Facts {
     pub fn new(action: &Action, amount: Option<Amount>, payload: &Payload) -> Self {
         let (action, payload) = (action.clone(), payload.clone());
-        Self { action, amount, payload, prepared: OnceCell::new(), memo: Memo::default() }
+        Self {
+            action,
+            amount,
+            payload,
+            prepared: OnceCell::new(),
+            spent: RefCell::default(),
+            memo: Memo::default(),
+        }
     }
 
     pub fn remembering(self, memo: &Memo) -> Self {
@@ -181,9 +208,7 @@ impl Facts {
             Ok(Ok(Value::Bool(holds))) => Ok(holds),
             Ok(Ok(_)) => Err(wrong_types("its value is not true or false")),
             Ok(Err(error)) => Err(match error {
-                ExecutionError::NoSuchKey(key) => {
-                    Fault::Data(format!("there is no key {}", quoted(&key)))
-                }
+                ExecutionError::NoSuchKey(key) => Fault::NoKey(key.to_string()),
                 ExecutionError::DivisionByZero(_) | ExecutionError::RemainderByZero(_) => {
                     Fault::Data("it divides by zero".into())
                 }
@@ -272,6 +297,7 @@ mod tests {
             "int(payload.email) > 1",
             "payload.email",
             "payload.email + 1 > 1",
+            "{'known': true}[payload.email]",
         ] {
             assert!(!holds(source, &facts).unwrap_err().contains("hidden"), "{source}");
         }
@@ -316,5 +342,15 @@ mod tests {
         assert_eq!((&results[0], &results[19]), (&Ok(true), &too_much));
         // One that has been worked out costs nothing more.
         assert_eq!(holds("payload.list.all(a, a > -0)", &facts), Ok(true));
+    }
+
+    #[test]
+    fn a_rehearsal_uses_up_none_of_the_real_runs_work() {
+        let memo = Memo::default();
+        let run = || facts(json!({"list": vec![1.0; 2000]})).remembering(&memo);
+        let ask = |n, facts: &Facts| holds(&format!("payload.list.all(a, a > -{n})"), facts);
+        let rehearsal = run();
+        assert!((0..20).any(|n| ask(n, &rehearsal) != Ok(true)));
+        assert_eq!(ask(19, &run()), Ok(true));
     }
 }
