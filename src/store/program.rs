@@ -173,6 +173,23 @@ impl Books {
         Ok(program)
     }
 
+    /// The number of the revision that was current at that time, or 1 for a time before the program.
+    pub fn revision_at(&mut self, current: &Program, at: Timestamp) -> Step<i64> {
+        if current.updated_at <= at {
+            return Ok(current.revision);
+        }
+        let (mut earlier, mut later) = (1, current.revision);
+        while later - earlier > 1 {
+            let middle = earlier.midpoint(later);
+            if self.revision(&current.id, middle)?.updated_at <= at {
+                earlier = middle;
+            } else {
+                later = middle;
+            }
+        }
+        Ok(earlier)
+    }
+
     /// A rule that a stored decision or reward names.
     pub fn rule(&mut self, program_id: &ProgramId, revision: i64, id: &RuleId) -> Step<RuleRef> {
         let program = self.revision(program_id, revision)?;

@@ -134,3 +134,32 @@ async fn every_field_of_a_program_is_kept() {
         );
     }
 }
+
+#[tokio::test]
+async fn a_signup_that_is_recorded_late_keeps_the_terms_of_when_it_occurred() {
+    let terms =
+        |minor| json!({"keep_signup_terms": true, "rules": [{"id": "r", "fixed": usd(minor)}]});
+    for database in Database::each().await {
+        // Revision N is made on January N, and pays N.
+        let clock = stopped_clock();
+        let shop = Shop::with_clock(database, "", &clock).await;
+        shop.program("p", terms(1)).await;
+        for revision in 2..=6 {
+            clock.advance(HOUR * 24);
+            shop.edit(terms(revision)).await;
+        }
+        let code = shop.link("ann").await.code;
+        for (time, revision) in [
+            ("2025-06-01T00:00:00Z", 1),
+            ("2026-01-01T23:59:59.999999Z", 1),
+            ("2026-01-02T00:00:00Z", 2),
+            ("2026-01-04T12:00:00Z", 4),
+            ("2026-01-05T12:00:00Z", 5),
+            ("2026-01-06T00:00:00Z", 6),
+        ] {
+            shop.signup(json!({"user_id": time, "code": code, "occur_time": time})).await;
+            let reward = shop.buy(time, time, 100).await.remove(0).reward.unwrap();
+            assert_eq!(reward.amount.unwrap().minor_units, revision, "{time}");
+        }
+    }
+}

@@ -181,7 +181,7 @@ impl Books {
     }
 
     fn refer(&mut self, claim: &Claim, source: Source) -> Step<Attribution> {
-        let (key, revision) = (self.next_key(), claim.program.revision);
+        let (key, revision) = (self.next_key(), self.revision_at(claim.program, claim.at)?);
         let mut referral =
             Referral::new(key, claim.user.key, claim.link, revision, source, claim.at);
         self.screen(&mut referral, &claim.program.terms.review)?;
