@@ -159,6 +159,7 @@ fn summarize(report: &Report, problems: usize, common: &Common) -> Result<(), Er
         let others = [
             (counts.grown, if common.dry_run { "to complete" } else { "completed" }),
             (counts.present, "already there"),
+            (counts.unprotected, "recorded here and so not marked as rewarded"),
             (counts.erased, "left out for erased users"),
         ];
         let others = others

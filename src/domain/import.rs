@@ -13,6 +13,7 @@ use super::{
     id::UserId,
     link::code::{Code, FoldedCode},
     program::Program,
+    referral::{Referral, Source},
     time::Timestamp,
 };
 
@@ -56,6 +57,20 @@ pub struct OldReferral {
     pub is_prepaid: bool,
 }
 
+impl OldReferral {
+    /// Whether a referral that is here already has also earned in the other system.
+    pub fn was_paid_elsewhere(&self, stored: &Referral) -> bool {
+        match self.rewarded_at {
+            // A stamp from after its first reward here may well be for that reward.
+            Some(at) => stored
+                .first_reward_at
+                .is_none_or(|first| stored.source == Source::Import && at < first),
+            // One that was recorded here, and not imported, has no history elsewhere.
+            None => stored.source == Source::Import,
+        }
+    }
+}
+
 /// What an import finds when it compares an item with the database.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Finding {
@@ -63,6 +78,8 @@ pub enum Finding {
     /// It is stored, but the source has more of it: another code, more clicks, a reward.
     Grown,
     Present,
+    /// A referral that was to be imported as rewarded, but is here already and stays as it is.
+    Unprotected,
     /// It needs no row: a balance of zero.
     Empty,
     /// It names a user who was erased, and is left out.

@@ -32,6 +32,7 @@ pub struct Counts {
     pub new: u64,
     pub grown: u64,
     pub present: u64,
+    pub unprotected: u64,
     pub erased: u64,
 }
 
@@ -75,6 +76,7 @@ impl Report {
             Finding::New => counts.new += 1,
             Finding::Grown => counts.grown += 1,
             Finding::Present => counts.present += 1,
+            Finding::Unprotected => counts.unprotected += 1,
             Finding::Empty => {}
             Finding::Erased => counts.erased += 1,
             Finding::Conflict(why) => self.problem(origin, why),

@@ -221,13 +221,11 @@ impl Importer<'_> {
                 let other = quoted(self.books.get(UserBy::Key(stored.referrer_key))?.id.as_str());
                 Ok(Finding::Conflict(format!("the user already has the referrer {other} here")))
             }
-            Some(stored)
-                if old.is_prepaid
-                    && old.rewarded_at.is_some()
-                    && !stored.is_prepaid
-                    && stored.first_reward_at.is_none() =>
-            {
-                self.prepay(&stored, old).map(|()| Finding::Grown)
+            Some(stored) if old.is_prepaid && !stored.is_prepaid => {
+                match old.was_paid_elsewhere(&stored) {
+                    true => self.prepay(&stored, old).map(|()| Finding::Grown),
+                    false => Ok(Finding::Unprotected),
+                }
             }
             Some(_) => Ok(Finding::Present),
             None if self.run == Run::Dry => Ok(Finding::New),
@@ -256,8 +254,11 @@ impl Importer<'_> {
 
     /// Marks a stored referral as one that the other system has paid for.
     fn prepay(&mut self, stored: &Referral, old: &OldReferral) -> Step<()> {
-        let referral =
-            Referral { is_prepaid: true, first_reward_at: old.rewarded_at, ..stored.clone() };
+        let referral = Referral {
+            is_prepaid: true,
+            first_reward_at: old.rewarded_at.or(stored.first_reward_at),
+            ..stored.clone()
+        };
         self.books.recount_link(&referral, Some(stored))?;
         if stored.state == ReferralState::Active {
             self.books.uncount_referral(stored)?;

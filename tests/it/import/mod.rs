@@ -143,17 +143,27 @@ async fn a_second_run_adds_only_what_is_missing() {
         assert_eq!((link.code, link.former_codes), ("OLD".into(), vec!["NEW".into()]));
         assert_eq!(outcomes(&shop.buy("2", "order", 1000).await), [RewardOutcome::LimitReached]);
         assert_eq!((shop.available("1").await, shop.available("3").await), (0, 700));
-        // Without a stamp, nothing says that a referral which is here has been paid since.
-        assert!(
-            imported(&shop, "id,referred_by\n3,2\n", &[])
-                .await
-                .contains("referrals: 0 added, 1 already there")
-        );
         // A referrer need not be in the file.
         let said = refused(&shop, "id,code,referred_by\n8,1,\n9,,1\n", &[]).await;
         assert!(said.contains("is one user's id and another's code"), "{said}");
         imported(&shop, "id,referred_by\n4,new\n", &[]).await;
         assert_eq!(referrals(&shop, "p").await, ["1>2", "2>3", "1>4"]);
+        shop.database.verify().await;
+    }
+}
+
+#[tokio::test]
+async fn a_second_run_can_mark_as_rewarded_what_the_first_imported_as_unrewarded() {
+    let rules = json!([{"id": "once", "max_per_referral": 1, "fixed": usd(1)}]);
+    for shop in Shop::referred(paying(rules)).await {
+        imported(&shop, "id,referred_by\ncy,ann\n", &["--rewarded", "none"]).await;
+        let said =
+            imported(&shop, "id,referred_by\ncy,ann\nbob,ann\n", &["--rewarded", "all"]).await;
+        let counts =
+            "referrals: 0 added, 1 completed, 1 recorded here and so not marked as rewarded";
+        assert!(said.contains(counts), "{said}");
+        assert_eq!(outcomes(&shop.buy("cy", "cy", 1000).await), [RewardOutcome::LimitReached]);
+        assert_eq!(outcomes(&shop.buy("bob", "bob", 1000).await), [RewardOutcome::Rewarded]);
         shop.database.verify().await;
     }
 }
