@@ -14,9 +14,19 @@ use std::{borrow::Cow, sync::LazyLock};
 use sea_orm::{ConnectionTrait, DbBackend, DbErr};
 use sea_orm_migration::{MigrationName, MigrationTrait, MigratorTrait, SchemaManager};
 
+macro_rules! scripts {
+    ($name:literal) => {
+        Migration {
+            name: $name,
+            sqlite: include_str!(concat!($name, ".sqlite.sql")),
+            postgres: include_str!(concat!($name, ".postgres.sql")).into(),
+        }
+    };
+}
+
 /// In order. A released script never changes.
 fn migrations() -> Vec<Migration> {
-    vec![first()]
+    vec![first(), scripts!("0002_jobs"), scripts!("0003_counts")]
 }
 
 /// This script is in SQLite's dialect. Replacing words is right for it, and would corrupt most

@@ -82,4 +82,13 @@ pub mod testing {
         builder.settings.clock = clock.clone();
         builder
     }
+
+    /// Makes each step of a stored job wait for a permit.
+    pub fn with_job_steps(
+        mut builder: crate::ServerBuilder,
+        permits: &std::sync::Arc<tokio::sync::Semaphore>,
+    ) -> crate::ServerBuilder {
+        builder.job_steps = Some(permits.clone());
+        builder
+    }
 }

@@ -26,6 +26,7 @@ pub struct ServerBuilder {
     config: Sections,
     pub(crate) settings: Settings,
     handlers: Vec<(String, Arc<dyn RewardHandler>)>,
+    pub(crate) job_steps: Option<Arc<tokio::sync::Semaphore>>,
 }
 
 impl ServerBuilder {
@@ -46,10 +47,12 @@ impl ServerBuilder {
     /// It makes ring the process's rustls provider, unless another is installed by then. It logs
     /// to the process's `tracing` subscriber and installs none, so `[log]` has no effect.
     pub async fn start(self) -> Result<Server, Error> {
-        let Self { config, settings, handlers } = self;
+        let Self { config, settings, handlers, job_steps } = self;
         crate::tls::choose_provider();
         let (dispatcher, tls) = (config.dispatcher(handlers)?, config.tls()?);
+        let dispatcher = Dispatcher { job_steps, ..dispatcher };
         let settings = Settings { handlers: dispatcher.handlers(), ..settings };
+        let stopping = settings.stopping.clone();
         let url = &config.database.url;
         let store = Store::open(migrated_database(url).await?.0, settings).await?;
         if url.is_readable_by_all() {
@@ -79,7 +82,7 @@ impl ServerBuilder {
         let (metrics, metrics_address) =
             bind_if_set("metrics.listen", config.metrics.listen).await?.unzip();
 
-        let (stopping, health) = (CancellationToken::new(), Health::new());
+        let health = Health::new();
         let gate = Gate {
             routes: grpc::routes(store.clone(), &health, stopping.clone()),
             keyring: Keyring::load(store.clone(), is_loopback).await?,
@@ -116,7 +119,7 @@ pub struct Server {
 impl Server {
     /// The first step in starting a server.
     pub fn builder(Config(config): Config) -> ServerBuilder {
-        ServerBuilder { settings: config.store(), config, handlers: Vec::new() }
+        ServerBuilder { settings: config.store(), config, handlers: Vec::new(), job_steps: None }
     }
 
     /// Where gRPC listens, with the real port where the configuration says 0.

@@ -94,7 +94,7 @@ impl Sections {
         for (name, endpoint) in &self.webhooks {
             add(&format!("[webhooks.{name}]"), name, endpoint.subscriber(), endpoint.concurrency)?;
         }
-        Ok(Dispatcher { receivers, timeout, retry_schedule })
+        Ok(Dispatcher { job_steps: None, receivers, timeout, retry_schedule })
     }
 
     /// The events that each webhook gets.

@@ -176,6 +176,7 @@ impl Sections {
             queue_size: self.database.queue_size,
             metrics: Arc::new(Metrics::new()),
             clock: Default::default(),
+            stopping: Default::default(),
         }
     }
 

@@ -1,7 +1,8 @@
-//! The work that follows a commit: calls to handlers and webhooks, and timers.
+//! The work that follows a commit: calls to handlers and webhooks, timers, and long jobs.
 
 mod grpc;
 mod handler;
+mod jobs;
 mod log;
 mod timers;
 mod unknown_targets;
@@ -53,6 +54,8 @@ pub struct Dispatcher {
     pub timeout: Duration,
     /// The waits between attempts.
     pub retry_schedule: Vec<Duration>,
+    /// For tests that stop a job halfway: each step takes a permit.
+    pub job_steps: Option<Arc<tokio::sync::Semaphore>>,
 }
 
 impl Dispatcher {
@@ -86,7 +89,11 @@ impl Dispatcher {
         }
         stopping
             .run_until_cancelled(async {
-                tokio::join!(timers::run(&store), unknown_targets::warn(&store))
+                tokio::join!(
+                    timers::run(&store),
+                    jobs::run(&store, self.job_steps.as_deref()),
+                    unknown_targets::warn(&store)
+                )
             })
             .await;
         tasks.join_all().await;

@@ -134,6 +134,7 @@ pub fn reward(amount_minor: i64) -> Reward {
         unit: Some(usd(0).unit),
         amount_minor,
         reversed_minor: 0,
+        written_off_minor: 0,
         handler: Target::ledger(),
         in_ledger: true,
         state: RewardState::Pending,

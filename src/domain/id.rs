@@ -98,6 +98,11 @@ impl Target {
         Self::trusted("waitlist")
     }
 
+    /// Whether it is reached through deliveries.
+    pub fn is_outside(&self) -> bool {
+        !self.is_ledger() && !self.is_waitlist()
+    }
+
     pub fn is_waitlist(&self) -> bool {
         self.as_str() == "waitlist"
     }

@@ -11,6 +11,7 @@ mod examples;
 pub mod feed;
 pub mod id;
 pub mod import;
+pub mod job;
 pub mod ledger;
 pub mod link;
 pub mod page;

@@ -17,7 +17,14 @@ pub async fn answer(store: &Store, request: Request<Incoming>) -> Response<Strin
     if request.uri().path() != "/metrics" {
         return plain(StatusCode::NOT_FOUND);
     }
-    let backlog = timeout(BACKLOG_TIMEOUT, store.backlog()).await.ok().and_then(Result::ok);
+    let (backlog, jobs) = tokio::join!(
+        timeout(BACKLOG_TIMEOUT, store.backlog()),
+        timeout(BACKLOG_TIMEOUT, store.subjects_of_jobs())
+    );
+    if let Ok(Ok(subjects)) = jobs {
+        store.metrics().jobs(&subjects, store.now());
+    }
+    let backlog = backlog.ok().and_then(Result::ok);
     let text = store.metrics().render(store.queued_writes(), backlog.as_deref(), store.now());
     with(
         Response::new(text),

@@ -17,7 +17,7 @@ use prometheus_client::{
 
 use crate::domain::{
     feed::delivery::DeliveryState,
-    id::Target,
+    id::{RowKey, Target},
     referral::attribution::{Attribution, Refusal},
     reward::{conversion::ConversionView, decision::DecisionView},
     time::Timestamp,
@@ -38,6 +38,8 @@ pub struct Metrics {
     attempts: Family<ByTarget, Counter>,
     backlog: Family<ByTarget, Gauge>,
     backlog_age: Family<ByTarget, Gauge>,
+    jobs: Gauge,
+    jobs_age: Gauge,
 }
 
 impl Metrics {
@@ -99,6 +101,13 @@ impl Metrics {
                 "Age of the oldest of those",
                 Family::default(),
             ),
+            jobs: add(all, "jobs", "Users and programs with long work under way", Gauge::default()),
+            jobs_age: add(
+                all,
+                "jobs_oldest_seconds",
+                "Age of the oldest such work",
+                Gauge::default(),
+            ),
             registry,
         }
     }
@@ -141,6 +150,13 @@ impl Metrics {
         self.attempts
             .get_or_create(&[("target", target.to_string()), ("result", result.into())])
             .inc();
+    }
+
+    /// Takes what `Store::subjects_of_jobs` returns.
+    pub fn jobs(&self, subjects: &[(RowKey, Timestamp)], now: Timestamp) {
+        self.jobs.set(subjects.len() as i64);
+        self.jobs_age
+            .set(subjects.iter().map(|(_, at)| at.until(now).as_secs() as i64).max().unwrap_or(0));
     }
 
     /// In the OpenMetrics text format, with the figures that are read at the time. Without a

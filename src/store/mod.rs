@@ -10,6 +10,7 @@ mod engine;
 mod feed;
 mod health;
 mod import;
+mod job;
 mod ledger;
 mod link;
 mod list;
@@ -35,6 +36,7 @@ use database::Access;
 pub use database::{Database, DatabaseUrl, ForeignDatabase, OpenError};
 use engine::{Engine, Lane, Step, Ticket, WriteOutcome};
 use tokio::sync::Semaphore;
+use tokio_util::sync::CancellationToken;
 pub use wakeups::Task;
 
 use crate::{
@@ -64,6 +66,8 @@ pub struct Settings {
     pub queue_size: usize,
     pub metrics: Arc<Metrics>,
     pub clock: Clock,
+    /// Ends the calls that wait for a job.
+    pub stopping: CancellationToken,
 }
 
 /// The database as a call sees it. The concepts add their steps to it.

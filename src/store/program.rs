@@ -11,6 +11,7 @@ use super::{
 use crate::domain::{
     error::{Error, Result, quoted},
     id::{ProgramId, RowKey, RuleId},
+    job::Stage,
     page::{Page, PageRequest},
     program::{Program, ProgramEdit, Terms},
     reward::{Reward, rule::Rule},
@@ -107,7 +108,7 @@ impl Store {
     }
 
     pub async fn update_program(&self, edit: ProgramEdit) -> Result<Named<Arc<Program>>> {
-        self.write(move |books| {
+        self.write_long(move |books| {
             let before = books.program(&edit.id)?;
             // Placeholders that are due already are added under the old settings.
             books.add_due_placeholders(&edit.id)?;
@@ -117,7 +118,12 @@ impl Store {
                 books.ensure_handlers_exist(&program.terms)?;
             }
             let key = books.get(CurrentBy::Id(edit.id.clone()))?.key;
-            books.publish(key, program, Some(&before))
+            let program = books.publish(key, program, Some(&before))?;
+            if before.terms.paused && !program.terms.paused {
+                let job = books.new_job(key, vec![Stage::PayDeferredMilestones]);
+                books.start_job(job)?;
+            }
+            Ok((program, key))
         })
         .await
     }

@@ -14,6 +14,7 @@ pub enum Task {
     /// Warns of deliveries whose handler or webhook this server does not have.
     UnknownTargets,
     Timers,
+    Jobs,
     /// Every commit wakes it.
     Checkpoints,
 }
@@ -29,7 +30,7 @@ impl Wakeups {
         let workers =
             settings.handlers.iter().chain(settings.webhooks.keys()).cloned().map(Task::Worker);
         let notifiers = workers
-            .chain([Task::UnknownTargets, Task::Timers, Task::Checkpoints])
+            .chain([Task::UnknownTargets, Task::Timers, Task::Jobs, Task::Checkpoints])
             .map(|task| (task, Arc::default()));
         Self { last_event: watch::Sender::new(0), notifiers: notifiers.collect() }
     }

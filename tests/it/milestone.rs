@@ -76,3 +76,65 @@ async fn a_milestone_that_an_approval_cannot_pay_keeps_its_reason() {
         );
     }
 }
+
+fn at_two_signups() -> Value {
+    paying(json!([{"id": "m", "event": "signup", "milestone": 2, "fixed": usd(100)}]))
+}
+
+#[tokio::test]
+async fn a_milestone_that_is_reached_during_a_pause_is_paid_once_the_program_runs() {
+    for shop in Shop::referred(at_two_signups()).await {
+        shop.edit(json!({"review": {"all": true}})).await;
+        join_all(["cy", "dee", "ed"].map(|user| shop.refer("ann", user))).await;
+        shop.edit(json!({"paused": true})).await;
+        for user in ["cy", "dee", "ed"] {
+            shop.review(user, ReferralState::Active).await.unwrap();
+        }
+        shop.review("cy", ReferralState::Rejected).await.unwrap();
+        assert_eq!(shop.available("ann").await, 0);
+        shop.database.verify().await;
+        for paused in [false, true, false] {
+            shop.edit(json!({"paused": paused})).await;
+            assert_eq!(shop.available("ann").await, 100);
+        }
+        shop.database.verify().await;
+    }
+}
+
+#[tokio::test]
+async fn referrals_that_were_imported_as_unrewarded_count_toward_a_signup_milestone() {
+    for shop in Shop::each(at_two_signups()).await {
+        std::fs::write(
+            shop.database.folder.path().join("old.csv"),
+            "id,referred_by\nann,\nbob,ann\n",
+        )
+        .unwrap();
+        let import = ["import", "csv", "old.csv", "--program", "p", "--rewarded", "none"];
+        let (succeeded, said) = shop.database.run(&import).await;
+        assert!(succeeded, "{said}");
+        assert_eq!(outcomes(&shop.refer("ann", "cy").await.decisions), [Rewarded]);
+        shop.review("bob", ReferralState::Rejected).await.unwrap();
+        assert_eq!(shop.available("ann").await, 0);
+        shop.database.verify().await;
+    }
+}
+
+#[tokio::test]
+async fn an_upgrade_pays_the_milestones_that_an_earlier_pause_left_unpaid() {
+    for shop in Shop::referred(at_two_signups()).await {
+        shop.edit(json!({"review": {"all": true}})).await;
+        shop.refer("ann", "cy").await;
+        shop.edit(json!({"paused": true})).await;
+        shop.review("cy", ReferralState::Active).await.unwrap();
+        // As format version 1 leaves it, once the pause has ended.
+        let downgrade = r#"
+            UPDATE program_revisions SET terms = replace(terms, '"paused":true', '"paused":false');
+            DROP TABLE jobs; DROP TABLE deferred_milestones;
+            DELETE FROM seaql_migrations WHERE version = '0002_jobs'"#;
+        let database = shop.close().await;
+        database.execute(downgrade).await;
+        let shop = Shop::open(database, "").await;
+        eventually("it is paid", async || (shop.available("ann").await == 100).then_some(())).await;
+        shop.database.verify().await;
+    }
+}

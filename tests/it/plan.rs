@@ -57,7 +57,7 @@ async fn lines(database: &impl ConnectionTrait, sql: String, column: usize) -> V
 async fn sqlite_plan(database: &DatabaseTransaction, sql: &str) -> Vec<String> {
     let mut steps = lines(database, format!("EXPLAIN QUERY PLAN {sql}"), 3).await;
     let is_harmless = |step: &str| {
-        let is_small = |name| ["given", "page", "head", "api_keys"].contains(&name);
+        let is_small = |name| ["given", "page", "head", "api_keys", "jobs"].contains(&name);
         step.contains("CONSTANT ROW")
             || step.contains("VALUES CLAUSE")
             || step.split(' ').nth(1).is_some_and(is_small)

@@ -9,55 +9,62 @@ use crate::harness::*;
 #[derive(Clone, Copy, PartialEq)]
 enum Duty {
     Covered,
+    /// Covered, as `damage.rs` shows.
+    SeeDamage,
     Exempt(&'static str),
 }
 
 const NOT_OF_USERS: Duty = Exempt("it holds nothing about a user");
 const NO_NAMES: Duty =
     Exempt("it holds keys, amounts and ids that erasure keeps, and no free text");
-const NO_FIGURES: Duty = Exempt("it holds no running figure");
+const NO_FIGURES: Duty = Exempt("it holds no running figure, and decides no payment");
 
 /// Each table, with what erasure does about it and what `verify` does.
 const TABLES: &[(&str, Duty, Duty)] = &[
     ("admissions", NO_NAMES, NO_FIGURES),
     ("api_keys", NOT_OF_USERS, NO_FIGURES),
     ("balances", NO_NAMES, Covered),
-    ("codes", Covered, NO_FIGURES),
+    ("codes", Covered, SeeDamage),
     ("conversions", Covered, Covered),
     ("daily_stats", NO_NAMES, Covered),
+    ("deferred_milestones", NO_NAMES, SeeDamage),
     ("deliveries", Covered, Covered),
-    ("erasures", Exempt("it holds the keyed hashes that an erasure leaves on purpose"), NO_FIGURES),
+    ("erasures", Exempt("it holds the keyed hashes that an erasure leaves on purpose"), SeeDamage),
     ("event_users", NO_NAMES, NO_FIGURES),
     ("events", Covered, Covered),
     ("head", NOT_OF_USERS, Covered),
-    ("jumps", NO_NAMES, NO_FIGURES),
+    ("jobs", NO_NAMES, Exempt("the work that a lost job leaves undone is what `verify` finds")),
+    ("jumps", NO_NAMES, SeeDamage),
     ("ledger_entries", Covered, Covered),
     ("links", Covered, Covered),
     ("milestones", NO_NAMES, Covered),
-    ("opening_balances", NO_NAMES, NO_FIGURES),
-    ("passages", NO_NAMES, NO_FIGURES),
+    ("opening_balances", NO_NAMES, SeeDamage),
+    ("passages", NO_NAMES, SeeDamage),
     ("program_revisions", NOT_OF_USERS, Covered),
-    ("programs", NOT_OF_USERS, Exempt("it is what the owner chose")),
+    ("programs", NOT_OF_USERS, SeeDamage),
     ("queue_nodes", Covered, Covered),
-    ("receipts", NO_NAMES, NO_FIGURES),
-    ("referee_signals", Covered, NO_FIGURES),
+    ("receipts", NO_NAMES, SeeDamage),
+    ("referee_signals", Covered, SeeDamage),
     ("referrals", Covered, Covered),
     ("refunds", NO_NAMES, Covered),
     ("refusals", NO_NAMES, NO_FIGURES),
     ("rewards", Covered, Covered),
     ("seaql_migrations", NOT_OF_USERS, Exempt("opening the database checks it")),
-    ("secret", NOT_OF_USERS, Exempt("it is random, so nothing can be compared with it")),
-    ("signals", Covered, NO_FIGURES),
-    ("standings", NO_NAMES, NO_FIGURES),
+    ("secret", NOT_OF_USERS, SeeDamage),
+    ("signals", Covered, SeeDamage),
+    ("standings", NO_NAMES, Covered),
     ("tallies", NO_NAMES, Covered),
-    ("used_clicks", NOT_OF_USERS, NO_FIGURES),
-    ("users", Covered, NO_FIGURES),
+    ("used_clicks", NOT_OF_USERS, SeeDamage),
+    ("users", Covered, SeeDamage),
     ("waitlist_entries", Covered, Covered),
     ("waitlists", NOT_OF_USERS, Covered),
 ];
 
 #[tokio::test]
 async fn every_table_is_declared() {
+    for (table, ..) in TABLES.iter().filter(|(.., verify)| *verify == SeeDamage) {
+        assert!(crate::damage::ROWS.iter().any(|(damaged, _)| damaged == table), "{table}");
+    }
     let database = Database::sqlite();
     database.migrate().await;
     let declared = BTreeSet::from_iter(TABLES.iter().map(|(table, ..)| table.to_string()));

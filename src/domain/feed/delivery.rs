@@ -102,6 +102,20 @@ impl Delivery {
         })
     }
 
+    pub fn is_owed(&self) -> bool {
+        matches!(self.state, DeliveryState::Pending | DeliveryState::Failed)
+    }
+
+    /// The most that it can have added to what the recipient holds. Only a reversal that is known
+    /// to be done takes anything away.
+    pub fn gone_out_minor(&self) -> i64 {
+        match (self.kind, self.amount_minor) {
+            (DeliveryKind::Grant, Some(minor)) if self.attempts > 0 => minor,
+            (DeliveryKind::Reverse, Some(minor)) if self.state == DeliveryState::Done => -minor,
+            _ => 0,
+        }
+    }
+
     pub fn ended(self, state: DeliveryState) -> Self {
         Self { state, lease: None, due_at: None, ..self }
     }

@@ -51,6 +51,9 @@ pub struct Link {
     /// The highest that `prepaid_count` has been. Milestones up to it were paid elsewhere.
     #[serde(skip)]
     pub best_prepaid_count: i64,
+    /// The active referrals that were imported as unrewarded. They count toward sign-up milestones.
+    #[serde(skip)]
+    pub imported_count: i64,
     pub created_at: Timestamp,
 }
 
@@ -79,6 +82,7 @@ impl Link {
             reached_key: RowKey(0),
             prepaid_count: 0,
             best_prepaid_count: 0,
+            imported_count: 0,
             created_at,
         }
     }
@@ -89,6 +93,7 @@ impl Link {
         self.referral_count += change * i64::from(referral.state != ReferralState::Rejected);
         self.active_count += change * i64::from(is_active);
         self.prepaid_count += change * i64::from(is_active && referral.is_prepaid);
+        self.imported_count += change * i64::from(is_active && referral.is_unrewarded_import());
         self.best_prepaid_count = self.best_prepaid_count.max(self.prepaid_count);
     }
 

@@ -102,6 +102,10 @@ impl Referral {
         self.progress.get(rule).map_or(0, |progress| progress.earned) + i64::from(self.is_prepaid)
     }
 
+    pub fn is_unrewarded_import(&self) -> bool {
+        self.source == Source::Import && !self.is_prepaid
+    }
+
     pub fn ensure_not_rejected(&self) -> Result<(), Reason> {
         match self.state {
             ReferralState::Rejected => {

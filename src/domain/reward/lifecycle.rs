@@ -12,7 +12,10 @@
 use super::{Reward, RewardState, refund::Kept};
 use crate::domain::{
     amount::Amount,
-    feed::{delivery::Answer, event::EventKind},
+    feed::{
+        delivery::{Answer, Delivery},
+        event::EventKind,
+    },
     ledger::EntryKind,
     referral::{Referral, ReferralState},
     time::Timestamp,
@@ -34,6 +37,8 @@ pub struct Transition {
 pub enum Effect {
     /// Counts against caps and the budget, and in the stats.
     Spend(i64),
+    /// Counts against caps and the budget alone.
+    WriteOff(i64),
     /// Moves what the recipient's balance shows as held, if the reward is for the ledger.
     Hold(i64),
     /// Adds a ledger entry, if the reward is for the ledger.
@@ -82,16 +87,17 @@ impl Transition {
 impl Reward {
     /// For a new reward: `None` if it has no hold and no referral on its `path` is in review.
     pub fn held(&self, path: &[Referral]) -> Option<Transition> {
-        (self.due_at.is_some() || is_in_review(path)).then(|| {
+        (self.due_at.is_some() || is_blocked(path)).then(|| {
             let held = Self { state: RewardState::Held, ..self.clone() };
             Transition::new(held, &[Effect::Hold(self.amount_minor)], Some(EventKind::RewardHeld))
         })
     }
 
-    /// Frees a held reward, if its hold has ended and no referral on its `path` is in review.
+    /// Frees a held reward, if its hold has ended and every referral on its `path` is active. Behind a
+    /// rejected one it waits to be reversed.
     pub fn release(self, path: &[Referral], now: Timestamp) -> Release {
         let reward = Self { due_at: self.due_at.filter(|due_at| *due_at > now), ..self };
-        if reward.due_at.is_some() || is_in_review(path) {
+        if reward.due_at.is_some() || is_blocked(path) {
             return Release::Wait(Transition::new(reward, &[], None));
         }
         let effects = [Effect::DropPath, Effect::Hold(-reward.left_minor())];
@@ -125,6 +131,20 @@ impl Reward {
         let effects = [Effect::Spend(-self.left_minor())];
         let declined = Self { state: RewardState::Declined, decline_reason: reason.into(), ..self };
         Transition::new(declined, &effects, Some(EventKind::RewardDeclined))
+    }
+
+    /// For an erased recipient, once the `deliveries` that were still owed are cancelled. A grant that
+    /// was ever attempted may have been carried out, so its amount is not given back to the budget.
+    pub fn abandoned(self, deliveries: &[Delivery]) -> Transition {
+        let gone_out = deliveries.iter().map(Delivery::gone_out_minor).sum::<i64>();
+        let mut transition = match self.state {
+            RewardState::Pending => self.declined(RECIPIENT_ERASED),
+            _ => Transition::new(self, &[], None),
+        };
+        let uncounted = (gone_out - transition.reward.spent_minor()).max(0);
+        transition.reward.written_off_minor += uncounted;
+        transition.effects.push(Effect::WriteOff(uncounted));
+        transition
     }
 
     /// The amount that the handler's answer asks to credit, unless it is too late for that.
@@ -215,8 +235,8 @@ impl Reward {
     }
 }
 
-fn is_in_review(path: &[Referral]) -> bool {
-    path.iter().any(|referral| referral.state == ReferralState::InReview)
+fn is_blocked(path: &[Referral]) -> bool {
+    path.iter().any(|referral| referral.state != ReferralState::Active)
 }
 
 #[cfg(test)]

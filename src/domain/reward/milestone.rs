@@ -1,6 +1,9 @@
 //! A referrer's progress toward one milestone.
 
-use super::decision::{Outcome, Reason};
+use super::{
+    decision::{Outcome, Reason},
+    rule::Rule,
+};
 use crate::domain::{
     id::{ProgramId, RewardKey, RuleId, UserKey},
     link::Link,
@@ -18,13 +21,19 @@ pub struct Milestone {
 }
 
 impl Milestone {
-    /// The count, plus the referrals that were imported as rewarded. `link` is the referrer's.
-    pub fn total(&self, link: &Link) -> i64 {
-        self.count + link.prepaid_count
+    /// The count, plus the imported referrals that need no event here: those that were rewarded, and
+    /// for a sign-up milestone all. `link` is the referrer's.
+    pub fn total(&self, rule: &Rule, link: &Link) -> i64 {
+        let signed_up = if rule.action.is_signup() { link.imported_count } else { 0 };
+        self.count + link.prepaid_count + signed_up
     }
 
-    pub fn ensure_due(&self, target: i32, link: &Link) -> Result<(), Reason> {
-        let total = self.total(link);
+    pub fn is_short(&self, rule: &Rule, link: &Link) -> bool {
+        rule.milestone.is_some_and(|target| self.total(rule, link) < target.into())
+    }
+
+    pub fn ensure_due(&self, rule: &Rule, link: &Link) -> Result<(), Reason> {
+        let (total, target) = (self.total(rule, link), rule.milestone.unwrap_or_default());
         if self.reward_key.is_some() {
             Err(Outcome::LimitReached.because("the milestone was paid before"))
         } else if link.best_prepaid_count >= target.into() {

@@ -37,6 +37,10 @@ pub struct Reward {
     /// As it was earned, before any reversal.
     pub amount_minor: i64,
     pub reversed_minor: i64,
+    /// What its handler may have granted beyond what is left, and will not be asked to take back
+    /// because the recipient was erased. It still counts against caps and the budget.
+    #[serde(skip)]
+    pub written_off_minor: i64,
     pub handler: Target,
     /// It goes to the balance: through the "ledger" handler, or as another handler's credit.
     pub in_ledger: bool,
@@ -68,6 +72,17 @@ impl Reward {
     /// What has not been taken back.
     pub fn left_minor(&self) -> i64 {
         self.amount_minor - self.reversed_minor
+    }
+
+    /// What it takes from caps and the budget.
+    pub fn spent_minor(&self) -> i64 {
+        let left = if self.state == RewardState::Declined { 0 } else { self.left_minor() };
+        left + self.written_off_minor
+    }
+
+    /// Whether a handler other than the ledger or the waitlist is still to be asked to grant it.
+    pub fn awaits_outside_handler(&self) -> bool {
+        matches!(self.state, RewardState::Held | RewardState::Pending) && self.handler.is_outside()
     }
 
     pub fn set_amount(&mut self, amount: Amount) {

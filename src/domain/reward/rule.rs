@@ -18,6 +18,8 @@ use crate::domain::{
     referral::Referral,
 };
 
+pub const NOT_COMPUTABLE: &str = "the condition cannot be computed";
+
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Rule {
     pub id: RuleId,
@@ -174,7 +176,7 @@ impl Rule {
         {
             None | Some(Ok(true)) => return Ok(()),
             Some(Ok(false)) => "the condition is false".into(),
-            Some(Err(fault)) => format!("the condition cannot be computed: {fault}"),
+            Some(Err(fault)) => format!("{NOT_COMPUTABLE}: {fault}"),
         };
         Err(Outcome::ConditionNotMet.because(detail))
     }

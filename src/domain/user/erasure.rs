@@ -2,12 +2,15 @@
 //! about them, which might name them.
 
 use crate::domain::{
-    feed::event::{Event, Subject},
+    feed::{
+        delivery::{Answer, Delivery},
+        event::{Event, Subject},
+    },
     id::UserKey,
     ledger::Entry,
     link::{Link, code::Code},
     referral::Referral,
-    reward::{Reward, conversion::Conversion},
+    reward::{Reward, conversion::Conversion, decision::Decision, rule::NOT_COMPUTABLE},
 };
 
 pub trait Forget {
@@ -35,6 +38,33 @@ impl Forget for Conversion {
     fn forget(&mut self, user: UserKey) {
         if self.user_key == user {
             self.payload = Default::default();
+            self.decisions.iter_mut().for_each(forget_payload);
+        }
+    }
+}
+
+/// In data of format version 1, the reason why a condition failed can quote the payload.
+fn forget_payload(decision: &mut Decision) {
+    if decision.reason.detail.starts_with(NOT_COMPUTABLE) {
+        decision.reason.detail = NOT_COMPUTABLE.into();
+    }
+}
+
+/// For the deliveries of a reward that the user earned or caused.
+impl Forget for Delivery {
+    fn forget(&mut self, _: UserKey) {
+        self.last_error.clear();
+    }
+}
+
+/// What is kept of a handler's words about a user who has been erased.
+pub fn without_words(outcome: Result<Answer, String>) -> Result<Answer, String> {
+    match outcome {
+        Ok(answer) => {
+            Ok(Answer { decline_reason: answer.decline_reason.map(|_| String::new()), ..answer })
+        }
+        Err(_) => {
+            Err("the attempt failed; its message is not kept, since a user was erased".into())
         }
     }
 }
@@ -71,6 +101,9 @@ impl Forget for Event {
             }
             Subject::Conversion(view) => {
                 view.conversion.forget(user);
+                if view.conversion.user_key == user {
+                    view.decisions.iter_mut().for_each(|view| forget_payload(&mut view.decision));
+                }
                 view.decisions
                     .iter_mut()
                     .flat_map(|decision| &mut decision.reward)

@@ -49,6 +49,10 @@ impl Mentions for () {
     fn mentions(&self, _: &mut Vec<UserKey>) {}
 }
 
+impl Mentions for bool {
+    fn mentions(&self, _: &mut Vec<UserKey>) {}
+}
+
 impl<T: Mentions> Mentions for Vec<T> {
     fn mentions(&self, users: &mut Vec<UserKey>) {
         self.iter().for_each(|item| item.mentions(users));

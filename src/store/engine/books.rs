@@ -2,6 +2,7 @@
 
 use std::{
     any::{Any, TypeId},
+    collections::BTreeMap,
     sync::Arc,
 };
 
@@ -85,6 +86,22 @@ impl<S> Books<S> {
         rows.sort_by_cached_key(|row| row.identity());
         rows.dedup_by(|one, other| std::ptr::eq(*one, *other));
         Ok(rows.into_iter().cloned().collect())
+    }
+
+    /// The first `limit` rows that a lookup finds after a [position](Row::position), in order. This
+    /// is how a call reads a history of any length. The index must hold the position after the
+    /// lookup's columns.
+    pub fn scan<L: Lookup>(&mut self, by: L, after: i64, limit: usize) -> Step<Vec<L::Row>> {
+        let is_new = by.newest_key() > self.saved_head.last_key;
+        let table = self.table::<L::Row>().1;
+        let known = if is_new { i64::MAX } else { table.loaded_through(&by, after) };
+        let rows = table.matching(&by).0.map(|row| (row.position(), row));
+        let rows: BTreeMap<_, _> = rows.filter(|(at, _)| after < *at && *at <= known).collect();
+        if rows.len() >= limit || known == i64::MAX {
+            return Ok(rows.into_values().take(limit).cloned().collect());
+        }
+        table.want_page(by, known, limit);
+        Err(Halt::NotLoaded)
     }
 
     /// Says that the call is likely to ask for these rows, so that they come with the next load and

@@ -28,6 +28,13 @@ pub trait Row: Clone + PartialEq + Send + Sync + 'static {
     /// The lookup by primary key.
     fn identity(&self) -> Self::By;
 
+    /// The last column of the primary key, which orders a scan. It is 0 if that is no integer.
+    fn position(&self) -> i64 {
+        let mut values = Vec::new();
+        self.identity().push_values(&mut values);
+        if let Some(Value::BigInt(Some(position))) = values.pop() { position } else { 0 }
+    }
+
     /// The other lookups that find this row.
     fn lookups(&self) -> impl Iterator<Item = Self::By>;
 
@@ -63,7 +70,23 @@ pub async fn select<R: Row>(db: &Transaction, lookups: &[R::By]) -> Result<Vec<R
     let Some(first) = lookups.first() else { return Ok(Vec::new()) };
     let mut wanted = Vec::with_capacity(lookups.len() * first.columns().len());
     lookups.iter().for_each(|by| by.clone().push_values(&mut wanted));
-    let mut values = sql::select(db, &R::LAYOUT, first.columns(), wanted).await?.into_iter();
+    rows(sql::select(db, &R::LAYOUT, first.columns(), wanted).await?)
+}
+
+/// The first `limit` rows that the lookup finds after a position, in order.
+pub async fn select_page<R: Row>(
+    db: &Transaction,
+    by: R::By,
+    after: i64,
+    limit: usize,
+) -> Result<Vec<R>, DbErr> {
+    let (columns, mut wanted) = (by.columns(), Vec::new());
+    by.push_values(&mut wanted);
+    rows(sql::select_page(db, &R::LAYOUT, columns, wanted, after, limit).await?)
+}
+
+fn rows<R: Row>(values: Vec<Value>) -> Result<Vec<R>, DbErr> {
+    let mut values = values.into_iter();
     let unreadable =
         |column| DbErr::Type(format!("{}.{column} holds an unreadable value", R::LAYOUT.table));
     (0..values.len() / R::LAYOUT.columns.len())

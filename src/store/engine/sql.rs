@@ -22,10 +22,50 @@ pub async fn select(
         format!("{table} WHERE {matches}")
     };
     let sql = |given: &str| format!("SELECT {columns} FROM {given} CROSS JOIN {found}");
+    read(db, layout, statements(db, by.len(), given, &sql)).await
+}
+
+/// Every column of the first `limit` rows in which the columns `by` have the `given` values, and
+/// whose position is above `after`.
+pub async fn select_page(
+    db: &Transaction,
+    layout: &Layout,
+    by: &[&str],
+    mut given: Vec<Value>,
+    after: i64,
+    limit: usize,
+) -> Result<Vec<Value>, DbErr> {
+    let (table, position, page) =
+        (layout.table, layout.columns[layout.primary - 1], Layout { table: "page", ..*layout });
+    let marks: Vec<_> = (1..=by.len()).map(|n| format!("${n}")).collect();
+    let (by, marks, next) = (by.join(", "), marks.join(", "), by.len() + 1);
+    // Given an equality, PostgreSQL may walk the primary key instead, past everyone else's rows.
+    let (columns, matches) = if is_postgres(db) {
+        (
+            postgres::output(&page),
+            format!("({by}, {position}) > ({marks}, ${next}) AND ({by}) <= ({marks})"),
+        )
+    } else {
+        (sqlite::output(&page), format!("({by}) = ({marks}) AND {position} > ${next}"))
+    };
+    let sql = format!(
+        "SELECT {columns} FROM \
+         (SELECT * FROM {table} WHERE {matches} ORDER BY {by}, {position} LIMIT ${}) AS page",
+        next + 1
+    );
+    given.extend([after.into(), (limit as i64).into()]);
+    read(db, layout, [Statement::from_sql_and_values(db.get_database_backend(), sql, given)]).await
+}
+
+async fn read(
+    db: &Transaction,
+    layout: &Layout,
+    statements: impl IntoIterator<Item = Statement>,
+) -> Result<Vec<Value>, DbErr> {
+    let read = if is_postgres(db) { postgres::read } else { sqlite::read };
     let mut values = Vec::new();
-    for statement in statements(db, by.len(), given, &sql) {
+    for statement in statements {
         for row in db.query_all_raw(statement).await? {
-            let read = if is_postgres { postgres::read } else { sqlite::read };
             read(layout, &row, &mut values)?;
         }
     }

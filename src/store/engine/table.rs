@@ -7,7 +7,7 @@ use sea_orm::DbErr;
 use smallvec::SmallVec;
 use tonic::async_trait;
 
-use super::{Columns, Lookup, Row, select, sql};
+use super::{Columns, Lookup, Row, row::select_page, select, sql};
 use crate::store::database::Transaction;
 
 pub struct Table<R: Row> {
@@ -15,6 +15,10 @@ pub struct Table<R: Row> {
     slots: Vec<Option<R>>,
     groups: HashMap<R::By, Group>,
     wanted: Vec<R::By>,
+    /// Each is a lookup, the position to start after, and a limit.
+    wanted_pages: Vec<(R::By, i64, usize)>,
+    /// The stretches of lookups that are in memory: after one position, up to and including another.
+    loaded_pages: Vec<(R::By, i64, i64)>,
     /// Each change in order: the slot, and what it held before.
     journal: Vec<(usize, Option<R>)>,
 }
@@ -34,6 +38,8 @@ impl<R: Row> Default for Table<R> {
             slots: Vec::new(),
             groups: HashMap::default(),
             wanted: Vec::new(),
+            wanted_pages: Vec::new(),
+            loaded_pages: Vec::new(),
             journal: Vec::new(),
         }
     }
@@ -52,10 +58,37 @@ impl<R: Row> Table<R> {
         self.wanted.push(by);
     }
 
+    /// The position up to which every stored row that `by` finds after `after` is in memory.
+    pub fn loaded_through(&self, by: &R::By, after: i64) -> i64 {
+        if self.matching(by).1 {
+            return i64::MAX;
+        }
+        let mut pages = self.loaded_pages.iter();
+        match pages.find(|(other, start, end)| other == by && (*start..*end).contains(&after)) {
+            Some((.., end)) => self.loaded_through(by, *end),
+            None => after,
+        }
+    }
+
+    pub fn want_page(&mut self, by: R::By, after: i64, limit: usize) {
+        let page = (by, after, limit);
+        if !self.wanted_pages.contains(&page) {
+            self.wanted_pages.push(page);
+        }
+    }
+
     pub fn change(&mut self, identity: R::By, row: Option<R>) {
         let slot = self.slot_of(identity).0;
         let before = self.set(slot, row);
         self.journal.push((slot, before));
+    }
+
+    fn add_stored(&mut self, row: R) {
+        let (slot, group) = self.slot_of(row.identity());
+        // A row that was loaded before may have been changed since.
+        if !mem::replace(&mut group.is_loaded, true) {
+            self.set(slot, Some(row));
+        }
     }
 
     fn slot_of(&mut self, identity: R::By) -> (usize, &mut Group) {
@@ -106,15 +139,16 @@ impl<R: Row> AnyTable for Table<R> {
         let kinds: Vec<_> =
             wanted.chunk_by(|a, b| mem::discriminant(a) == mem::discriminant(b)).collect();
         for kind in kinds {
-            for row in select::<R>(db, kind).await? {
-                let (slot, group) = self.slot_of(row.identity());
-                // A row that was loaded before may have been changed since.
-                if !mem::replace(&mut group.is_loaded, true) {
-                    self.set(slot, Some(row));
-                }
-            }
+            select::<R>(db, kind).await?.into_iter().for_each(|row| self.add_stored(row));
         }
         wanted.into_iter().for_each(|by| self.groups.entry(by).or_default().is_loaded = true);
+
+        for (by, after, limit) in mem::take(&mut self.wanted_pages) {
+            let rows = select_page::<R>(db, by.clone(), after, limit).await?;
+            let end = rows.iter().map(Row::position).max().filter(|_| rows.len() == limit);
+            self.loaded_pages.push((by, after, end.unwrap_or(i64::MAX)));
+            rows.into_iter().for_each(|row| self.add_stored(row));
+        }
         Ok(())
     }
 

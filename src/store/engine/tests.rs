@@ -1,7 +1,7 @@
 //! Saves and loads a table with every kind of column, on SQLite, and on PostgreSQL where
 //! `TEST_POSTGRES_URL` is set.
 
-use sea_orm::{ConnectionTrait, DbBackend, TransactionTrait};
+use sea_orm::{ConnectionTrait, DbBackend};
 use uuid::Uuid;
 
 use super::{

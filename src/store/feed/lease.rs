@@ -15,7 +15,7 @@ use crate::{
         id::{DeliveryKey, Target},
         reward::Reward,
         time::Timestamp,
-        user::Named,
+        user::{Named, erasure::without_words},
     },
     store::{
         Books, Store,
@@ -56,6 +56,12 @@ impl Store {
                 return Ok(None);
             };
             let content = books.content(&delivery)?;
+            // A long erasure may not have reached this grant yet.
+            if let DeliveryContent::Grant { reward, .. } = &content
+                && books.get(UserBy::Key(reward.recipient_key))?.is_erased
+            {
+                return books.abandon(reward.clone()).map(|()| None);
+            }
             books.put(delivery.clone());
             books.named(Attempt { delivery, content }).map(Some)
         })
@@ -76,6 +82,7 @@ impl Store {
             if delivery.lease != leased.lease {
                 return Ok(None);
             }
+            let outcome = books.fit_to_keep(&delivery, outcome.clone())?;
             let fault = match outcome
                 .as_ref()
                 .map(|answer| books.attempt(|books| books.accept(&delivery, answer)))
@@ -135,6 +142,23 @@ impl Books {
                 })
             }
         }
+    }
+
+    /// A handler's words may name a user who was erased before they arrived.
+    fn fit_to_keep(
+        &mut self,
+        delivery: &Delivery,
+        outcome: Result<Answer, String>,
+    ) -> Step<Result<Answer, String>> {
+        if delivery.reward_key.is_none()
+            || outcome.as_ref().is_ok_and(|answer| answer.decline_reason.is_none())
+        {
+            return Ok(outcome);
+        }
+        let reward = self.reward_of(delivery)?;
+        let users =
+            self.each([reward.recipient_key, reward.referee_key].map(UserBy::Key), Self::get)?;
+        Ok(if users.iter().any(|user| user.is_erased) { without_words(outcome) } else { outcome })
     }
 
     fn accept(&mut self, delivery: &Delivery, answer: &Answer) -> Step<()> {

@@ -2,7 +2,6 @@
 
 use std::time::Duration;
 
-use sea_orm::QueryFilter;
 use tokio::time::{Instant, timeout_at};
 
 use super::{event::events, is_of_kinds};

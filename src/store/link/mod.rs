@@ -41,6 +41,7 @@ table! {
         reached_key: RowKey,
         prepaid_count: i64,
         best_prepaid_count: i64,
+        imported_count: i64,
         created_at: Timestamp,
     }
     enum LinkBy { Id(id: Uuid), User(user_key: UserKey), Member(user_key: UserKey, program_id: ProgramId) }

@@ -4,6 +4,8 @@ use crate::{
     domain::{
         error::Result,
         feed::event::{EventKind, Subject},
+        id::{ReferralKey, RowKey},
+        job::Stage,
         referral::{
             Referral, ReferralState,
             review::{Evidence, Review, ReviewPolicy},
@@ -15,15 +17,20 @@ use crate::{
     store::{
         Books, Store,
         engine::Step,
+        job::{JobBy, Work},
+        referral::ReferralBy,
         reward::{RewardBy, conversion::ConversionBy},
     },
 };
 
 impl Store {
     pub async fn review_referral(&self, review: Review) -> Result<Named<Referral>> {
-        self.write(move |books| {
+        self.write_long(move |books| {
             let before = books.referral(&review.program_id, &review.referee_id)?;
-            let Some(state) = review.verdict.apply(before.state)? else { return Ok(before) };
+            let subject = before.referee_key.into();
+            let Some(state) = review.verdict.apply(before.state)? else {
+                return Ok((before, subject));
+            };
             let mut referral = Referral { state, ..before.clone() };
             if !review.note.is_empty() {
                 referral.review_note = review.note.clone();
@@ -34,7 +41,7 @@ impl Store {
                 ReferralState::Rejected => books.reject(&referral, &before)?,
                 _ => books.approve(&mut referral)?,
             }
-            Ok(referral)
+            Ok((referral, subject))
         })
         .await
     }
@@ -57,46 +64,71 @@ impl Books {
         Ok(())
     }
 
-    /// Takes the referral and its conversions out of the stats.
-    fn uncount(&mut self, referral: &Referral) -> Step<()> {
-        self.add_to_referrers_stats(referral, referral.signed_up_at, &[Activity::Referrals(-1)])?;
-        let mut conversions = self.find_all(ConversionBy::User(referral.referee_key))?;
-        conversions.retain(|conversion| conversion.programs().contains(&referral.program_id));
-        self.each(conversions, |books, conversion| {
-            books.add_to_referrers_stats(referral, conversion.occurred_at, &conversion.activity(-1))
-        })
-        .map(drop)
-    }
-
     fn approve(&mut self, referral: &mut Referral) -> Step<()> {
         self.emit(EventKind::ReferralApproved, Subject::Referral(referral.clone()));
-        let held = self.held_through(referral)?;
-        self.each(held, Self::release_if_free)?;
+        let job = self.new_job(referral.referee_key, vec![Stage::ReleaseHeldRewards(referral.key)]);
+        self.start_job(job)?;
         self.count_approval(referral)?;
         self.put(referral.clone());
         Ok(())
     }
 
     fn reject(&mut self, referral: &Referral, before: &Referral) -> Step<()> {
-        self.uncount(before)?;
+        self.add_to_referrers_stats(referral, referral.signed_up_at, &[Activity::Referrals(-1)])?;
         self.emit(EventKind::ReferralRejected, Subject::Referral(referral.clone()));
-        let own = self.find_all(RewardBy::Referee(referral.referee_key))?;
-        self.each(
-            own.iter().filter(|reward| reward.program_id == referral.program_id),
-            |books, reward| {
-                // A milestone's reward goes by the count, below.
-                if books.rule_of(reward)?.milestone.is_some() {
-                    Ok(())
-                } else {
-                    books.shrink(reward, Kept::Nothing)
-                }
-            },
-        )?;
-        let held = self.held_through(referral)?;
-        self.each(&held, |books, reward| books.shrink(reward, Kept::Nothing))?;
+        let stages =
+            [Stage::UncountConversions, Stage::ReverseOwnRewards, Stage::ReverseHeldRewards];
+        let job =
+            self.new_job(referral.referee_key, stages.map(|stage| stage(referral.key)).into());
+        self.start_job(job)?;
         if before.state == ReferralState::Active {
             self.uncount_referral(referral)?;
         }
         Ok(())
+    }
+
+    /// Whether the stats include a conversion of the referee's.
+    pub fn counts_in_stats(&mut self, referral: &Referral, conversion: RowKey) -> Step<bool> {
+        if referral.state != ReferralState::Rejected {
+            return Ok(true);
+        }
+        let jobs = self.find_all(JobBy::Subject(referral.referee_key.into()))?;
+        Ok(jobs.iter().any(|job| job.will_uncount(referral.key, conversion)))
+    }
+
+    pub fn uncount_conversions(&mut self, work: &mut Work, key: ReferralKey) -> Step<()> {
+        let referral = self.get(ReferralBy::Key(key))?;
+        let mut conversions = self.next_old_rows(work, ConversionBy::User(referral.referee_key))?;
+        conversions.retain(|conversion| conversion.programs().contains(&referral.program_id));
+        self.each(conversions, |books, conversion| {
+            books.add_to_referrers_stats(
+                &referral,
+                conversion.occurred_at,
+                &conversion.activity(-1),
+            )
+        })
+        .map(drop)
+    }
+
+    pub fn reverse_own_rewards(&mut self, work: &mut Work, key: ReferralKey) -> Step<()> {
+        let referral = self.get(ReferralBy::Key(key))?;
+        let mut rewards = self.next_old_rows(work, RewardBy::Referee(referral.referee_key))?;
+        rewards.retain(|reward| reward.program_id == referral.program_id);
+        // A milestone's reward goes by the count of referrals instead.
+        self.each(rewards, |books, reward| match books.rule_of(&reward)?.milestone {
+            Some(_) => Ok(()),
+            None => books.shrink(&reward, Kept::Nothing),
+        })
+        .map(drop)
+    }
+
+    pub fn reverse_held_rewards(&mut self, work: &mut Work, key: ReferralKey) -> Step<()> {
+        let held = self.next_held_through(work, key)?;
+        self.each(held, |books, reward| books.shrink(&reward, Kept::Nothing)).map(drop)
+    }
+
+    pub fn release_held_rewards(&mut self, work: &mut Work, key: ReferralKey) -> Step<()> {
+        let held = self.next_held_through(work, key)?;
+        self.each(held, Self::release_if_free).map(drop)
     }
 }

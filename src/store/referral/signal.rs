@@ -27,7 +27,7 @@ type RefereeSignal = referee_signals::Model;
 table! {
     mod referee_signals = "referee_signals" for RefereeSignal {
         Seen(referrer_key: UserKey, program_id: ProgramId, fingerprint: Fingerprint),
-        referee_key: UserKey,
+        referee_count: i64,
     }
     enum RefereeSignalBy {}
 }
@@ -41,7 +41,9 @@ impl Books {
             if books.find(SignalBy::Pair(user_key, fingerprint))?.is_none() {
                 books.put(Signal { user_key, fingerprint });
                 let referrals = books.find_all(ReferralBy::Referee(user_key))?;
-                books.each(&referrals, |books, referral| books.see_under(referral, fingerprint))?;
+                books.each(&referrals, |books, referral| {
+                    books.count_under(referral, fingerprint, 1)
+                })?;
             }
             Ok(())
         })
@@ -55,7 +57,7 @@ impl Books {
         let shared = self.each(signals, |books, Signal { fingerprint, .. }| {
             let with_referrer =
                 books.find(SignalBy::Pair(referral.referrer_key, fingerprint))?.is_some();
-            Ok((with_referrer, books.see_under(referral, fingerprint)?))
+            Ok((with_referrer, books.count_under(referral, fingerprint, 1)? > 0))
         })?;
         Ok((shared.iter().any(|shared| shared.0), shared.iter().any(|shared| shared.1)))
     }
@@ -66,30 +68,30 @@ impl Books {
         self.each(&signals, |books, signal| {
             books.remove(signal);
             books.each(&referrals, |books, referral| {
-                let seen = books.find(RefereeSignalBy::Seen(
-                    referral.referrer_key,
-                    referral.program_id.clone(),
-                    signal.fingerprint,
-                ))?;
-                seen.iter()
-                    .filter(|seen| seen.referee_key == user_key)
-                    .for_each(|seen| books.remove(seen));
-                Ok(())
+                books.count_under(referral, signal.fingerprint, -1)
             })
         })
         .map(drop)
     }
 
-    /// Returns whether the signal was seen under that referrer before.
-    fn see_under(&mut self, referral: &Referral, fingerprint: Fingerprint) -> Step<bool> {
-        let Referral { referrer_key, referee_key, .. } = *referral;
-        let program_id = referral.program_id.clone();
-        let was_seen = self
-            .find(RefereeSignalBy::Seen(referrer_key, program_id.clone(), fingerprint))?
-            .is_some();
-        if !was_seen {
-            self.put(RefereeSignal { referrer_key, program_id, fingerprint, referee_key });
+    /// Changes how many of the referrer's referees have the signal, and returns how many had it.
+    fn count_under(
+        &mut self,
+        referral: &Referral,
+        fingerprint: Fingerprint,
+        change: i64,
+    ) -> Step<i64> {
+        let (referrer_key, program_id) = (referral.referrer_key, referral.program_id.clone());
+        let seen =
+            self.find(RefereeSignalBy::Seen(referrer_key, program_id.clone(), fingerprint))?;
+        let before = seen.map_or(0, |seen| seen.referee_count);
+        let seen =
+            RefereeSignal { referrer_key, program_id, fingerprint, referee_count: before + change };
+        if seen.referee_count > 0 {
+            self.put(seen)
+        } else {
+            self.remove(&seen)
         }
-        Ok(was_seen)
+        Ok(before)
     }
 }

@@ -89,18 +89,13 @@ impl Books {
         .map(drop)
     }
 
-    /// Counts what a referee did, unless the referral is rejected.
+    /// Counts what a referee did.
     pub fn add_to_referrers_stats(
         &mut self,
         referral: &Referral,
         at: Timestamp,
         activity: &[Activity],
     ) -> Step<()> {
-        match referral.ensure_not_rejected() {
-            Ok(()) => {
-                self.add_to_stats(&referral.program_id, Some(referral.referrer_key), at, activity)
-            }
-            Err(_) => Ok(()),
-        }
+        self.add_to_stats(&referral.program_id, Some(referral.referrer_key), at, activity)
     }
 }

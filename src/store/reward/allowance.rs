@@ -69,11 +69,16 @@ impl Books {
             .try_fold(offer, |offer, (allowance, spent)| allowance.trim(offer, spent)))
     }
 
+    pub fn add_to_allowances(&mut self, reward: &Reward, minor: i64) -> Step<()> {
+        let rule = self.rule_of(reward)?;
+        self.each(tallies(reward, &rule), |books, id| books.add_to(&id, minor)).map(drop)
+    }
+
     /// Counts `minor` of the reward against its caps and its program's budget, and in the stats.
     /// Negative gives back.
     pub fn spend(&mut self, reward: &Reward, minor: i64) -> Step<()> {
+        self.add_to_allowances(reward, minor)?;
         let rule = self.rule_of(reward)?;
-        self.each(tallies(reward, &rule), |books, id| books.add_to(&id, minor))?;
         let Some(unit) = reward.unit.clone() else { return Ok(()) };
         let referrer = (rule.recipient == Recipient::Referrer).then_some(reward.recipient_key);
         self.add_to_stats(

@@ -8,7 +8,7 @@ use crate::{
         feed::event::{EventKind, Subject},
         id::{Action, ConversionId, ProgramId, RowKey, UserKey},
         payload::Payload,
-        referral::Referral,
+        referral::{Referral, ReferralState},
         reward::{
             condition::Memo,
             conversion::{Conversion, ConversionView, NewConversion},
@@ -199,11 +199,13 @@ impl Books {
             else {
                 return Ok(vec![not_referred(Some(program_id))]);
             };
-            books.add_to_referrers_stats(
-                referral,
-                conversion.occurred_at,
-                &conversion.activity(1),
-            )?;
+            if referral.state != ReferralState::Rejected {
+                books.add_to_referrers_stats(
+                    referral,
+                    conversion.occurred_at,
+                    &conversion.activity(1),
+                )?;
+            }
             let mut referral = Referral::clone(referral);
             let decisions = books.apply_rules(&mut referral, &occasion)?;
             books.put(referral);

@@ -61,6 +61,18 @@ impl Books {
         Ok(())
     }
 
+    /// Cancels the calls that are still owed for a reward whose recipient is erased.
+    pub fn abandon(&mut self, reward: Reward) -> Step<()> {
+        let deliveries = self.deliveries_of(&reward)?;
+        if !deliveries.iter().any(Delivery::is_owed) {
+            return Ok(());
+        }
+        for owed in deliveries.iter().filter(|delivery| delivery.is_owed()) {
+            self.put(owed.clone().ended(DeliveryState::Cancelled));
+        }
+        self.apply(reward.abandoned(&deliveries)).map(drop)
+    }
+
     fn deliveries_of_kind(&mut self, reward: &Reward, kind: DeliveryKind) -> Step<Vec<Delivery>> {
         let mut deliveries = self.deliveries_of(reward)?;
         deliveries.retain(|delivery| delivery.kind == kind);

@@ -10,6 +10,7 @@ use crate::{
     store::{
         Books, Task,
         engine::{Step, table},
+        job::Work,
         referral::ReferralBy,
     },
 };
@@ -37,13 +38,20 @@ impl Books {
         self.apply(held).map(drop)
     }
 
-    /// The held rewards that pass through a referral.
-    pub fn held_through(&mut self, referral: &Referral) -> Step<Vec<Reward>> {
-        let passages = self.find_all(PassageBy::Referral(referral.key))?;
-        self.each(passages, |books, passage| books.get(RewardBy::Key(passage.reward_key)))
+    /// The next of the held rewards that pass through a referral.
+    pub fn next_held_through(
+        &mut self,
+        work: &mut Work,
+        referral: ReferralKey,
+    ) -> Step<Vec<Reward>> {
+        let passages = self.next_old_rows(work, PassageBy::Referral(referral))?;
+        self.each(passages, |books, passage| {
+            books.prefetch(PassageBy::Reward(passage.reward_key));
+            books.get(RewardBy::Key(passage.reward_key))
+        })
     }
 
-    /// Hands a held reward over, if its hold has ended and no referral on its path is in review.
+    /// Hands a held reward over, if its hold has ended and every referral on its path is active.
     pub fn release_if_free(&mut self, reward: Reward) -> Step<()> {
         let passages = self.find_all(PassageBy::Reward(reward.key))?;
         let path =

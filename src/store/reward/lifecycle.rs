@@ -66,6 +66,7 @@ impl Books {
     fn carry_out(&mut self, effect: Effect, reward: &Reward) -> Step<()> {
         match effect {
             Effect::Spend(minor) => self.spend(reward, minor),
+            Effect::WriteOff(minor) => self.add_to_allowances(reward, minor),
             Effect::Hold(minor) => self.hold_in_balance(reward, minor),
             Effect::Post(kind, minor) => self.post_for(reward, kind, minor),
             Effect::DropPath => self.drop_path(reward),

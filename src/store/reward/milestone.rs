@@ -1,21 +1,30 @@
 //! Counts referrals toward milestones, pays when one is reached, and takes back when it is lost.
 
+use std::collections::BTreeSet;
+
 use super::{
     RewardBy,
     rule::{Case, InForce, Unpaid},
 };
 use crate::{
     domain::{
-        id::{ProgramId, RewardKey, RuleId, UserKey},
-        referral::{Referral, ReferralState},
+        id::{ProgramId, ReferralKey, RewardKey, RowKey, RuleId, UserKey},
+        referral::{Referral, ReferralState, Source},
         reward::{
-            decision::Outcome, milestone::Milestone, occasion::Occasion, refund::Kept, rule::Rule,
+            decision::{Decision, Outcome},
+            milestone::Milestone,
+            occasion::Occasion,
+            refund::Kept,
+            rule::Rule,
         },
     },
     store::{
         Books,
         engine::{Step, table},
+        job::Work,
         link::LinkBy,
+        program::CurrentBy,
+        referral::ReferralBy,
     },
 };
 
@@ -26,6 +35,16 @@ table! {
         reward_key: Option<RewardKey>,
     }
     enum MilestoneBy { Member(referrer_key: UserKey, program_id: ProgramId) }
+}
+
+/// Says that a referral was approved during a pause, so that its milestones are still to be paid.
+type Deferred = deferred_milestones::Model;
+
+table! {
+    mod deferred_milestones = "deferred_milestones" for Deferred {
+        Pair(program_key: RowKey, referral_key: ReferralKey),
+    }
+    enum DeferredBy { Program(program_key: RowKey) }
 }
 
 impl Books {
@@ -54,11 +73,7 @@ impl Books {
         if let Some(key) = milestone.reward_key.filter(|_| change <= 0) {
             let link = self.get(LinkBy::Id(referral.link_id))?;
             let reward = self.get(RewardBy::Key(key))?;
-            if self
-                .rule_of(&reward)?
-                .milestone
-                .is_some_and(|target| milestone.total(&link) < target.into())
-            {
+            if milestone.is_short(&*self.rule_of(&reward)?, &link) {
                 self.shrink(&reward, Kept::Nothing)?;
                 milestone.reward_key = None;
             }
@@ -76,7 +91,7 @@ impl Books {
     ) -> Result<(RewardKey, String), Unpaid> {
         let milestone = self.milestone(referral, &rule.id)?;
         let link = self.get(LinkBy::Id(referral.link_id))?;
-        milestone.ensure_due(rule.milestone.unwrap_or_default(), &link)?;
+        milestone.ensure_due(rule, &link)?;
         if referral.state != ReferralState::Active {
             return Err(Outcome::MilestoneNotReached
                 .because("the referral counts once it is approved")
@@ -87,28 +102,62 @@ impl Books {
         // A milestone's reward depends on the count, so no single referral's review holds it.
         let case = Case { terms, rule, occasion, recipient: referral.referrer_key, path: &[] };
         let (key, detail) = self.pay(&case, referral)?;
-        let detail = format!("{detail}, for {} referrals", milestone.total(&link));
+        let detail = format!("{detail}, for {} referrals", milestone.total(rule, &link));
         self.put(Milestone { reward_key: Some(key), ..milestone });
         Ok((key, detail))
     }
 
     /// Takes a referral that was active out of the milestones' counts. Call `recount_link` first.
     pub fn uncount_referral(&mut self, referral: &Referral) -> Step<()> {
-        let (rules, change) = if referral.is_prepaid {
+        let counted = referral.milestone_rules();
+        let mut rules = BTreeSet::from_iter(counted.clone());
+        // What an import brought counts through the link, and so any milestone may now fall short.
+        if referral.is_prepaid || referral.source == Source::Import {
             let all = MilestoneBy::Member(referral.referrer_key, referral.program_id.clone());
-            (self.find_all(all)?.into_iter().map(|milestone| milestone.rule_id).collect(), 0)
-        } else {
-            (referral.milestone_rules(), -1)
-        };
-        self.each(rules, |books, rule_id| books.move_milestone(referral, &rule_id, change))
-            .map(drop)
+            rules.extend(self.find_all(all)?.into_iter().map(|milestone| milestone.rule_id));
+        }
+        self.each(rules, |books, rule_id| {
+            books.move_milestone(referral, &rule_id, -i64::from(counted.contains(&rule_id)))
+        })
+        .map(drop)
     }
 
     /// Counts a referral that has just been approved, and pays the milestones that it completes.
     pub fn count_approval(&mut self, referral: &mut Referral) -> Step<()> {
-        let terms = self.in_force(referral)?;
-        let counted = referral.milestone_rules();
-        self.each(&counted, |books, rule_id| books.move_milestone(referral, rule_id, 1))?;
+        self.each(referral.milestone_rules(), |books, rule_id| {
+            books.move_milestone(referral, &rule_id, 1)
+        })?;
+        self.pay_on_approval(referral)?;
+        if referral.decisions.iter().any(is_deferred) {
+            let program_key = self.get(CurrentBy::Id(referral.program_id.clone()))?.key;
+            self.put(Deferred { program_key, referral_key: referral.key });
+        }
+        Ok(())
+    }
+
+    /// Decides again for the referrals that were approved during a pause. A new pause ends the job,
+    /// and its end starts another.
+    pub fn pay_deferred_milestones(&mut self, work: &mut Work) -> Step<()> {
+        let program = self.get(CurrentBy::Key(work.job.subject_key))?;
+        if self.program(&program.id)?.terms.paused {
+            return Ok(());
+        }
+        let deferred = self.next_rows(work, DeferredBy::Program(program.key))?;
+        self.each(deferred, |books, deferred| {
+            books.remove(&deferred);
+            let mut referral = books.get(ReferralBy::Key(deferred.referral_key))?;
+            referral.decisions.retain(|decision| !is_deferred(decision));
+            if referral.state == ReferralState::Active {
+                books.pay_on_approval(&mut referral)?;
+            }
+            books.put(referral);
+            Ok(())
+        })
+        .map(drop)
+    }
+
+    fn pay_on_approval(&mut self, referral: &mut Referral) -> Step<()> {
+        let (terms, counted) = (self.in_force(referral)?, referral.milestone_rules());
         let rules = terms
             .rules
             .terms
@@ -152,4 +201,9 @@ impl Books {
             reward_key: None,
         }))
     }
+}
+
+/// A paused program refuses sign-ups, so only an approval leaves a referral with this outcome.
+fn is_deferred(decision: &Decision) -> bool {
+    decision.reason.outcome == Outcome::ProgramPaused
 }

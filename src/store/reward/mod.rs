@@ -43,6 +43,7 @@ table! {
         unit: Option<Unit>,
         amount_minor: i64,
         reversed_minor: i64,
+        written_off_minor: i64,
         handler: Target,
         in_ledger: bool,
         state: RewardState,

@@ -81,11 +81,10 @@ impl Books {
         self.each(&after.decisions, |books, decision| books.revise(decision, &before, &after))?;
         let mut concerned = self.each(after.programs(), |books, program_id| {
             let referral = books.get(ReferralBy::Membership(after.user_key, program_id.clone()))?;
-            books.add_to_referrers_stats(
-                &referral,
-                after.occurred_at,
-                &[before.activity(-1), after.activity(1)].concat(),
-            )?;
+            if books.counts_in_stats(&referral, after.key)? {
+                let change = [before.activity(-1), after.activity(1)].concat();
+                books.add_to_referrers_stats(&referral, after.occurred_at, &change)?;
+            }
             Ok(referral.referrer_key)
         })?;
         let view = self.conversion_view(after)?;

@@ -177,6 +177,7 @@ impl Books {
             unit: None,
             amount_minor: 0,
             reversed_minor: 0,
+            written_off_minor: 0,
             handler: rule.handler.clone(),
             in_ledger: rule.handler.is_ledger(),
             state: RewardState::Pending,

@@ -1,20 +1,23 @@
-//! Erases a user, in one transaction, and keeps their id and their codes from coming back.
+//! Erases a user, and keeps their id and their codes from coming back. The id, the codes and the
+//! signals go at once, and a job clears the rest.
 
 use super::UserBy;
 use crate::{
     domain::{
         error::{Error, Result},
-        feed::delivery::{Delivery, DeliveryState},
-        id::{UserId, UserKey},
+        feed::delivery::Delivery,
+        id::{RowKey, UserId, UserKey},
+        job::{Job, Stage, Trace},
         link::code::FoldedCode,
-        reward::{RewardState, lifecycle::RECIPIENT_ERASED},
+        reward::{Reward, RewardState},
         secret::Fingerprint,
-        user::{Named, User, erasure::Forget},
+        user::{User, erasure::Forget},
     },
     store::{
-        Books, Store,
-        engine::{Row, Step, table},
+        Books, Run, Store,
+        engine::{Lookup, Row, Step, table},
         feed::event::{EventBy, InvolvementBy},
+        job::{JobBy, Work},
         ledger::{BalanceBy, EntryBy},
         link::LinkBy,
         referral::ReferralBy,
@@ -22,6 +25,11 @@ use crate::{
         waitlist::{WaiterBy, WaitlistBy},
     },
 };
+
+const UNSETTLED: Error = Error::WrongState(
+    "the user has a balance or an unfinished reward, or a handler still needs the payload of one of \
+     their conversions; settle that first, or set force",
+);
 
 type Erasure = erasures::Model;
 
@@ -34,22 +42,16 @@ table! {
 }
 
 impl Store {
-    pub async fn erase_user(&self, id: UserId, force: bool) -> Result<Named<()>> {
-        self.write(move |books| {
-            let user = books.ensure_user(&id)?;
-            if user.is_erased {
-                return Ok(());
-            }
-            books.wind_up(user.key, force)?;
-            books.forget(user.key)?;
-            books.put(User::erased(user.key));
-            let stand_in = User::erased(books.next_key());
-            books.put(Erasure {
-                fingerprint: books.hash_of_id(&id),
-                stand_in_key: Some(stand_in.key),
-            });
-            books.put(stand_in);
-            Ok(())
+    pub async fn erase_user(&self, id: UserId, force: bool) -> Result<()> {
+        let erased = id.clone();
+        let is_erased = self.write_long(move |books| books.erase(&erased, force)).await?.value;
+        if is_erased {
+            return Ok(());
+        }
+        // The job has gone through a long history, and has erased the user only if all was settled.
+        self.run_unnamed(Run::Dry, move |books| match books.find_user(&id)? {
+            Some(_) => Err(UNSETTLED.into()),
+            None => Ok(()),
         })
         .await
     }
@@ -76,41 +78,76 @@ impl Books {
         self.shared.secret.fingerprint("erased code", code)
     }
 
-    /// Ends what is under way for the user, or refuses to.
-    fn wind_up(&mut self, user: UserKey, force: bool) -> Step<()> {
-        let rewards = self.find_all(RewardBy::Recipient(user))?;
-        let mut owed = self.each(&rewards, Self::deliveries_of)?.concat();
-        owed.retain(|delivery| {
-            matches!(delivery.state, DeliveryState::Pending | DeliveryState::Failed)
-        });
+    /// Returns whether the user is erased by now, and the subject of any job that is left.
+    fn erase(&mut self, id: &UserId, force: bool) -> Step<(bool, RowKey)> {
+        let user = self.ensure_user(id)?;
+        if user.is_erased {
+            let job = self.find(JobBy::StandIn(Some(user.key)))?;
+            return Ok((true, job.map_or(user.key.into(), |job| job.subject_key)));
+        }
+        let subject = JobBy::Subject(user.key.into());
+        let first = if force { Stage::CancelDeliveries } else { Stage::EraseIfSettled };
+        if !self.find_all(subject.clone())?.iter().any(|job| job.stages.contains(&first)) {
+            let stages = [first].into_iter().chain(Trace::ALL.map(Stage::Forget));
+            let mut job = self.new_job(user.key, stages.collect());
+            if force {
+                self.erase_identity(&mut job)?;
+            }
+            self.start_job(job)?;
+        }
+        match self.get(UserBy::Key(user.key))?.is_erased {
+            false if self.find(subject)?.is_none() => Err(UNSETTLED.into()),
+            is_erased => Ok((is_erased, user.key.into())),
+        }
+    }
+
+    /// Goes through the rewards that the user earned or caused in one pass, by key, so that none that
+    /// is made meanwhile is missed.
+    pub fn erase_if_settled(&mut self, work: &mut Work) -> Step<()> {
+        let user = self.get(UserBy::Key(work.job.user_key()))?;
+        let lookups = [RewardBy::Recipient(user.key), RewardBy::Referee(user.key)];
+        let mut rewards =
+            self.each(lookups, |books, by| books.scan(by, work.job.after_key, work.room))?.concat();
+        rewards.sort_by_key(|reward| reward.key);
+        rewards.truncate(work.room);
         let has_balance = self
-            .find_all(BalanceBy::User(user))?
+            .find_all(BalanceBy::User(user.key))?
             .iter()
             .any(|balance| balance.available_minor != 0);
-        if !force
-            && (has_balance
-                || !owed.is_empty()
-                || rewards.iter().any(|reward| reward.state == RewardState::Held))
-        {
-            return Err(Error::WrongState(
-                "the user has a balance or an unfinished reward; settle that first, or set force",
-            )
-            .into());
+        let unfinished =
+            self.each(&rewards, |books, reward| books.stands_in_the_way(reward, user.key))?;
+        // A forced erasure may have overtaken this one, and then has a job of its own.
+        if user.is_erased || has_balance || unfinished.contains(&true) {
+            work.job.stages.clear();
+            return Ok(());
         }
-        owed.into_iter().for_each(|delivery| self.put(delivery.ended(DeliveryState::Cancelled)));
-        let pending = rewards.into_iter().filter(|reward| reward.state == RewardState::Pending);
-        self.each(pending, |books, reward| books.apply(reward.declined(RECIPIENT_ERASED)))?;
+        work.pass(&rewards);
+        if work.room > 0 { self.erase_identity(&mut work.job) } else { Ok(()) }
+    }
 
-        let waiters = self.find_all(WaiterBy::User(user))?;
+    /// Whether erasing the user could cost someone this reward.
+    fn stands_in_the_way(&mut self, reward: &Reward, user: UserKey) -> Step<bool> {
+        if reward.recipient_key == user {
+            return Ok(reward.state == RewardState::Held
+                || self.deliveries_of(reward)?.iter().any(Delivery::is_owed));
+        }
+        match &reward.conversion_id {
+            Some(id) if reward.awaits_outside_handler() => {
+                Ok(!self.conversion(id)?.payload.0.is_empty())
+            }
+            _ => Ok(false),
+        }
+    }
+
+    /// Removes all by which the user can be found. There are only a few such rows.
+    fn erase_identity(&mut self, job: &mut Job) -> Step<()> {
+        let user = self.get(UserBy::Key(job.user_key()))?;
+        let waiters = self.find_all(WaiterBy::User(user.key))?;
         self.each(waiters, |books, waiter| {
             let list = books.get(WaitlistBy::Program(waiter.program_id.clone()))?;
             books.leave(&list, waiter)
-        })
-        .map(drop)
-    }
-
-    fn forget(&mut self, user: UserKey) -> Step<()> {
-        let links = self.find_all(LinkBy::User(user))?;
+        })?;
+        let links = self.find_all(LinkBy::User(user.key))?;
         let codes = self.each(&links, Self::drop_codes)?.concat();
         self.each(&codes, |books, code| {
             // Imported codes can fold alike.
@@ -119,34 +156,57 @@ impl Books {
             }
             Ok(())
         })?;
-        self.drop_signals(user)?;
+        self.drop_signals(user.key)?;
+        let referrals = self.find_all(ReferralBy::Referee(user.key))?;
+        self.forget_in(referrals, user.key);
+        self.forget_in(links, user.key);
 
-        let referrals = self
-            .each([ReferralBy::Referee(user), ReferralBy::Referrer(user)], Self::find_all)?
-            .concat();
-        let rewards = self
-            .each([RewardBy::Referee(user), RewardBy::Recipient(user)], Self::find_all)?
-            .concat();
-        let deliveries = self.each(&rewards, Self::deliveries_of)?.concat();
-        let conversions = self.find_all(ConversionBy::User(user))?;
-        let entries = self.find_all(EntryBy::User(user))?;
-        let involvements = self.find_all(InvolvementBy::User(user))?;
-        let events = self.each(involvements, |books, involvement| {
-            books.get(EventBy::Number(involvement.number))
-        })?;
-
-        // A handler's error may well name the user. So may the answer to an attempt that is running,
-        // which therefore loses its lease and is made again.
-        deliveries.into_iter().for_each(|delivery| {
-            self.put(Delivery { last_error: String::new(), lease: None, ..delivery })
+        let stand_in = User::erased(self.next_key());
+        job.stand_in_key = Some(stand_in.key);
+        self.put(Erasure {
+            fingerprint: self.hash_of_id(&user.id),
+            stand_in_key: job.stand_in_key,
         });
-        self.forget_in(links, user);
-        self.forget_in(referrals, user);
-        self.forget_in(rewards, user);
-        self.forget_in(conversions, user);
-        self.forget_in(entries, user);
-        self.forget_in(events, user);
+        self.put(User::erased(user.key));
+        self.put(stand_in);
         Ok(())
+    }
+
+    pub fn cancel_deliveries(&mut self, work: &mut Work) -> Step<()> {
+        let rewards = self.next_old_rows(work, RewardBy::Recipient(work.job.user_key()))?;
+        self.each(rewards, Self::abandon).map(drop)
+    }
+
+    pub fn forget(&mut self, work: &mut Work, trace: Trace) -> Step<()> {
+        let user = work.job.user_key();
+        match trace {
+            Trace::Conversions => self.forget_next(work, ConversionBy::User(user)).map(drop),
+            Trace::RewardsEarned => self.forget_rewards(work, RewardBy::Recipient(user)),
+            Trace::RewardsCaused => self.forget_rewards(work, RewardBy::Referee(user)),
+            Trace::Referrals => self.forget_next(work, ReferralBy::Referrer(user)).map(drop),
+            Trace::Entries => self.forget_next(work, EntryBy::User(user)).map(drop),
+            Trace::Events => {
+                let involvements = self.next_rows(work, InvolvementBy::User(user))?;
+                let events = self.each(involvements, |books, involvement| {
+                    books.get(EventBy::Number(involvement.number))
+                })?;
+                self.forget_in(events, user);
+                Ok(())
+            }
+        }
+    }
+
+    fn forget_rewards(&mut self, work: &mut Work, by: RewardBy) -> Step<()> {
+        let rewards = self.forget_next(work, by)?;
+        let deliveries = self.each(&rewards, Self::deliveries_of)?.concat();
+        self.forget_in(deliveries, work.job.user_key());
+        Ok(())
+    }
+
+    fn forget_next<L: Lookup<Row: Forget>>(&mut self, work: &mut Work, by: L) -> Step<Vec<L::Row>> {
+        let rows = self.next_rows(work, by)?;
+        self.forget_in(rows.clone(), work.job.user_key());
+        Ok(rows)
     }
 
     fn forget_in<R: Row + Forget>(&mut self, rows: Vec<R>, user: UserKey) {

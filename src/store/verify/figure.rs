@@ -23,12 +23,12 @@ pub enum Figure {
     Referrals(ProgramId),
     ActiveReferrals(ProgramId),
     PrepaidReferrals(ProgramId),
+    ImportedReferrals(ProgramId),
     Milestone(ProgramId, RuleId),
     Earned(ProgramId, RuleId),
     Qualifying(ProgramId, RuleId),
     Refunded(ConversionId),
     Kept(Uuid),
-    OpenGrants(Uuid),
     Rule(Uuid),
     Events,
     /// A program, a date, and what is counted.
@@ -63,6 +63,13 @@ impl fmt::Display for Figure {
             Self::PrepaidReferrals(program) => {
                 write!(out, "the count of referrals imported as rewarded in {:?}", program.as_str())
             }
+            Self::ImportedReferrals(program) => {
+                write!(
+                    out,
+                    "the count of referrals imported as unrewarded in {:?}",
+                    program.as_str()
+                )
+            }
             Self::Milestone(program, rule) => {
                 write!(out, "the milestone count under {}", under(program, rule))
             }
@@ -76,7 +83,6 @@ impl fmt::Display for Figure {
                 write!(out, "the refunded amount of {:?}", conversion.as_str())
             }
             Self::Kept(reward) => write!(out, "what is left of reward {reward}"),
-            Self::OpenGrants(reward) => write!(out, "the count of grants owed for reward {reward}"),
             Self::Rule(reward) => write!(out, "the count of rules behind reward {reward}"),
             Self::Events => write!(out, "the length of the feed"),
             Self::Stat(program, date, what) => {

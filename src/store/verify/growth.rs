@@ -15,6 +15,7 @@ use crate::{
     },
     store::{
         engine::{Row, select},
+        job::JobBy,
         report::stats::daily_stats,
         reward::conversion::conversions,
         waitlist::{
@@ -34,10 +35,21 @@ impl Audit<'_> {
 
     /// Takes a page of referrals whose referrers are in the window.
     pub async fn conversions_through(&mut self, referrals: &[Referral]) -> Result<(), DbErr> {
-        let counted = referrals.iter().filter(|referral| referral.state != ReferralState::Rejected);
-        let referrers: HashMap<_, _> = counted
-            .map(|referral| ((referral.referee_key, &referral.program_id), referral.referrer_key))
+        let by_membership: HashMap<_, _> = referrals
+            .iter()
+            .map(|referral| ((referral.referee_key, &referral.program_id), referral))
             .collect();
+        let jobs = self
+            .related(referrals, |referral| {
+                (referral.state == ReferralState::Rejected)
+                    .then(|| JobBy::Subject(referral.referee_key.into()))
+            })
+            .await?
+            .concat();
+        let is_counted = |referral: &Referral, conversion: &Conversion| {
+            referral.state != ReferralState::Rejected
+                || jobs.iter().any(|job| job.will_uncount(referral.key, conversion.key))
+        };
         let referees = conversions::Column::UserKey
             .is_in(referrals.iter().map(|referral| referral.referee_key));
         let mut pages = Pages::<Conversion>::of(
@@ -48,10 +60,12 @@ impl Audit<'_> {
         while let Some(conversions) = pages.next(self).await? {
             for conversion in &conversions {
                 for program_id in conversion.programs() {
-                    if let Some(referrer) = referrers.get(&(conversion.user_key, program_id)) {
+                    if let Some(referral) = by_membership.get(&(conversion.user_key, program_id))
+                        && is_counted(referral, conversion)
+                    {
                         self.figures.found_activity(
                             program_id,
-                            &[*referrer, UserKey::EVERYONE],
+                            &[referral.referrer_key, UserKey::EVERYONE],
                             conversion.occurred_at,
                             &conversion.activity(1),
                         );

@@ -1,11 +1,15 @@
-//! Recomputes every running figure from the rows beneath it, in one snapshot.
+//! Recomputes every running figure from the rows beneath it, and checks that the rows which decide
+//! payments agree with each other, in one snapshot.
 //!
 //! It takes the users a window at a time and their rows a page at a time, so its memory does not
 //! grow with the database.
 
 mod figure;
+mod fingerprint;
 mod growth;
 mod recount;
+mod reward;
+mod ties;
 
 use std::{collections::HashMap, ops::RangeInclusive};
 
@@ -25,9 +29,12 @@ use super::{
     user::{UserBy, users},
 };
 use crate::{
+    clock::Clock,
     domain::{
         id::{ProgramId, RuleId, UserKey},
         reward::rule::Rule,
+        secret::Secret,
+        time::Timestamp,
         user::User,
     },
     store::database::Transaction,
@@ -53,15 +60,19 @@ impl Database {
         &self,
         on_mismatch: &mut (dyn FnMut(String) + Send),
     ) -> Result<Verified, OpenError> {
+        let secret = self.secret().await?;
         let snapshot = self.begin(Access::Read).await?.without_time_limit().await?;
         let mut audit = Audit {
             db: &snapshot,
+            secret,
+            now: Clock::default().now(),
             on_mismatch,
             verified: Verified::default(),
             figures: Figures::default(),
             rules: HashMap::new(),
         };
         audit.feed().await?;
+        audit.ties().await?;
         audit.queues().await?;
 
         let mut start = i64::MIN;
@@ -80,6 +91,8 @@ impl Database {
 
 struct Audit<'a> {
     db: &'a Transaction,
+    secret: Secret,
+    now: Timestamp,
     on_mismatch: &'a mut (dyn FnMut(String) + Send),
     verified: Verified,
     figures: Figures,
@@ -196,14 +209,19 @@ impl Audit<'_> {
     /// Reports and forgets the figures of the users that are `done`.
     async fn flush(&mut self, done: impl Fn(UserKey) -> bool) -> Result<(), DbErr> {
         for (user, mismatch) in self.figures.take_mismatches(done) {
-            let owner = match select::<User>(self.db, &[UserBy::Key(user)]).await?.pop() {
-                Some(user) => format!("user {:?}: ", user.id.as_str()),
-                None if user == UserKey::EVERYONE => String::new(),
-                None => format!("the missing user with key {}: ", user.0),
-            };
-            self.verified.mismatches += 1;
-            (self.on_mismatch)(owner + &mismatch);
+            self.report(user, &mismatch).await?;
         }
+        Ok(())
+    }
+
+    async fn report(&mut self, user: UserKey, mismatch: &str) -> Result<(), DbErr> {
+        let owner = match select::<User>(self.db, &[UserBy::Key(user)]).await?.pop() {
+            Some(user) => format!("user {:?}: ", user.id.as_str()),
+            None if user == UserKey::EVERYONE => String::new(),
+            None => format!("the missing user with key {}: ", user.0),
+        };
+        self.verified.mismatches += 1;
+        (self.on_mismatch)(owner + mismatch);
         Ok(())
     }
 }

@@ -8,34 +8,25 @@ use sea_orm::DbErr;
 use super::{Audit, Pages, Window, figure::Figure};
 use crate::{
     domain::{
-        feed::delivery::{Delivery, DeliveryKind, DeliveryState},
         id::UserKey,
         ledger::{Balance, Entry, EntryKind},
         link::Link,
         referral::{Referral, ReferralState, Source},
         report::Activity,
         reward::{
-            Reward, RewardState,
-            allowance::tallies,
-            conversion::Conversion,
-            decision::Decision,
-            milestone::Milestone,
-            refund::{kept, still_qualifies},
-            rule::Recipient,
-            tally::TallyId,
+            Reward, conversion::Conversion, decision::Decision, milestone::Milestone,
+            refund::still_qualifies, tally::TallyId,
         },
     },
     store::{
-        engine::select,
-        feed::delivery::DeliveryBy,
         ledger::{balances, ledger_entries},
         link::links,
         referral::referrals,
         reward::{
             allowance::{Tally, tally},
-            conversion::{ConversionBy, conversions},
+            conversion::conversions,
             milestone::milestones,
-            refund::{RefundBy, refunds},
+            refund::RefundBy,
             rewards,
         },
     },
@@ -72,10 +63,14 @@ impl Audit<'_> {
         {
             self.figures.stored(referrer_key, Figure::Milestone(program_id, rule_id), count);
         }
-        for link in self.all(links::Column::UserKey, window).await? {
+        let links = self.all(links::Column::UserKey, window).await?;
+        self.codes(&links).await?;
+        for link in links {
             let Link { user_key, program_id, click_count, referral_count, active_count, .. } = link;
             let prepaid = Figure::PrepaidReferrals(program_id.clone());
             self.figures.stored(user_key, prepaid, link.prepaid_count);
+            let imported = Figure::ImportedReferrals(program_id.clone());
+            self.figures.stored(user_key, imported, link.imported_count);
             for owner in [user_key, UserKey::EVERYONE] {
                 self.figures.stored(owner, Figure::Clicks(program_id.clone()), click_count);
             }
@@ -93,6 +88,7 @@ impl Audit<'_> {
         );
         let mut previous = HashMap::new();
         while let Some(entries) = pages.next(self).await? {
+            self.transfer_calls(&entries).await?;
             for Entry { id, user_key, kind, unit, amount_minor, available_after_minor, .. } in
                 entries
             {
@@ -118,100 +114,6 @@ impl Audit<'_> {
                     EntryKind::Adjustment => {}
                 }
             }
-        }
-        Ok(())
-    }
-
-    async fn rewards_earned(&mut self, window: &Window) -> Result<(), DbErr> {
-        let mut pages =
-            Pages::<Reward>::new(rewards::Column::RecipientKey, rewards::Column::Key, window);
-        while let Some(rewards) = pages.next(self).await? {
-            self.open_grants(&rewards).await?;
-            let ids: Vec<_> = rewards
-                .iter()
-                .filter_map(|reward| reward.conversion_id.clone().map(ConversionBy::Id))
-                .collect();
-            let conversions = select::<Conversion>(self.db, &ids).await?;
-            let conversions: HashMap<_, _> =
-                conversions.iter().map(|conversion| (&conversion.id, conversion)).collect();
-            for reward in rewards.iter().filter(|reward| reward.state != RewardState::Declined) {
-                self.reward(
-                    reward,
-                    reward.conversion_id.as_ref().and_then(|id| conversions.get(id).copied()),
-                )
-                .await?;
-            }
-        }
-        Ok(())
-    }
-
-    async fn reward(
-        &mut self,
-        reward: &Reward,
-        conversion: Option<&Conversion>,
-    ) -> Result<(), DbErr> {
-        let (user, left) = (reward.recipient_key, reward.left_minor());
-        match (reward.unit.clone().filter(|_| reward.in_ledger), reward.state) {
-            (Some(unit), RewardState::Held) => self.figures.found(user, Figure::Held(unit), left),
-            (Some(unit), RewardState::Granted) => {
-                self.figures.found(user, Figure::Credited(unit), left)
-            }
-            _ => {}
-        }
-        let Some(rule) =
-            self.rule(&reward.program_id, reward.program_revision, &reward.rule_id).await?
-        else {
-            self.figures.compare(user, Figure::Rule(reward.id), 1, 0);
-            return Ok(());
-        };
-        for id in tallies(reward, &rule) {
-            self.figures.found_in_tally(id, left);
-        }
-        let owners = if rule.recipient == Recipient::Referrer {
-            &[UserKey::EVERYONE, user][..]
-        } else {
-            &[UserKey::EVERYONE]
-        };
-        let activity = reward.unit.clone().map(|unit| Activity::Rewards(unit, left));
-        self.figures.found_activity(
-            &reward.program_id,
-            owners,
-            reward.occurred_at,
-            activity.as_slice(),
-        );
-        // A rejection or a milestone can also reverse a reward, but only whole.
-        let whole = Reward { reversed_minor: 0, ..reward.clone() };
-        let refunded =
-            conversion.and_then(|conversion| whole.shrunk(kept(&whole, &rule, conversion)));
-        let due = if reward.state == RewardState::Reversed {
-            0
-        } else {
-            refunded.unwrap_or(whole).left_minor()
-        };
-        self.figures.compare(user, Figure::Kept(reward.id), left, due);
-        Ok(())
-    }
-
-    /// Every reward that waits for its handler is still owed to it.
-    async fn open_grants(&mut self, rewards: &[Reward]) -> Result<(), DbErr> {
-        let pending: Vec<_> =
-            rewards.iter().filter(|reward| reward.state == RewardState::Pending).collect();
-        let keys: Vec<_> =
-            pending.iter().map(|reward| DeliveryBy::Reward(Some(reward.key))).collect();
-        let mut open = select::<Delivery>(self.db, &keys).await?;
-        open.retain(|delivery| {
-            delivery.kind == DeliveryKind::Grant
-                && (delivery.due_at.is_some() || delivery.state == DeliveryState::Failed)
-        });
-        for reward in pending {
-            let count =
-                open.iter().filter(|delivery| delivery.reward_key == Some(reward.key)).count();
-            self.figures.compare(
-                reward.recipient_key,
-                Figure::OpenGrants(reward.id),
-                count as u64,
-                1,
-            );
         }
         Ok(())
     }
@@ -247,6 +149,8 @@ impl Audit<'_> {
                 self.figures.found(user, Figure::ActiveReferrals(program_id.clone()), is_active);
                 let prepaid = Figure::PrepaidReferrals(program_id.clone());
                 self.figures.found(user, prepaid, is_active && referral.is_prepaid);
+                let imported = Figure::ImportedReferrals(program_id.clone());
+                self.figures.found(user, imported, is_active && referral.is_unrewarded_import());
                 let counts =
                     [Activity::Referrals((referral.state != ReferralState::Rejected).into())];
                 self.figures.found_activity(
@@ -300,16 +204,14 @@ impl Audit<'_> {
             window,
         );
         while let Some(conversions) = pages.next(self).await? {
-            let keys: Vec<_> =
-                conversions.iter().map(|conversion| RefundBy::Conversion(conversion.key)).collect();
-            let mut refunded = HashMap::<_, i128>::new();
-            for refund in select::<refunds::Model>(self.db, &keys).await? {
-                *refunded.entry(refund.conversion_key).or_default() +=
-                    i128::from(refund.amount_minor);
-            }
-            for conversion in &conversions {
-                let (user, found) =
-                    (conversion.user_key, refunded.get(&conversion.key).copied().unwrap_or(0));
+            let refunds = self
+                .related(&conversions, |conversion| Some(RefundBy::Conversion(conversion.key)))
+                .await?;
+            self.conversion_calls(&conversions, &refunds).await?;
+            for (conversion, refunds) in conversions.iter().zip(refunds) {
+                let user = conversion.user_key;
+                let found =
+                    refunds.iter().map(|refund| i128::from(refund.amount_minor)).sum::<i128>();
                 self.figures.compare(
                     user,
                     Figure::Refunded(conversion.id.clone()),

@@ -7,6 +7,7 @@
 mod chaos;
 mod clients;
 mod coupons;
+mod jobs;
 
 use std::{
     cell::Cell,

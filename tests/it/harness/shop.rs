@@ -167,6 +167,17 @@ impl Api {
         self.convert(json!({"id": id, "user_id": user, "amount": usd(minor_units)})).await
     }
 
+    /// That many purchases by the user, with ids from "USER 0" on. Each has a payload.
+    pub async fn buy_many(&self, user: &str, count: usize, minor_units: i64) {
+        let order = |n| json!({"id": format!("{user} {n}"), "user_id": user, "amount": usd(minor_units), "payload": {"street": "Secret Road"}});
+        let orders = Vec::from_iter((0..count).map(order));
+        self.batch_record_conversions(json!({"conversions": orders})).await.unwrap();
+    }
+
+    pub async fn erase(&self, user: &str, force: bool) -> Result<(), tonic::Status> {
+        self.erase_user(json!({"user_id": user, "force": force})).await.map(drop)
+    }
+
     pub async fn refund(&self, id: &str, conversion: &str, minor_units: i64) -> Vec<Reward> {
         let refund =
             json!({"refund_id": id, "conversion_id": conversion, "amount": usd(minor_units)});

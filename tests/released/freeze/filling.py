@@ -114,6 +114,12 @@ def review_referrals(shop: Shop) -> None:
     shop.review("reviewed", "hal", "REJECTED", "same device")
     shop.convert("rejected", "hal", amount=amount(1000, "EUR"))
 
+    milestone = {"id": "first", "event": "signup", "milestone": 1, "fixed": amount(100)}
+    shop.program("deferring", milestone, review={"all": True})
+    shop.signup("gil", code=shop.link("deferring", "fay"))
+    shop.revise("deferring", paused=True)
+    shop.review("deferring", "gil", "ACTIVE", "")
+
 
 def import_users(shop: Shop, binary: Binary) -> None:
     milestone = {"id": "two-buyers", "milestone": 2, "fixed": amount(1000)}

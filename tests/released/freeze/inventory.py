@@ -119,7 +119,8 @@ CASES: dict[str, tuple[str, Callable[[Any], bool]]] = {
 
 def missing(tables: Tables) -> Iterator[str]:
     data = {name: [parsed(name, row) for row in rows] for name, rows in tables.items()}
-    yield from (f"a row in {name}" for name, rows in data.items() if not rows)
+    # A server would finish a stored job, and so change the data. A unit test guards that format.
+    yield from (f"a row in {name}" for name, rows in data.items() if not rows and name != "jobs")
     for path, names in VARIANTS.items():
         seen = {next(iter(v)) if isinstance(v, dict) else v for v in values(data, path)}
         yield from (f"{path} = {name}" for name in names.split() if name not in seen)

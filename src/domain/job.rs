@@ -1,0 +1,121 @@
+//! Jobs: work that grows with history, and so is done a few rows at a time.
+
+use serde::{Deserialize, Serialize};
+
+use super::{
+    id::{ReferralKey, RowKey, UserKey},
+    time::Timestamp,
+};
+
+/// How many rows one transaction takes a job through.
+pub const ROWS_PER_STEP: usize = 200;
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Job {
+    pub key: RowKey,
+    /// The user or the program that it works on. Jobs on one subject run in the order of their keys.
+    pub subject_key: RowKey,
+    /// For an erasure: whom the erased id now leads to, so that a repeated call finds the job.
+    pub stand_in_key: Option<UserKey>,
+    /// What is left to do. The first has begun.
+    pub stages: Vec<Stage>,
+    /// The last row that the first stage has dealt with.
+    pub after_key: i64,
+    pub created_at: Timestamp,
+}
+
+/// One pass over one kind of row.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Stage {
+    /// Takes a rejected referral's conversions out of the stats.
+    UncountConversions(ReferralKey),
+    /// Reverses what a rejected referee's own sign-up and conversions earned.
+    ReverseOwnRewards(ReferralKey),
+    /// Reverses the held rewards that pass through a rejected referral.
+    ReverseHeldRewards(ReferralKey),
+    /// Frees the rewards that only the review of an approved referral held.
+    ReleaseHeldRewards(ReferralKey),
+    /// Pays the milestones that approvals completed while the program was paused.
+    PayDeferredMilestones,
+    /// Erases the user if nothing is unfinished, and otherwise ends the job.
+    EraseIfSettled,
+    /// Cancels what is still owed to an erased user through outside handlers.
+    CancelDeliveries,
+    Forget(Trace),
+}
+
+/// The kinds of row that can hold text about a user.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Trace {
+    Conversions,
+    RewardsEarned,
+    RewardsCaused,
+    Referrals,
+    Entries,
+    Events,
+}
+
+impl Trace {
+    /// Events come last, because new ones copy the rows that are not cleared yet.
+    pub const ALL: [Self; 6] = [
+        Self::Conversions,
+        Self::RewardsEarned,
+        Self::RewardsCaused,
+        Self::Referrals,
+        Self::Entries,
+        Self::Events,
+    ];
+}
+
+impl Job {
+    pub fn new(key: RowKey, subject_key: RowKey, stages: Vec<Stage>, now: Timestamp) -> Self {
+        Self { key, subject_key, stand_in_key: None, stages, after_key: 0, created_at: now }
+    }
+
+    /// The subject of a job on a user.
+    pub fn user_key(&self) -> UserKey {
+        UserKey(self.subject_key.0)
+    }
+
+    /// Goes on to the next stage, if there is one.
+    pub fn end_stage(&mut self) {
+        self.stages.drain(..self.stages.len().min(1));
+        self.after_key = 0;
+    }
+
+    /// Whether a rejected referral's conversion is in the stats, until this job takes it out. One
+    /// that came after the rejection never was in them.
+    pub fn will_uncount(&self, referral: ReferralKey, conversion: RowKey) -> bool {
+        let stage =
+            self.stages.iter().position(|stage| *stage == Stage::UncountConversions(referral));
+        conversion < self.key
+            && stage.is_some_and(|index| index > 0 || conversion.0 > self.after_key)
+    }
+}
+
+impl From<UserKey> for RowKey {
+    fn from(user: UserKey) -> Self {
+        Self(user.0)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// A server that is upgraded halfway through a job must go on with it.
+    #[test]
+    fn stored_stages_keep_their_names() {
+        let stored = r#"[
+            {"uncount_conversions": 1}, {"reverse_own_rewards": 1}, {"reverse_held_rewards": 1},
+            {"release_held_rewards": 1}, "pay_deferred_milestones", "erase_if_settled",
+            "cancel_deliveries", {"forget": "conversions"}, {"forget": "rewards_earned"},
+            {"forget": "rewards_caused"}, {"forget": "referrals"}, {"forget": "entries"},
+            {"forget": "events"}
+        ]"#;
+        let stages: Vec<Stage> = serde_json::from_str(stored).unwrap();
+        assert_eq!(stages[7..], Trace::ALL.map(Stage::Forget));
+    }
+}

@@ -1,0 +1,156 @@
+//! Runs long work in steps, each an ordinary call on the writer.
+//!
+//! A call makes the change that later calls must see, and starts a job for the rest. The job's
+//! first step is part of that call, so short work stores no job. The books add up between any two
+//! steps, and any replica can take the next.
+
+use std::time::Duration;
+
+use sea_orm::{ColumnTrait, EntityTrait, QuerySelect};
+
+use super::{
+    Books, Run, Store, Task,
+    engine::{Json, Lookup, Row, Step, Ticket, failure, table},
+};
+use crate::domain::{
+    error::{Error, Result},
+    id::{RowKey, UserKey},
+    job::{Job, ROWS_PER_STEP, Stage},
+    time::Timestamp,
+    user::{Mentions, Named},
+};
+
+/// How often a caller who waits looks whether the job has ended, perhaps on another replica.
+const WAIT_INTERVAL: Duration = Duration::from_millis(50);
+
+table! {
+    mod jobs = "jobs" for Job {
+        Key(key: RowKey),
+        subject_key: RowKey,
+        stand_in_key: Option<UserKey>,
+        stages: Json<Vec<Stage>>,
+        after_key: i64,
+        created_at: Timestamp,
+    }
+    enum JobBy { Subject(subject_key: RowKey), StandIn(stand_in_key: Option<UserKey>) }
+}
+
+/// A job during one of its steps.
+pub struct Work {
+    pub job: Job,
+    /// How many more rows the step may take. A stage that leaves room has ended.
+    pub room: usize,
+}
+
+impl Work {
+    /// Moves the job past rows that are about to be dealt with.
+    pub fn pass<R: Row>(&mut self, rows: &[R]) {
+        self.room -= rows.len();
+        self.job.after_key = rows.last().map_or(self.job.after_key, Row::position);
+    }
+}
+
+impl Store {
+    /// Like `write`, for a call that may start a job. The call also returns the job's subject, and
+    /// the reply waits until that has no job left. So a repeated call waits again.
+    pub(super) async fn write_long<T: Mentions + Send + 'static>(
+        &self,
+        mut call: impl FnMut(&mut Books) -> Step<(T, RowKey)> + Send + 'static,
+    ) -> Result<Named<T>> {
+        let first = self.run_unnamed(Run::Real, move |books| {
+            let (value, subject) = call(books)?;
+            Ok((books.named(value)?, subject, books.has_jobs(subject)?))
+        });
+        let (reply, subject, mut has_jobs) = first.await?;
+        while has_jobs {
+            let pause = tokio::time::sleep(WAIT_INTERVAL);
+            self.shared
+                .settings
+                .stopping
+                .run_until_cancelled(pause)
+                .await
+                .ok_or(Error::Stopping)?;
+            has_jobs = self.readers.call(Ticket::OWN, move |books| books.has_jobs(subject)).await?;
+        }
+        Ok(reply)
+    }
+
+    /// Each subject that has jobs, with the time of its first.
+    pub async fn subjects_of_jobs(&self) -> Result<Vec<(RowKey, Timestamp)>> {
+        use jobs::Column::{CreatedAt, SubjectKey};
+        let subjects = jobs::Entity::find().select_only().column(SubjectKey).group_by(SubjectKey);
+        let subjects = subjects.column_as(CreatedAt.min(), "oldest");
+        subjects.into_tuple().all(&self.shared.database.readers).await.map_err(failure)
+    }
+
+    /// Takes one step of the subject's first job, unless another replica has ended it.
+    pub async fn advance_job(&self, subject: RowKey) -> Result<()> {
+        self.write_own(move |books| {
+            let first = books.find_all(JobBy::Subject(subject))?.into_iter().next();
+            first.map_or(Ok(()), |job| books.take_step(job))
+        })
+        .await
+    }
+}
+
+impl Books {
+    pub fn new_job(&mut self, subject: impl Into<RowKey>, stages: Vec<Stage>) -> Job {
+        Job::new(self.next_key(), subject.into(), stages, self.now)
+    }
+
+    /// Takes the job's first step now, unless it must wait for an earlier job on its subject.
+    pub fn start_job(&mut self, job: Job) -> Step<()> {
+        let (subject, is_queued) = (job.subject_key, self.has_jobs(job.subject_key)?);
+        self.put(job.clone());
+        if !is_queued {
+            self.take_step(job)?;
+        }
+        if self.has_jobs(subject)? {
+            self.wake(&Task::Jobs);
+        }
+        Ok(())
+    }
+
+    /// The stage's next rows, which the caller must deal with.
+    pub fn next_rows<L: Lookup>(&mut self, work: &mut Work, by: L) -> Step<Vec<L::Row>> {
+        let rows = self.scan(by, work.job.after_key, work.room)?;
+        work.pass(&rows);
+        Ok(rows)
+    }
+
+    /// Like `next_rows`, but the stage ends with the rows that there were when the job began.
+    pub fn next_old_rows<L: Lookup>(&mut self, work: &mut Work, by: L) -> Step<Vec<L::Row>> {
+        let mut rows = self.scan(by, work.job.after_key, work.room)?;
+        rows.retain(|row| row.position() < work.job.key.0);
+        work.pass(&rows);
+        Ok(rows)
+    }
+
+    fn has_jobs(&mut self, subject: RowKey) -> Step<bool> {
+        Ok(self.find(JobBy::Subject(subject))?.is_some())
+    }
+
+    fn take_step(&mut self, job: Job) -> Step<()> {
+        let mut step = Work { job, room: ROWS_PER_STEP };
+        while let Some(&stage) = step.job.stages.first() {
+            let work = &mut step;
+            match stage {
+                Stage::UncountConversions(referral) => self.uncount_conversions(work, referral),
+                Stage::ReverseOwnRewards(referral) => self.reverse_own_rewards(work, referral),
+                Stage::ReverseHeldRewards(referral) => self.reverse_held_rewards(work, referral),
+                Stage::ReleaseHeldRewards(referral) => self.release_held_rewards(work, referral),
+                Stage::PayDeferredMilestones => self.pay_deferred_milestones(work),
+                Stage::EraseIfSettled => self.erase_if_settled(work),
+                Stage::CancelDeliveries => self.cancel_deliveries(work),
+                Stage::Forget(trace) => self.forget(work, trace),
+            }?;
+            if step.room == 0 {
+                self.put(step.job);
+                return Ok(());
+            }
+            step.job.end_stage();
+        }
+        self.remove(&step.job);
+        Ok(())
+    }
+}

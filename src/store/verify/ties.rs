@@ -1,0 +1,207 @@
+//! Finds rows that contradict the rows that they are tied to, where SQL alone can tell.
+
+use sea_orm::{ConnectionTrait, DbErr, Statement};
+
+use super::Audit;
+use crate::domain::id::UserKey;
+
+/// Of each kind. A deleted table would otherwise give a line for each row that refers to it.
+const MAX_LISTED: usize = 100;
+
+/// What is wrong, and the query that finds it. Each row has a user's key, or 0, and a number that
+/// takes the place of `{}`.
+const FAULTS: &[(&str, &str)] = &[
+    (
+        "the last key given out is {}, but a row has a later one",
+        "SELECT 0, last_key FROM head WHERE last_key < (SELECT max(key) FROM users)
+            OR last_key < (SELECT max(key) FROM referrals)
+            OR last_key < (SELECT max(key) FROM conversions)
+            OR last_key < (SELECT max(key) FROM rewards)
+            OR last_key < (SELECT max(key) FROM ledger_entries)",
+    ),
+    (
+        "{} erased ids are recorded, which does not fit the erased users and their stand-ins",
+        "SELECT 0, count(*) FROM erasures JOIN users ON users.key = stand_in_key AND is_erased
+         HAVING 2 * count(*) <> (SELECT count(*) FROM users WHERE is_erased)",
+    ),
+    (
+        "conversion row {} still has a payload, although the user is erased",
+        "SELECT user_key, conversions.key FROM users JOIN conversions ON user_key = users.key
+         WHERE is_erased AND payload <> '{}' AND user_key NOT IN (SELECT subject_key FROM jobs)",
+    ),
+    (
+        "the time of the first payment in users row {} is not that of the earliest conversion",
+        "SELECT key, key FROM users WHERE NOT is_erased AND first_paid_at IS DISTINCT FROM
+            (SELECT min(occurred_at) FROM conversions WHERE user_key = users.key AND amount_minor > 0)",
+    ),
+    (
+        "programs row {} does not point at the last of a whole series of revisions",
+        "SELECT 0, key FROM programs WHERE (revision, revision) <> (
+            SELECT count(*), coalesce(max(revision), 0) FROM program_revisions
+            WHERE program_id = programs.id)",
+    ),
+    (
+        "links row {} lacks its user or its program",
+        "SELECT user_key, key FROM links WHERE NOT EXISTS (SELECT 1 FROM users WHERE key = user_key)
+            OR NOT EXISTS (SELECT 1 FROM programs WHERE id = program_id)",
+    ),
+    (
+        "links row {} has a best count that its referrals cannot have reached",
+        "SELECT user_key, key FROM links WHERE best_count < active_count
+            OR best_count <> (SELECT count(*) FROM standings WHERE link_key = links.key)
+            OR best_prepaid_count < prepaid_count
+            OR best_prepaid_count > 0 AND best_prepaid_count > (
+                SELECT count(*) FROM referrals
+                WHERE referrer_key = user_key AND link_id = links.id AND is_prepaid)",
+    ),
+    (
+        "codes row {} leads to no link",
+        "SELECT 0, key FROM codes WHERE NOT EXISTS (SELECT 1 FROM links WHERE key = link_key)",
+    ),
+    (
+        "referrals row {} lacks its referee, its referrer's link or its revision",
+        "SELECT referee_key, key FROM referrals AS r
+         WHERE NOT EXISTS (SELECT 1 FROM users WHERE key = referee_key)
+            OR NOT EXISTS (SELECT 1 FROM links
+                WHERE id = link_id AND user_key = referrer_key AND program_id = r.program_id)
+            OR NOT EXISTS (SELECT 1 FROM program_revisions
+                WHERE program_id = r.program_id AND revision = program_revision AND key < r.key)",
+    ),
+    (
+        "rewards row {} names a revision that was made after it",
+        "SELECT recipient_key, w.key FROM rewards AS w JOIN program_revisions AS p
+            ON p.program_id = w.program_id AND revision = program_revision AND p.key > w.key",
+    ),
+    (
+        "only {} clicks are marked as used, but more referrals came by click",
+        "SELECT 0, count(*) FROM used_clicks
+         HAVING count(*) < (SELECT count(*) FROM referrals WHERE source = 'click')",
+    ),
+    (
+        "a signal is counted for {} of the user's referees, but another number of them have it",
+        "SELECT referrer_key, sum(stored) FROM (
+            SELECT referrer_key, program_id, fingerprint, referee_count AS stored, 0 AS found
+            FROM referee_signals
+            UNION ALL SELECT referrer_key, program_id, fingerprint, 0, 1
+            FROM referrals JOIN signals ON user_key = referee_key
+         ) AS counts GROUP BY referrer_key, program_id, fingerprint HAVING sum(stored) <> sum(found)",
+    ),
+    (
+        "refunds row {} has no conversion",
+        "SELECT 0, key FROM refunds
+         WHERE NOT EXISTS (SELECT 1 FROM conversions WHERE key = conversion_key)",
+    ),
+    (
+        "rewards row {} has a timer, but no hold that ends then",
+        "SELECT recipient_key, key FROM rewards
+         WHERE due_at IS NOT NULL AND (state <> 'held' OR due_at IS DISTINCT FROM release_at)",
+    ),
+    (
+        "rewards row {} is held for good: it has no timer, and waits for no review",
+        "SELECT recipient_key, key FROM rewards WHERE state = 'held' AND due_at IS NULL
+         AND NOT EXISTS (
+            SELECT 1 FROM passages JOIN referrals AS r ON r.key = referral_key
+            WHERE reward_key = rewards.key
+                AND (r.state = 'in_review' OR r.referee_key IN (SELECT subject_key FROM jobs)))",
+    ),
+    (
+        "rewards row {} is listed as held behind a referral, but is not, or that one is rejected",
+        "SELECT coalesce(w.recipient_key, 0), reward_key FROM passages
+         LEFT JOIN rewards AS w ON w.key = reward_key AND w.state = 'held'
+         LEFT JOIN referrals AS r ON r.key = referral_key AND r.program_id = w.program_id
+         WHERE r.key IS NULL
+            OR r.state = 'rejected' AND r.referee_key NOT IN (SELECT subject_key FROM jobs)",
+    ),
+    (
+        "rewards row {} stands, although its referral is rejected",
+        "SELECT recipient_key, w.key FROM referrals AS r
+         JOIN rewards AS w ON w.referee_key = r.referee_key AND w.program_id = r.program_id
+         WHERE r.state = 'rejected' AND w.state IN ('held', 'pending', 'granted')
+            AND r.referee_key NOT IN (SELECT subject_key FROM jobs)
+            AND NOT EXISTS (SELECT 1 FROM milestones
+                WHERE referrer_key = recipient_key AND reward_key = w.key)",
+    ),
+    (
+        "a milestone is marked as paid by rewards row {}, which is not its reward",
+        "SELECT referrer_key, reward_key FROM milestones AS m WHERE reward_key IS NOT NULL
+         AND NOT EXISTS (SELECT 1 FROM rewards WHERE key = reward_key AND state <> 'reversed'
+            AND recipient_key = referrer_key AND program_id = m.program_id AND rule_id = m.rule_id)",
+    ),
+    (
+        "referrals row {} was approved during a pause, but nothing will pay its milestones",
+        r#"SELECT referrer_key, r.key FROM referrals AS r JOIN programs AS p ON p.id = r.program_id
+         WHERE decisions LIKE '%"outcome":"program_paused"%' AND (
+            NOT EXISTS (SELECT 1 FROM deferred_milestones
+                WHERE program_key = p.key AND referral_key = r.key)
+            OR p.key NOT IN (SELECT subject_key FROM jobs) AND NOT EXISTS (
+                SELECT 1 FROM program_revisions
+                WHERE program_id = p.id AND revision = p.revision AND terms LIKE '%"paused":true%'))"#,
+    ),
+    (
+        "rewards row {} does not fit the jump on a waitlist that is recorded for it",
+        "SELECT recipient_key, key FROM rewards LEFT JOIN jumps ON reward_key = key
+         WHERE handler = 'waitlist' AND granted_at IS NOT NULL
+            AND (places IS NULL OR places NOT BETWEEN 0 AND amount_minor)",
+    ),
+    (
+        "ledger_entries row {} has no receipt, so a repeated call would be booked again",
+        "SELECT user_key, key FROM ledger_entries AS e WHERE kind IN ('payout', 'adjustment')
+         AND NOT EXISTS (SELECT 1 FROM receipts
+            WHERE kind = e.kind AND id = source_id AND entry_key = e.key)
+         AND NOT EXISTS (SELECT 1 FROM opening_balances WHERE source_id = 'import'
+            AND user_key = e.user_key AND unit = e.unit AND amount_minor = e.amount_minor)",
+    ),
+    (
+        "a receipt names ledger_entries row {}, which is not its payout or adjustment",
+        "SELECT 0, entry_key FROM receipts AS r WHERE NOT EXISTS (
+            SELECT 1 FROM ledger_entries WHERE key = entry_key AND kind = r.kind AND source_id = r.id)",
+    ),
+    (
+        "an opening balance of {} is marked as imported, but has no ledger entry",
+        "SELECT user_key, amount_minor FROM opening_balances AS o WHERE NOT EXISTS (
+            SELECT 1 FROM ledger_entries WHERE source_id = 'import'
+                AND user_key = o.user_key AND unit = o.unit AND amount_minor = o.amount_minor)",
+    ),
+    (
+        "deliveries row {} is not for the handler of its reward, or lacks its reward or event",
+        "SELECT 0, key FROM deliveries WHERE CASE errand
+            WHEN 'notify' THEN NOT EXISTS (
+                SELECT 1 FROM events WHERE number = event_number AND id = subject_id)
+            ELSE NOT EXISTS (
+                SELECT 1 FROM rewards WHERE key = reward_key AND id = subject_id AND handler = target)
+            END",
+    ),
+    (
+        "deliveries row {} has a state that does not fit its due time or its attempts",
+        "SELECT 0, key FROM deliveries AS d
+         WHERE state <> 'pending' AND (due_at IS NOT NULL OR lease IS NOT NULL)
+            OR attempts = 0 AND (state IN ('done', 'failed') OR failures > 0 OR lease IS NOT NULL)
+            OR state = 'pending' AND (due_at IS NULL) <> (errand = 'reverse' AND EXISTS (
+                SELECT 1 FROM deliveries WHERE reward_key = d.reward_key
+                    AND errand = 'grant' AND state IN ('pending', 'failed')))",
+    ),
+];
+
+impl Audit<'_> {
+    pub async fn ties(&mut self) -> Result<(), DbErr> {
+        for (fault, query) in FAULTS {
+            let sql = format!(
+                "WITH faulty (owner, number) AS ({query}) \
+                 SELECT CAST(owner AS BIGINT), CAST(number AS BIGINT) FROM faulty LIMIT {}",
+                MAX_LISTED + 1
+            );
+            let select = Statement::from_string(self.db.get_database_backend(), sql);
+            for (index, row) in self.db.query_all_raw(select).await?.iter().enumerate() {
+                let number = row.try_get_by_index::<i64>(1)?.to_string();
+                let more =
+                    if index == MAX_LISTED { "; any more of this kind are not listed" } else { "" };
+                self.report(
+                    UserKey(row.try_get_by_index(0)?),
+                    &(fault.replace("{}", &number) + more),
+                )
+                .await?;
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,208 @@
+//! Work that grows with a user's history, watched between its steps.
+
+use std::sync::Arc;
+
+use referrald::testing::{with_clock, with_job_steps};
+use tokio::sync::Semaphore;
+
+use crate::harness::*;
+
+/// More than one step takes.
+const ORDERS: usize = 250;
+
+/// A shop whose jobs take a step only when the test says so.
+struct Stepped {
+    shop: Shop,
+    steps: Arc<Semaphore>,
+    clock: Clock,
+}
+
+impl Stepped {
+    /// Where "ann" has referred "bob", and he "cy".
+    async fn open(database: Database, config: &str, program: Value) -> Self {
+        let (steps, clock) = (Arc::new(Semaphore::new(0)), stopped_clock());
+        let (permits, time) = (steps.clone(), clock.clone());
+        let plugins = move |builder| with_job_steps(with_clock(builder, &time), &permits);
+        let shop = Shop::with_plugins(database, config, plugins).await;
+        shop.program("p", program).await;
+        shop.refer("ann", "bob").await;
+        shop.refer("bob", "cy").await;
+        Self { shop, steps, clock }
+    }
+
+    async fn jobs(&self) -> Vec<Vec<String>> {
+        self.shop.database.rows("SELECT stages || after_key FROM jobs ORDER BY key").await
+    }
+
+    /// Makes a call that must store one more job, and hangs up.
+    async fn begin<T: std::fmt::Debug>(&self, call: impl Future<Output = T>) {
+        let before = self.jobs().await.len();
+        let stored = eventually("a job is stored", async || {
+            (self.jobs().await.len() > before).then_some(())
+        });
+        tokio::select! {
+            reply = call => panic!("answered before its job has ended: {reply:?}"),
+            () = stored => {}
+        }
+    }
+
+    /// Takes every step that is left, and verifies the books before each. Returns their number.
+    async fn finish(&self) -> usize {
+        for taken in 0.. {
+            self.shop.database.verify().await;
+            let before = self.jobs().await;
+            if before.is_empty() {
+                return taken;
+            }
+            self.steps.add_permits(1);
+            eventually("a step is taken", async || (self.jobs().await != before).then_some(()))
+                .await;
+        }
+        unreachable!()
+    }
+}
+
+fn two_held_levels() -> Value {
+    paying(json!([
+        {"id": "1", "basis_points": 1000, "hold": "3600s"},
+        {"id": "2", "basis_points": 100, "hold": "3600s", "level": 2},
+    ]))
+}
+
+#[tokio::test]
+async fn a_long_rejection_holds_at_once_and_meets_refunds_orders_and_timers_halfway() {
+    for database in Database::each().await {
+        let test =
+            Stepped::open(database, "metrics.listen = '127.0.0.1:0'", two_held_levels()).await;
+        let shop = &test.shop;
+        shop.buy_many("bob", ORDERS, 100).await;
+        shop.buy_many("cy", ORDERS, 100).await;
+        test.begin(shop.review("bob", ReferralState::Rejected)).await;
+        assert_eq!(shop.metric("jobs").await, 1.0);
+
+        assert_eq!(
+            outcomes(&shop.buy("bob", "late", 100).await),
+            [RewardOutcome::ReferralRejected; 2]
+        );
+        // The job has passed the first of these, and not the second, and the third came after it.
+        for order in ["bob 0", "bob 249", "late"] {
+            shop.refund(order, order, 50).await;
+        }
+        test.clock.advance(HOUR);
+        let timers = "SELECT count(*) FROM rewards WHERE due_at IS NOT NULL";
+        eventually("the holds end", async || {
+            (shop.database.number(timers).await == 0).then_some(())
+        })
+        .await;
+        assert_eq!(shop.available("ann").await, 0);
+
+        let (repeat, steps) =
+            tokio::join!(shop.review("bob", ReferralState::Rejected), test.finish());
+        assert_eq!((repeat.unwrap().state(), steps), (ReferralState::Rejected, 3));
+        assert_eq!((shop.funds("ann").await, shop.funds("bob").await), ((0, 0), (2500, 0)));
+        let stats = shop.get_stats(json!({"program_id": "p"})).await.unwrap().total.unwrap();
+        assert_eq!((stats.conversions, stats.revenue[0].minor_units), (250, 25_000));
+    }
+}
+
+#[tokio::test]
+async fn a_stop_ends_the_wait_and_another_server_finishes_the_approval() {
+    let program = json!({"review": {"all": true}, "rules": [{"id": "r", "fixed": usd(1)}]});
+    for database in Database::each().await {
+        let test = Stepped::open(database, "", program.clone()).await;
+        test.shop.buy_many("bob", ORDERS, 100).await;
+        let api = Api::clone(&test.shop);
+        let waiting = tokio::spawn(async move { api.review("bob", ReferralState::Active).await });
+        test.begin(std::future::pending::<()>()).await;
+        let database = test.shop.close().await;
+        assert_eq!(waiting.await.unwrap().refusal(), (Code::Unavailable, "STOPPING".into()));
+
+        let shop = Shop::open(database, "").await;
+        shop.review("bob", ReferralState::Active).await.unwrap();
+        assert_eq!(shop.funds("ann").await, (250, 0));
+        shop.database.verify().await;
+    }
+}
+
+#[tokio::test]
+async fn an_erasure_waits_behind_a_rejection_and_its_repeat_waits_for_both() {
+    for database in Database::each().await {
+        let test = Stepped::open(database, "", two_held_levels()).await;
+        let shop = &test.shop;
+        shop.buy_many("bob", ORDERS, 100).await;
+        test.begin(shop.review("bob", ReferralState::Rejected)).await;
+        test.begin(shop.erase("bob", true)).await;
+        assert_eq!(
+            shop.get_referral(json!({"program_id": "p", "referee_id": "bob"})).await.refusal().1,
+            "NOT_FOUND"
+        );
+        // Its event copies a payload that is still there.
+        shop.refund("refund", "bob 249", 50).await;
+        let repeat = async {
+            shop.erase("bob", true).await.unwrap();
+            assert!(!shop.database.dump().await.contains("Secret Road"));
+        };
+        tokio::join!(repeat, test.finish());
+        assert_eq!(shop.funds("ann").await, (0, 0));
+    }
+}
+
+#[tokio::test]
+async fn an_erasure_without_force_changes_nothing_until_it_has_seen_the_whole_history() {
+    let rules = json!([
+        {"id": "points", "fixed": {"minor_units": 1, "unit": "POINTS"}},
+        {"id": "own", "event": "review", "fixed": usd(1), "hold": "3600s", "recipient": 2},
+    ]);
+    for database in Database::each().await {
+        let test = Stepped::open(database, "", paying(rules.clone())).await;
+        let shop = &test.shop;
+        shop.buy_many("bob", ORDERS, 100).await;
+        shop.convert(json!({"id": "review", "user_id": "bob", "event": "review"})).await;
+        test.steps.add_permits(1000);
+        assert_eq!(shop.erase("bob", false).await.refusal().1, "WRONG_STATE");
+        assert_eq!(shop.database.dump().await.matches("Secret Road").count(), 2 * ORDERS);
+
+        shop.refund_all("review").await;
+        shop.erase("bob", false).await.unwrap();
+        assert!(!shop.database.dump().await.contains("Secret Road"));
+        shop.database.verify().await;
+    }
+}
+
+#[tokio::test]
+async fn no_grant_goes_out_to_a_user_whose_erasure_is_under_way() {
+    for database in Database::each().await {
+        let config = format!(
+            "dispatch.retry_schedule = ['1h']\n[handlers.h]\nkind = 'grpc'\nurl = '{}'",
+            refusing().await
+        );
+        let test =
+            Stepped::open(database, &config, paying(json!([{"id": "r", "handler": "h"}]))).await;
+        let shop = &test.shop;
+        shop.buy_many("bob", ORDERS, 100).await;
+        let all_are = async |condition: &str| {
+            let count = format!("SELECT count(*) FROM deliveries WHERE {condition}");
+            eventually(condition, async || {
+                (shop.database.number(&count).await == 250).then_some(())
+            })
+            .await;
+        };
+        all_are("failures = 1").await;
+        test.begin(shop.erase("ann", true)).await;
+        test.clock.advance(2 * HOUR);
+        all_are("state = 'cancelled' AND attempts = 1").await;
+        test.finish().await;
+    }
+}
+
+/// The URL of a handler that fails every grant.
+async fn refusing() -> String {
+    let handler = Handler::default();
+    let grants = handler.grants.clone();
+    tokio::spawn(async move {
+        while let Some(call) = grants.receive().await {
+            call.fail("down");
+        }
+    });
+    handler.listen(None).await
+}
