@@ -11,11 +11,10 @@ use referrald::v1::{
     attribution_service_client::AttributionServiceClient,
     ledger_service_client::LedgerServiceClient, program_service_client::ProgramServiceClient, *,
 };
-use tokio::process::Child;
 
 use crate::{
     IN_FLIGHT, handler,
-    support::{Database, Key, Server, drive, percentile},
+    support::{Database, Key, Server, drive, peak_memory, percentile},
 };
 
 /// Its users each have a link, a random referrer and a balance.
@@ -213,11 +212,4 @@ async fn import(
     }
     assert!(process.wait().await.unwrap().success());
     (started.elapsed(), memory)
-}
-
-/// Only Linux tells.
-fn peak_memory(process: &Child) -> Option<String> {
-    let status = std::fs::read_to_string(format!("/proc/{}/status", process.id()?)).ok()?;
-    let kibibytes: u64 = status.split("VmHWM:").nth(1)?.split_whitespace().next()?.parse().ok()?;
-    Some(format!("{} MB", kibibytes * 1024 / 1_000_000))
 }

@@ -146,3 +146,11 @@ pub async fn drive(
 pub fn percentile(times: &[Duration], percent: usize) -> f64 {
     times[(times.len() - 1) * percent / 100].as_secs_f64() * 1000.0
 }
+
+/// Only Linux tells.
+#[allow(dead_code, reason = "not every benchmark uses it")]
+pub fn peak_memory(process: &Child) -> Option<String> {
+    let status = std::fs::read_to_string(format!("/proc/{}/status", process.id()?)).ok()?;
+    let kibibytes: u64 = status.split("VmHWM:").nth(1)?.split_whitespace().next()?.parse().ok()?;
+    Some(format!("{} MB", kibibytes * 1024 / 1_000_000))
+}

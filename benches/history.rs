@@ -1,0 +1,170 @@
+//! How long other writes wait, and how much memory the server takes, while it goes through one
+//! user's long history.
+//!
+//!     cargo bench --bench history
+//!
+//! The user stands at the foot of a chain of five referrers, and each order earns five rewards.
+
+mod support;
+
+use std::{cell::Cell, time::Instant};
+
+use referrald::{
+    tonic::{Code, Status},
+    v1::{
+        attribution_service_client::AttributionServiceClient,
+        link_service_client::LinkServiceClient, program_service_client::ProgramServiceClient,
+        reward_service_client::RewardServiceClient, user_service_client::UserServiceClient, *,
+    },
+};
+use support::{Database, Key, Server, drive, peak_memory, percentile};
+
+const ORDERS: usize = 200_000;
+const BATCH: usize = 100;
+const LEVELS: i32 = 5;
+const BUYER: &str = "user-5";
+
+fn program_id() -> String {
+    "chain".into()
+}
+
+/// Every referral goes to review, which holds the rewards. All but the buyer's are approved.
+async fn open(server: &Server, hold: Option<prost_types::Duration>) {
+    let rule = |level: i32| RewardRule {
+        id: level.to_string(),
+        level,
+        amount: Some(reward_rule::Amount::BasisPoints(100)),
+        hold,
+        ..Default::default()
+    };
+    let program = Program {
+        id: program_id(),
+        rules: (1..=LEVELS).map(rule).collect(),
+        review: Some(ReviewPolicy { all: true, ..Default::default() }),
+        ..Default::default()
+    };
+    ProgramServiceClient::new(server.channel.clone())
+        .create_program(CreateProgramRequest { program: Some(program) })
+        .await
+        .unwrap();
+    for level in 1..=LEVELS {
+        let (code, user_id) = (format!("user-{}", level - 1), format!("user-{level}"));
+        let link = CreateLinkRequest {
+            program_id: program_id(),
+            user_id: code.clone(),
+            code: code.clone(),
+            ..Default::default()
+        };
+        LinkServiceClient::new(server.channel.clone()).create_link(link).await.unwrap();
+        let signup = RecordSignupRequest { user_id: user_id.clone(), code, ..Default::default() };
+        AttributionServiceClient::new(server.channel.clone()).record_signup(signup).await.unwrap();
+        if user_id != BUYER {
+            review(server, &user_id, ReferralState::Active).await.unwrap();
+        }
+    }
+    drive(0..ORDERS / BATCH, 2, async |batch| {
+        let conversions = (0..BATCH).map(|n| order(BUYER, format!("{batch}-{n}"))).collect();
+        let request = BatchRecordConversionsRequest { conversions };
+        RewardServiceClient::new(server.channel.clone())
+            .batch_record_conversions(request)
+            .await
+            .unwrap();
+    })
+    .await;
+}
+
+fn order(user_id: &str, id: String) -> Conversion {
+    let street = prost_types::Value::from("1 Long Street".to_owned());
+    Conversion {
+        id,
+        user_id: user_id.into(),
+        amount: Some(Amount { minor_units: 1000, unit: "USD".into() }),
+        payload: Some(prost_types::Struct { fields: [("street".into(), street)].into() }),
+        ..Default::default()
+    }
+}
+
+async fn review(server: &Server, referee_id: &str, state: ReferralState) -> Result<(), Status> {
+    let request = ReviewReferralRequest {
+        program_id: program_id(),
+        referee_id: referee_id.into(),
+        state: state.into(),
+        ..Default::default()
+    };
+    AttributionServiceClient::new(server.channel.clone()).review_referral(request).await.map(drop)
+}
+
+/// Repeats the call until its job has ended, on a new server, while another user buys without a pause.
+async fn measure(
+    name: &str,
+    database: &Database,
+    key: &Key,
+    call: impl AsyncFn(&Server) -> Result<(), Status>,
+) {
+    let (server, started, is_over) =
+        (Server::start(database, key).await, Instant::now(), Cell::new(false));
+    let long_work = async {
+        while let Err(status) = call(&server).await {
+            assert_eq!(status.code(), Code::DeadlineExceeded, "{status}");
+        }
+        is_over.set(true);
+    };
+    let others = drive((0..).take_while(|_| !is_over.get()), 1, async |n| {
+        let request = RecordConversionRequest {
+            conversion: Some(order("user-1", format!("{name}-{n}"))),
+            validate_only: false,
+        };
+        RewardServiceClient::new(server.channel.clone()).record_conversion(request).await.unwrap();
+    });
+    let ((), times) = tokio::join!(long_work, others);
+    println!(
+        "| {name} | {:.0} s | {} | {:.0} ms | {:.0} ms | {} |",
+        started.elapsed().as_secs_f64(),
+        times.len(),
+        percentile(&times, 50),
+        percentile(&times, 100),
+        peak_memory(&server.process).unwrap_or("unknown".into())
+    );
+    server.stop().await;
+}
+
+#[tokio::main(flavor = "current_thread")]
+async fn main() {
+    for postgres in support::databases() {
+        let is_picked = |name| support::is_picked(name, &["reject", "approve"]);
+        for verdict in ["reject", "approve"].into_iter().filter(|name| is_picked(name)) {
+            let database = Database::create(postgres.clone()).await;
+            let key = Key::create(&database).await;
+            let server = Server::start(&database, &key).await;
+            let month = prost_types::Duration { seconds: 30 * 86_400, nanos: 0 };
+            open(&server, (verdict == "reject").then_some(month)).await;
+            server.stop().await;
+
+            println!(
+                "\n| {} | Takes | Other writes | Their median | The slowest | Peak memory |",
+                database.name
+            );
+            println!("|---|---|---|---|---|---|");
+            if verdict == "approve" {
+                measure("Approve", &database, &key, async |server| {
+                    review(server, BUYER, ReferralState::Active).await
+                })
+                .await;
+            } else {
+                measure("Reject", &database, &key, async |server| {
+                    review(server, BUYER, ReferralState::Rejected).await
+                })
+                .await;
+                measure("Erase", &database, &key, async |server| {
+                    let request = EraseUserRequest { user_id: BUYER.into(), force: false };
+                    UserServiceClient::new(server.channel.clone())
+                        .erase_user(request)
+                        .await
+                        .map(drop)
+                })
+                .await;
+            }
+            database.remove().await;
+        }
+    }
+}
