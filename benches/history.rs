@@ -118,11 +118,12 @@ async fn measure(
     });
     let ((), times) = tokio::join!(long_work, others);
     println!(
-        "| {name} | {:.0} s | {} | {:.0} ms | {:.0} ms | {} |",
+        "| {name} | {:.0} s | {} | {:.0} ms | {:.0} ms | {} | {} |",
         started.elapsed().as_secs_f64(),
         times.len(),
         percentile(&times, 50),
         percentile(&times, 100),
+        times.iter().filter(|time| time.as_millis() > 250).count(),
         peak_memory(&server.process).unwrap_or("unknown".into())
     );
     server.stop().await;
@@ -141,10 +142,10 @@ async fn main() {
             server.stop().await;
 
             println!(
-                "\n| {} | Takes | Other writes | Their median | The slowest | Peak memory |",
+                "\n| {} | Takes | Other writes | Their median | The slowest | Over 250 ms | Peak memory |",
                 database.name
             );
-            println!("|---|---|---|---|---|---|");
+            println!("|---|---|---|---|---|---|---|");
             if verdict == "approve" {
                 measure("Approve", &database, &key, async |server| {
                     review(server, BUYER, ReferralState::Active).await

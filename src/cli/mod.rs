@@ -174,10 +174,16 @@ async fn migrate(config: Config) -> Result<(), Error> {
     say(format_args!("{} is up to date", config.0.database.url))
 }
 
+const UNFINISHED_WORK: &str = "long work, such as a rejection, has not ended, so balances and stats may \
+    still change; a running server will finish it";
+
 async fn verify(config: Config) -> Result<(), Error> {
     let database = Database::connect_to_read(&config.0.database.url).await?;
     // The exit status tells the result even if a line cannot be printed.
     let verified = database.verify(&mut |mismatch| say(mismatch).unwrap_or_default()).await?;
+    if verified.jobs > 0 {
+        say(format_args!("note: {UNFINISHED_WORK}"))?;
+    }
     match verified.mismatches {
         0 => say(format_args!("the books add up; rows read: {}", verified.rows)),
         count => Err(Error::new(format!("the books do not add up; mismatches: {count}"))),
@@ -212,7 +218,12 @@ async fn with_store(
 }
 
 async fn store_to_read(Config(config): Config) -> Result<Store, Error> {
-    Ok(Store::open(Database::connect_to_read(&config.database.url).await?, config.store()).await?)
+    let store =
+        Store::open(Database::connect_to_read(&config.database.url).await?, config.store()).await?;
+    if !store.subjects_of_jobs().await?.is_empty() {
+        tracing::warn!("{UNFINISHED_WORK}");
+    }
+    Ok(store)
 }
 
 #[cfg(test)]

@@ -46,6 +46,8 @@ impl Store {
         let mut probe = std::pin::pin!(probe);
         timeout(limit, &mut probe).await.unwrap_or_else(|_| {
             self.shared.database.reconnect();
+            // A new connection answers at once, while the writer may still wait on its old one.
+            self.shared.refuses_writes.store(true, Ordering::Relaxed);
             Err(format!("{what} has waited for over {}", humantime::format_duration(limit)))
         })
     }

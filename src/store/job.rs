@@ -40,6 +40,8 @@ pub struct Work {
     pub job: Job,
     /// How many more rows the step may take. A stage that leaves room has ended.
     pub room: usize,
+    /// Whether the step is part of the call that started the job, and so can make that call fail.
+    pub has_caller: bool,
 }
 
 impl Work {
@@ -87,7 +89,7 @@ impl Store {
     pub async fn advance_job(&self, subject: RowKey) -> Result<()> {
         self.write_own(move |books| {
             let first = books.find_all(JobBy::Subject(subject))?.into_iter().next();
-            first.map_or(Ok(()), |job| books.take_step(job))
+            first.map_or(Ok(()), |job| books.take_step(job, false))
         })
         .await
     }
@@ -103,7 +105,7 @@ impl Books {
         let (subject, is_queued) = (job.subject_key, self.has_jobs(job.subject_key)?);
         self.put(job.clone());
         if !is_queued {
-            self.take_step(job)?;
+            self.take_step(job, true)?;
         }
         if self.has_jobs(subject)? {
             self.wake(&Task::Jobs);
@@ -130,8 +132,8 @@ impl Books {
         Ok(self.find(JobBy::Subject(subject))?.is_some())
     }
 
-    fn take_step(&mut self, job: Job) -> Step<()> {
-        let mut step = Work { job, room: ROWS_PER_STEP };
+    fn take_step(&mut self, job: Job, has_caller: bool) -> Step<()> {
+        let mut step = Work { job, room: ROWS_PER_STEP, has_caller };
         while let Some(&stage) = step.job.stages.first() {
             let work = &mut step;
             match stage {

@@ -126,6 +126,7 @@ impl Store {
     /// Takes a database that is migrated.
     pub async fn open(database: Database, settings: Settings) -> Result<Self, OpenError> {
         let secret = database.secret().await?;
+        engine::Head::read(&database.readers).await?;
         let wakeups = wakeups::Wakeups::new(&settings);
         let (database, clock, queue_size) =
             (Arc::new(database), settings.clock.clone(), settings.queue_size);

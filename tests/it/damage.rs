@@ -217,7 +217,7 @@ async fn damage_that_would_pay_twice_or_never_is_named() {
             ("UPDATE rewards SET due_at = NULL", "is held for good"),
             ("DELETE FROM deferred_milestones", "nothing will pay its milestones"),
             ("DELETE FROM used_clicks", "only 0 clicks are marked as used"),
-            ("DELETE FROM signals", r#"user "ann": a signal is counted for 1 of"#),
+            ("DELETE FROM signals", r#"user "ann": referee_signals says that 1 of"#),
         ] {
             database.execute(damage).await;
             let said = database.refuse(&["verify"]).await;

@@ -109,7 +109,9 @@ async fn a_user_who_is_owed_nothing_needs_no_force() {
         Shop::referred(paying(json!([{"id": "r", "fixed": usd(5), "hold": "86400s"}]))).await
     {
         shop.buy("bob", "order", 1).await;
-        assert_eq!(shop.erase("ann", false).await.refusal().1, "WRONG_STATE");
+        assert!(
+            shop.erase("ann", false).await.unwrap_err().message().contains("has a held reward")
+        );
         shop.erase("bob", false).await.unwrap();
         shop.erase("never seen", false).await.unwrap();
         assert_eq!(shop.funds("ann").await, (0, 5));

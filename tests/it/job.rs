@@ -79,6 +79,9 @@ async fn a_long_rejection_holds_at_once_and_meets_refunds_orders_and_timers_half
         shop.buy_many("cy", ORDERS, 100).await;
         test.begin(shop.review("bob", ReferralState::Rejected)).await;
         assert_eq!(shop.metric("jobs").await, 1.0);
+        for command in [&["verify"][..], &["export", "balances"]] {
+            assert!(shop.database.run(command).await.1.contains("has not ended"), "{command:?}");
+        }
 
         assert_eq!(
             outcomes(&shop.buy("bob", "late", 100).await),

@@ -20,7 +20,19 @@ pub enum OpenError {
     #[error("cannot use the database {url}: {cause}")]
     Unfit { url: String, cause: String },
     #[error("the database failed: {0}")]
-    Failed(#[from] DbErr),
+    Failed(DbErr),
+    #[error("the database is damaged: {0}; repair that row, or restore a backup")]
+    Damaged(String),
+}
+
+impl From<DbErr> for OpenError {
+    fn from(error: DbErr) -> Self {
+        match error {
+            DbErr::RecordNotFound(what) => Self::Damaged(format!("{what} is missing")),
+            DbErr::Type(fault) => Self::Damaged(fault),
+            other => Self::Failed(other),
+        }
+    }
 }
 
 /// The driver's own error, where there is one.

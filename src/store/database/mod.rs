@@ -120,7 +120,8 @@ impl Database {
         let select =
             Statement::from_string(self.readers.get_database_backend(), "SELECT bytes FROM secret");
         let row = self.readers.query_one_raw(select).await?;
-        let row = row.ok_or_else(|| DbErr::RecordNotFound("the signing key".into()))?;
+        let row =
+            row.ok_or_else(|| DbErr::RecordNotFound("the signing key in the table secret".into()))?;
         Ok(Secret::new(&row.try_get_by_index::<Vec<u8>>(0)?))
     }
 

@@ -36,6 +36,6 @@ impl Head {
     async fn select(db: &impl ConnectionTrait, sql: &str) -> Result<Self, DbErr> {
         let select = Statement::from_string(db.get_database_backend(), sql);
         let head = Self::find_by_statement(select).one(db).await?;
-        head.ok_or_else(|| DbErr::RecordNotFound("head".into()))
+        head.ok_or_else(|| DbErr::RecordNotFound("the row of the table head".into()))
     }
 }

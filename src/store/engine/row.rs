@@ -86,12 +86,18 @@ pub async fn select_page<R: Row>(
 }
 
 fn rows<R: Row>(values: Vec<Value>) -> Result<Vec<R>, DbErr> {
-    let mut values = values.into_iter();
-    let unreadable =
-        |column| DbErr::Type(format!("{}.{column} holds an unreadable value", R::LAYOUT.table));
-    (0..values.len() / R::LAYOUT.columns.len())
-        .map(|_| R::from_values(&mut values).map_err(unreadable))
-        .collect()
+    let Layout { table, columns, .. } = R::LAYOUT;
+    let (count, mut values) = (values.len() / columns.len(), values.into_iter());
+    let next = |_| {
+        let first = values.as_slice()[0].clone();
+        R::from_values(&mut values).map_err(|column| {
+            DbErr::Type(format!(
+                "{table}.{column} holds an unreadable value where {} is {first}",
+                columns[0]
+            ))
+        })
+    };
+    (0..count).map(next).collect()
 }
 
 /// Declares a table: a module with its SeaORM entity, an enum of lookups, and [`Row`] for the

@@ -26,10 +26,15 @@ use crate::{
     },
 };
 
-const UNSETTLED: Error = Error::WrongState(
-    "the user has a balance or an unfinished reward, or a handler still needs the payload of one of \
-     their conversions; settle that first, or set force",
-);
+const HAS_BALANCE: &str = "the user has a balance; pay it out or adjust it first, or set force";
+const HAS_HELD_REWARD: &str =
+    "the user has a held reward; wait for its hold or its review, or set force";
+const IS_OWED_DELIVERY: &str = "a handler is still to grant or reverse a reward of the user's; see ListDeliveries, or set force";
+const PAYLOAD_IS_NEEDED: &str = "a handler is still to get the payload of one of the user's conversions, \
+    for someone else's reward; wait until that is granted, or set force";
+/// A job that has ended leaves no word on which it was.
+const IS_UNSETTLED: &str = "the user has a balance or an unfinished reward, or a handler still needs the \
+    payload of one of their conversions; settle that first, or set force";
 
 type Erasure = erasures::Model;
 
@@ -50,7 +55,7 @@ impl Store {
         }
         // The job has gone through a long history, and has erased the user only if all was settled.
         self.run_unnamed(Run::Dry, move |books| match books.find_user(&id)? {
-            Some(_) => Err(UNSETTLED.into()),
+            Some(_) => Err(Error::WrongState(IS_UNSETTLED).into()),
             None => Ok(()),
         })
         .await
@@ -87,7 +92,7 @@ impl Books {
         }
         let subject = JobBy::Subject(user.key.into());
         let first = if force { Stage::CancelDeliveries } else { Stage::EraseIfSettled };
-        if !self.find_all(subject.clone())?.iter().any(|job| job.stages.contains(&first)) {
+        if !self.find_all(subject)?.iter().any(|job| job.stages.contains(&first)) {
             let stages = [first].into_iter().chain(Trace::ALL.map(Stage::Forget));
             let mut job = self.new_job(user.key, stages.collect());
             if force {
@@ -95,10 +100,7 @@ impl Books {
             }
             self.start_job(job)?;
         }
-        match self.get(UserBy::Key(user.key))?.is_erased {
-            false if self.find(subject)?.is_none() => Err(UNSETTLED.into()),
-            is_erased => Ok((is_erased, user.key.into())),
-        }
+        Ok((self.get(UserBy::Key(user.key))?.is_erased, user.key.into()))
     }
 
     /// Goes through the rewards that the user earned or caused in one pass, by key, so that none that
@@ -114,10 +116,14 @@ impl Books {
             .find_all(BalanceBy::User(user.key))?
             .iter()
             .any(|balance| balance.available_minor != 0);
-        let unfinished =
-            self.each(&rewards, |books, reward| books.stands_in_the_way(reward, user.key))?;
+        let obstacles = self.each(&rewards, |books, reward| books.obstacle_in(reward, user.key))?;
+        let obstacle =
+            has_balance.then_some(HAS_BALANCE).or(obstacles.into_iter().flatten().next());
+        if let Some(obstacle) = obstacle.filter(|_| work.has_caller) {
+            return Err(Error::WrongState(obstacle).into());
+        }
         // A forced erasure may have overtaken this one, and then has a job of its own.
-        if user.is_erased || has_balance || unfinished.contains(&true) {
+        if user.is_erased || obstacle.is_some() {
             work.job.stages.clear();
             return Ok(());
         }
@@ -125,18 +131,22 @@ impl Books {
         if work.room > 0 { self.erase_identity(&mut work.job) } else { Ok(()) }
     }
 
-    /// Whether erasing the user could cost someone this reward.
-    fn stands_in_the_way(&mut self, reward: &Reward, user: UserKey) -> Step<bool> {
-        if reward.recipient_key == user {
-            return Ok(reward.state == RewardState::Held
-                || self.deliveries_of(reward)?.iter().any(Delivery::is_owed));
-        }
-        match &reward.conversion_id {
-            Some(id) if reward.awaits_outside_handler() => {
-                Ok(!self.conversion(id)?.payload.0.is_empty())
+    /// Why erasing the user could cost someone this reward, if it could.
+    fn obstacle_in(&mut self, reward: &Reward, user: UserKey) -> Step<Option<&'static str>> {
+        Ok(match &reward.conversion_id {
+            _ if reward.recipient_key == user && reward.state == RewardState::Held => {
+                Some(HAS_HELD_REWARD)
             }
-            _ => Ok(false),
-        }
+            _ if reward.recipient_key == user => self
+                .deliveries_of(reward)?
+                .iter()
+                .any(Delivery::is_owed)
+                .then_some(IS_OWED_DELIVERY),
+            Some(id) if reward.awaits_outside_handler() => {
+                (!self.conversion(id)?.payload.0.is_empty()).then_some(PAYLOAD_IS_NEEDED)
+            }
+            _ => None,
+        })
     }
 
     /// Removes all by which the user can be found. There are only a few such rows.

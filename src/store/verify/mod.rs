@@ -25,6 +25,7 @@ use super::{
     database::Access,
     engine::{Head, Json, Row, select},
     feed::event::events,
+    job::jobs,
     program::{Revision, RevisionBy},
     user::{UserBy, users},
 };
@@ -52,6 +53,8 @@ const CACHED_REVISIONS: usize = 256;
 pub struct Verified {
     pub rows: u64,
     pub mismatches: u64,
+    /// Long work that has not ended.
+    pub jobs: u64,
 }
 
 impl Database {
@@ -71,6 +74,7 @@ impl Database {
             figures: Figures::default(),
             rules: HashMap::new(),
         };
+        audit.verified.jobs = jobs::Entity::find().count(&snapshot).await?;
         audit.feed().await?;
         audit.ties().await?;
         audit.queues().await?;

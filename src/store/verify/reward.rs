@@ -159,6 +159,9 @@ impl Audit<'_> {
 impl Context<'_> {
     /// The first thing that is wrong with the reward.
     fn fault_in(&self, reward: &Reward) -> Option<&'static str> {
+        if reward.conversion_id.is_some() && self.conversion.is_none() {
+            return Some("is for a conversion that is missing");
+        }
         let Some(decision) = self.decision_for(reward) else {
             return Some("is not in the decisions of its conversion or sign-up");
         };

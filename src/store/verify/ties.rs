@@ -78,7 +78,7 @@ const FAULTS: &[(&str, &str)] = &[
          HAVING count(*) < (SELECT count(*) FROM referrals WHERE source = 'click')",
     ),
     (
-        "a signal is counted for {} of the user's referees, but another number of them have it",
+        "referee_signals says that {} of the user's referees share a signal, and the table signals disagrees",
         "SELECT referrer_key, sum(stored) FROM (
             SELECT referrer_key, program_id, fingerprint, referee_count AS stored, 0 AS found
             FROM referee_signals
@@ -105,12 +105,21 @@ const FAULTS: &[(&str, &str)] = &[
                 AND (r.state = 'in_review' OR r.referee_key IN (SELECT subject_key FROM jobs)))",
     ),
     (
-        "rewards row {} is listed as held behind a referral, but is not, or that one is rejected",
+        "passages names rewards row {}, which is not held or does not pass through that referral",
         "SELECT coalesce(w.recipient_key, 0), reward_key FROM passages
          LEFT JOIN rewards AS w ON w.key = reward_key AND w.state = 'held'
          LEFT JOIN referrals AS r ON r.key = referral_key AND r.program_id = w.program_id
-         WHERE r.key IS NULL
-            OR r.state = 'rejected' AND r.referee_key NOT IN (SELECT subject_key FROM jobs)",
+         WHERE r.key IS NULL",
+    ),
+    (
+        "the user's referral is rejected, but rewards row {} is still held behind it",
+        "SELECT referee_key, reward_key FROM referrals JOIN passages ON referral_key = key
+         WHERE state = 'rejected' AND referee_key NOT IN (SELECT subject_key FROM jobs)",
+    ),
+    (
+        "the feed has a gap that ends at event {}",
+        "SELECT 0, number - 1 FROM events AS e
+         WHERE number > 1 AND NOT EXISTS (SELECT 1 FROM events WHERE number = e.number - 1)",
     ),
     (
         "rewards row {} stands, although its referral is rejected",

@@ -29,7 +29,11 @@ async fn writes_and_reads_resume_after_busy_connections_fall_silent() {
     address.silence();
     let read = async || server.api.get_balances(json!({"user_id": "ann"})).await.ok();
     tokio::join!(
-        server.wait_for_health(false),
+        async {
+            server.wait_for_health(false).await;
+            server.wait_for_health(true).await;
+            assert!(server.log().contains("fallen silent"), "it serves while the writer is stuck");
+        },
         insist_on_buying(&server, "after"),
         soon(eventually("reads resume", read))
     );

@@ -8,7 +8,7 @@ use strum::EnumString;
 use url::form_urlencoded;
 
 use crate::{
-    domain::error::Parsed,
+    domain::error::{Parsed, quoted},
     store::database::{STATEMENT_CACHE, url::malformed},
     tls::certificates,
 };
@@ -102,11 +102,16 @@ impl PostgresUrl {
             "has an unknown target_session_attrs; use any, read-write, read-only, primary, standby or prefer-standby"
         })?;
         let addresses = addresses(&mut parameters)?;
-        if !parameters.keys().all(|name| FOR_THE_DRIVER.contains(&&**name)) {
-            // Its name is not repeated, since it may be the rest of a password.
-            return Err("has an unknown parameter; use libpq's, other than service, passfile and \
-                        sslpassword, with the password percent-encoded"
-                .into());
+        if let Some(name) = parameters.keys().find(|name| !FOR_THE_DRIVER.contains(&&***name)) {
+            // It may be the rest of a password that was not encoded.
+            let may_be_secret = text
+                .split_once('?')
+                .is_some_and(|(_, query)| query.contains('@') || query.contains("password"));
+            let name = if may_be_secret { String::new() } else { format!(", {}", quoted(name)) };
+            return Err(format!(
+                "has an unknown parameter{name}; use libpq's, other than service, passfile and \
+         sslpassword, with the password percent-encoded"
+            ));
         }
         warnings.extend(settle_tls(&mut parameters)?);
 
