@@ -52,6 +52,29 @@ impl Terms {
     pub const DEFAULT_WINDOW: Duration = DAY.saturating_mul(7);
     pub const MAX_RULES: usize = 100;
 
+    /// Each rule whose condition has sides that never match, with its index and what is wrong.
+    pub fn mismatches(&self) -> impl Iterator<Item = (usize, &Rule, String)> {
+        self.rules.iter().enumerate().filter_map(|(index, rule)| {
+            Some((index, rule, rule.condition.as_ref()?.mismatch(&rule.action)?))
+        })
+    }
+
+    /// A condition that `before` has already may stay, so that a stored program can still be edited.
+    pub fn ensure_no_new_mismatch(&self, before: Option<&Self>) -> Result<()> {
+        let is_stored = |rule: &Rule| {
+            let mut stored = before.into_iter().flat_map(|terms| &terms.rules);
+            stored.any(|old| {
+                (&old.id, &old.action, &old.condition) == (&rule.id, &rule.action, &rule.condition)
+            })
+        };
+        match self.mismatches().find(|(_, rule, _)| !is_stored(rule)) {
+            Some((index, _, fault)) => {
+                Err(Error::invalid(format!("program.rules[{index}].condition"), fault))
+            }
+            None => Ok(()),
+        }
+    }
+
     pub fn ensure_jumps_have_a_waitlist(&self) -> Result<()> {
         match self.rules.iter().position(|rule| rule.handler.is_waitlist()) {
             Some(index) if self.waitlist.is_none() => Err(Error::invalid(

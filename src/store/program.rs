@@ -141,6 +141,25 @@ impl Store {
         .await
     }
 
+    /// A warning for each stored condition that would be refused if it were new.
+    pub async fn mistakes_in_conditions(&self) -> Result<Vec<String>> {
+        let (mut warnings, mut token) = (Vec::new(), Some(String::new()));
+        while let Some(next) = token {
+            let page = self.list_programs(PageRequest { size: 100, token: next }).await?.value;
+            for (_, program) in &page.items {
+                warnings.extend(program.terms.mismatches().map(|(_, rule, fault)| {
+                    format!(
+                        "in the program {:?}, the condition of the rule {:?} {fault}",
+                        program.id.as_str(),
+                        rule.id.as_str()
+                    )
+                }));
+            }
+            token = page.next_token();
+        }
+        Ok(warnings)
+    }
+
     pub async fn list_programs(&self, page: PageRequest) -> Result<Named<Page<Arc<Program>>>> {
         let listing = self.listing::<Current>(programs::Column::Key, &());
         self.list_as(listing, page, |books, current| books.revision(&current.id, current.revision))
@@ -224,6 +243,7 @@ impl Books {
         before: Option<&Program>,
     ) -> Step<Arc<Program>> {
         program.terms.ensure_jumps_have_a_waitlist()?;
+        program.terms.ensure_no_new_mismatch(before.map(|before| &before.terms))?;
         self.adjust_waitlist(&program, before.and_then(|before| before.terms.waitlist))?;
         let Program { id, revision, terms, created_at, updated_at } = program.clone();
         self.put(Current { key, id: id.clone(), revision, auto_enroll: terms.auto_enroll });

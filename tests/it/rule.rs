@@ -177,3 +177,26 @@ async fn a_batch_of_costly_conditions_is_still_applied_whole_and_in_order() {
         );
     }
 }
+
+#[tokio::test]
+async fn a_condition_that_never_matches_is_refused_but_a_stored_one_keeps_working() {
+    let rules = |condition| json!([{"id": "r", "fixed": usd(5), "condition": condition}]);
+    let (mistaken, program) =
+        (rules("unit != 'usd'"), |id, rules| json!({"program": {"id": id, "rules": rules}}));
+    for shop in Shop::referred(paying(rules("unit != 'XTS'"))).await {
+        let refused = shop.create_program(program("q", &mistaken)).await;
+        assert_eq!(refused.bad_fields(), ["program.rules[0].condition"]);
+
+        let database = shop.close().await;
+        database.execute("UPDATE program_revisions SET terms = replace(terms, 'XTS', 'usd')").await;
+        let server = Process::serve(&database, "").await;
+        assert!(
+            server.log().contains(r#"the condition of the rule "r" compares unit with "usd""#),
+            "{}",
+            server.log()
+        );
+        assert!(server.api.create_program(program("p", &mistaken)).await.unwrap().replayed);
+        server.api.edit(json!({"title": "New", "rules": mistaken})).await;
+        assert_eq!(outcomes(&server.api.buy("bob", "order", 1).await), [RewardOutcome::Rewarded]);
+    }
+}

@@ -3,6 +3,7 @@
 //! Conditions run on the writer and the interpreter cannot be interrupted, so [`work`] bounds what
 //! one may cost before it runs.
 
+mod mismatch;
 mod work;
 
 use std::{
@@ -75,6 +76,12 @@ impl Condition {
             }
         }
         Ok(condition)
+    }
+
+    /// What is wrong with the first comparison whose sides can never match, in a rule for `action`.
+    /// `parse` lets these through, since stored programs have them.
+    pub fn mismatch(&self, action: &Action) -> Option<String> {
+        mismatch::find(self.compiled().ok()?, action.as_str()).err()
     }
 
     pub fn source(&self) -> &str {
@@ -342,6 +349,20 @@ mod tests {
         assert_eq!((&results[0], &results[19]), (&Ok(true), &too_much));
         // One that has been worked out costs nothing more.
         assert_eq!(holds("payload.list.all(a, a > -0)", &facts), Ok(true));
+    }
+
+    #[test]
+    fn a_key_in_brackets_costs_what_it_does_behind_a_dot() {
+        let payload = json!({"eligible": true, "items": vec![json!({"sku": "a"}); 1000]});
+        for lookup in [
+            "payload.eligible",
+            "payload['eligible']",
+            "'eligible' in payload",
+            "payload['items'][0]['sku'] == i['sku']",
+        ] {
+            let source = format!("payload.items.all(i, {lookup})");
+            assert_eq!(holds(&source, &facts(payload.clone())), Ok(true), "{source}");
+        }
     }
 
     #[test]

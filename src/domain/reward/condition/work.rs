@@ -85,6 +85,10 @@ impl Size {
         }
     }
 
+    fn field(&self, name: &str) -> Self {
+        self.fields.get(name).cloned().unwrap_or_else(|| self.part())
+    }
+
     fn part(&self) -> Self {
         self.part.as_deref().cloned().unwrap_or_else(|| Self::text(0))
     }
@@ -158,7 +162,7 @@ impl<'a> Walk<'a> {
             },
             Expr::Select(select) => {
                 let whole = self.size(&select.operand, depth + 1)?;
-                Ok(whole.fields.get(&select.field).cloned().unwrap_or_else(|| whole.part()))
+                Ok(whole.field(&select.field))
             }
             Expr::List(list) => Ok(Size::holding(self.arguments(&list.elements, depth)?)),
             Expr::Map(map) => {
@@ -200,12 +204,29 @@ impl<'a> Walk<'a> {
                 FUNCTIONS.join(", ")
             ));
         }
+        // A lookup reads its key, and not the whole that it looks in.
+        match (name, &call.args[..]) {
+            (operators::INDEX, [whole, key]) => {
+                let whole = self.size(whole, depth + 1)?;
+                return match &key.expr {
+                    Expr::Literal(LiteralValue::String(name)) => Ok(whole.field(name)),
+                    _ => self.arguments([key], depth).map(|_| whole.part()),
+                };
+            }
+            (operators::IN, [key, whole]) => {
+                self.arguments([key], depth)?;
+                let whole = self.size(whole, depth + 1)?;
+                self.charge(if whole.fields.is_empty() { whole.weight } else { 0 });
+                return Ok(Size::text(0));
+            }
+            _ => {}
+        }
         let arguments =
             self.arguments(call.target.as_deref().into_iter().chain(&call.args), depth)?;
         Ok(match (name, &arguments[..]) {
             (operators::ADD, [left, right]) => left.merged(right, u64::saturating_add),
             (operators::CONDITIONAL, [_, one, other]) => one.merged(other, u64::max),
-            (operators::INDEX, [whole, _]) => whole.part(),
+
             // A double can print as 300 digits.
             ("string", [value]) => value.merged(&Size::text(320), u64::max),
             _ => Size::text(0),
