@@ -62,6 +62,9 @@ impl ServerBuilder {
             );
         }
 
+        for warning in config.warnings().into_iter().chain(store.mistakes_in_conditions().await?) {
+            tracing::warn!("{warning}");
+        }
         let is_loopback = config.listen.ip().to_canonical().is_loopback();
         if !is_loopback && store.keys().await?.is_empty() {
             store.close().await;

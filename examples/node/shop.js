@@ -34,17 +34,16 @@ export async function openShop({ grpcAddress, shortLinkAddress }) {
     return [`session=${session}; Path=/; HttpOnly; SameSite=Lax`, setCookie].filter(Boolean);
   }
 
-  async function account(request, userId) {
+  async function account(userId) {
     const [{ link }, { referrals }, { balances }] = await Promise.all([
       referrald.createLink({ programId: PROGRAM, userId }),
       referrald.listReferrals({ programId: PROGRAM, referrerId: userId }),
       referrald.getBalances({ userId }),
     ]);
-    const url = `http://${request.headers.host}/r/${encodeURIComponent(link.code)}`;
     const friends = referrals.map(({ refereeId }) => `<li>${escape(refereeId)}</li>`);
     const cents = balances.find(({ unit }) => unit === "USD")?.available ?? 0;
     return `<h1>Hello, ${escape(userId)}</h1>
-      <p>Your link: <code id="link">${escape(url)}</code></p>
+      <p>Your link: <code id="link">${escape(link.shortUrl)}</code></p>
       <p>Your balance: <b id="balance">${dollars(cents)} USD</b></p>
       <p>Your friends:</p><ul id="friends">${friends.join("")}</ul>`;
   }
@@ -81,7 +80,7 @@ export async function openShop({ grpcAddress, shortLinkAddress }) {
       case "GET /teapot":
         return page(product(userId));
       case "GET /me":
-        return page(userId ? await account(request, userId) : product());
+        return page(userId ? await account(userId) : product());
       case "POST /signup":
         return response.writeHead(303, { location: "/teapot", "set-cookie": await signUp(request, form) }).end();
       case "POST /buy":

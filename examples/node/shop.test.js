@@ -23,7 +23,11 @@ async function startShop(t) {
 
   const cwd = mkdtempSync(join(tmpdir(), "shop-"));
   const binary = process.env.REFERRALD ?? fileURLToPath(new URL("../../target/debug/referrald", import.meta.url));
-  const env = { REFERRALD_HTTP__LISTEN: "127.0.0.1:0", REFERRALD_LINKS__BASE_URL: baseURL };
+  const env = {
+    REFERRALD_HTTP__LISTEN: "127.0.0.1:0",
+    REFERRALD_HTTP__PUBLIC_URL: baseURL,
+    REFERRALD_LINKS__BASE_URL: baseURL,
+  };
   const server = spawn(binary, ["serve", "--listen", "127.0.0.1:0"], { cwd, env, stdio: ["ignore", "pipe", "inherit"] });
   t.after(async () => {
     site.close();
@@ -35,7 +39,7 @@ async function startShop(t) {
   const lines = createInterface(server.stdout)[Symbol.asyncIterator]();
   const nextAddress = async () => (await lines.next()).value.split(" ").at(-1);
   site.on("request", await openShop({ grpcAddress: await nextAddress(), shortLinkAddress: await nextAddress() }));
-  return baseURL;
+  return { baseURL, site };
 }
 
 async function signUp(page, name) {
@@ -45,19 +49,43 @@ async function signUp(page, name) {
   await page.getByRole("button", { name: "Buy" }).waitFor();
 }
 
-test("a visitor follows a link, browses, signs up and buys, and the referrer sees it", async (t) => {
-  const baseURL = await startShop(t);
+async function meetReferrer(t) {
+  const { baseURL, site } = await startShop(t);
   const executablePath = process.env.CHROMIUM ?? execFileSync("which", ["chromium"], { encoding: "utf8" }).trim();
-  const browser = await chromium.launch({ executablePath, args: ["--disable-quic"] });
+  const browser = await chromium.launch({ executablePath, args: ["--disable-quic", `--user-agent=${userAgent}`] });
   t.after(() => browser.close());
-  const [referrer, visitor] = await Promise.all([1, 2].map(() => browser.newPage({ baseURL, userAgent })));
+  const [referrer, visitor] = await Promise.all([1, 2].map(() => browser.newPage({ baseURL })));
 
   await referrer.goto("/");
   await signUp(referrer, "referrer");
   await referrer.goto("/me");
   const link = await referrer.locator("#link").innerText();
   assert.match(link, /\/r\/\w{8}$/);
+  return { baseURL, site, referrer, visitor, link };
+}
 
+for (const kind of ["prefetch", "prerender"]) {
+  test(`a link that Chromium is told to ${kind} still credits its owner`, async (t) => {
+    const { site, referrer, visitor, link } = await meetReferrer(t);
+    const answered = new Promise((resolve) => {
+      site.on("request", (request, response) => {
+        if (request.headers["sec-purpose"]) response.on("finish", resolve);
+      });
+    });
+    await visitor.goto("/");
+    await visitor.setContent(`<a href="${link}">Join</a>
+      <script type="speculationrules">${JSON.stringify({ [kind]: [{ urls: [link] }] })}</script>`);
+    await answered;
+    await visitor.getByRole("link", { name: "Join" }).click();
+    await signUp(visitor, "friend");
+
+    await referrer.reload();
+    assert.deepEqual(await referrer.locator("#friends li").allInnerTexts(), ["friend"]);
+  });
+}
+
+test("a visitor follows a link, browses, signs up and buys, and the referrer sees it", async (t) => {
+  const { baseURL, referrer, visitor, link } = await meetReferrer(t);
   await visitor.goto(`${link}?utm_source=chat`);
   assert.equal(visitor.url(), `${baseURL}/?utm_source=chat`);
   assert.equal(await visitor.evaluate("document.cookie"), "");

@@ -53,7 +53,7 @@ impl Table {
     fn columns(self) -> impl Iterator<Item = &'static str> {
         let columns = match self {
             Self::Links => {
-                "id program_id user_id code url former_codes disabled expire_time max_referrals click_count referral_count create_time"
+                "id program_id user_id code url former_codes disabled expire_time max_referrals click_count referral_count create_time short_url"
             }
             Self::Referrals => {
                 "program_id referee_id referrer_id link_id source state review_note program_revision signup_time first_reward_time"

@@ -105,6 +105,11 @@ pub async fn run(store: &Store, command: Command) -> Result<(), Error> {
         })?;
         problems += list(&mut import.report)?;
     }
+    if problems > 0 && import.report.is_empty() {
+        return Err(Error::new(format!(
+            "nothing was imported, since every row has a problem; problems: {problems}"
+        )));
+    }
     summarize(&import.report, problems, &common)?;
     advice.lines().try_for_each(say)?;
     if problems > 0 && !common.skip_invalid {

@@ -7,7 +7,7 @@ use std::{
 
 use icu_properties::{CodePointSetData, props::BidiControl};
 
-use crate::{Error, domain::amount::Unit, v1::Amount};
+use crate::{Error, domain, domain::amount::Unit, v1::Amount};
 
 /// Prints one line, in which control characters show as escapes. They are JSON's, so a line of
 /// JSON stays valid and means the same.
@@ -44,14 +44,8 @@ pub fn printable(text: &str) -> String {
     shown
 }
 
-/// A currency in its major unit, such as "19.99 USD". Any other unit is shown as it is counted.
 pub fn money(amount: &Amount) -> String {
-    let decimals = Unit::trusted(&*amount.unit).decimals();
-    let digits = format!("{:0width$}", amount.minor_units.unsigned_abs(), width = decimals + 1);
-    let (whole, fraction) = digits.split_at(digits.len() - decimals);
-    let (sign, point) =
-        (if amount.minor_units < 0 { "-" } else { "" }, if decimals > 0 { "." } else { "" });
-    format!("{sign}{whole}{point}{fraction} {}", amount.unit)
+    domain::amount::Amount::new(amount.minor_units, &Unit::trusted(&*amount.unit)).in_major_units()
 }
 
 #[cfg(test)]

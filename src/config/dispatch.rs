@@ -36,7 +36,7 @@ pub struct Endpoint {
     #[serde(deserialize_with = "value::url")]
     url: Url,
     #[serde(default, deserialize_with = "value::secrets")]
-    secret: Vec<SigningKey>,
+    pub secret: Vec<SigningKey>,
     #[serde(default, deserialize_with = "value::kinds")]
     types: Option<Kinds>,
     #[serde(default, deserialize_with = "value::headers")]

@@ -3,6 +3,7 @@
 mod dispatch;
 mod layers;
 mod value;
+mod warning;
 
 use std::{
     collections::BTreeMap,
@@ -21,6 +22,7 @@ use url::Url;
 use crate::{
     Error,
     domain::link::{
+        carrier::{Carriers, CodePath},
         code::MAX_CODE_CHARS,
         generator::{Alphabet, RandomCodes},
         site::Site,
@@ -70,7 +72,7 @@ pub(crate) struct Sections {
     links: Links,
     cookie: Cookie,
     pub codes: Codes,
-    pub http: Port,
+    pub http: Http,
     dispatch: dispatch::Dispatch,
     #[serde(default)]
     handlers: BTreeMap<String, dispatch::Endpoint>,
@@ -96,6 +98,10 @@ struct Links {
     base_url: Url,
     #[serde(deserialize_with = "value::name")]
     parameter: String,
+    #[serde(deserialize_with = "value::names")]
+    other_parameters: Vec<String>,
+    #[serde(deserialize_with = "value::code_paths")]
+    other_paths: Vec<CodePath>,
 }
 
 #[derive(Clone, Deserialize)]
@@ -153,6 +159,15 @@ struct Tls {
     client_ca_file: Option<PathBuf>,
 }
 
+#[derive(Clone, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Http {
+    #[serde(default, deserialize_with = "value::some_address")]
+    pub listen: Option<SocketAddr>,
+    #[serde(default, deserialize_with = "value::some_base_url")]
+    public_url: Option<Url>,
+}
+
 /// A port that is closed unless it is given an address.
 #[derive(Clone, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -194,7 +209,12 @@ impl Sections {
     fn site(&self) -> Site {
         Site {
             base_url: self.links.base_url.clone(),
-            parameter: self.links.parameter.clone(),
+            public_url: self.http.public_url.clone(),
+            carriers: Carriers {
+                parameter: self.links.parameter.clone(),
+                other_parameters: self.links.other_parameters.clone(),
+                other_paths: self.links.other_paths.clone(),
+            },
             cookie_name: self.cookie.name.clone(),
             cookie_domain: self.cookie.domain.clone(),
             cookie_secure: self.cookie.secure.unwrap_or(self.links.base_url.scheme() == "https"),

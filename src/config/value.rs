@@ -12,7 +12,7 @@ use crate::{
     domain::{
         error::{Parsed, quoted},
         feed::event::{EventKind, Kinds},
-        link::generator::Alphabet,
+        link::{carrier::CodePath, generator::Alphabet},
         time::DAY,
     },
     store::DatabaseUrl,
@@ -66,6 +66,26 @@ pub fn base_url<'de, D: Deserializer<'de>>(source: D) -> Result<Url, D::Error> {
         }
         url => Ok(url),
     })
+}
+
+pub fn some_base_url<'de, D: Deserializer<'de>>(source: D) -> Result<Option<Url>, D::Error> {
+    base_url(source).map(Some)
+}
+
+pub fn names<'de, D: Deserializer<'de>>(source: D) -> Result<Vec<String>, D::Error> {
+    few(texts(source, parse_name)?)
+}
+
+pub fn code_paths<'de, D: Deserializer<'de>>(source: D) -> Result<Vec<CodePath>, D::Error> {
+    few(texts(source, CodePath::parse)?)
+}
+
+/// Every click is searched for each.
+fn few<T, E: serde::de::Error>(items: Vec<T>) -> Result<Vec<T>, E> {
+    match items.len() {
+        ..=16 => Ok(items),
+        count => Err(E::custom(format!("has {count} items; use at most 16"))),
+    }
 }
 
 /// A name that needs no escaping in a URL, a cookie or a log.

@@ -21,14 +21,17 @@ use crate::{
 };
 
 #[derive(Clone)]
-pub struct SigningKey(Arc<standardwebhooks::Webhook>);
+pub struct SigningKey {
+    signer: Arc<standardwebhooks::Webhook>,
+    pub bytes: usize,
+}
 
 impl SigningKey {
     pub fn parse(secret: &str) -> Parsed<Self> {
-        let is_filled = !secret.trim_start_matches("whsec_").is_empty();
-        let key = standardwebhooks::Webhook::new(secret).ok().filter(|_| is_filled);
+        let bytes = secret.trim_start_matches("whsec_").trim_end_matches('=').len() * 3 / 4;
+        let key = standardwebhooks::Webhook::new(secret).ok().filter(|_| bytes > 0);
         let fault = "is not whsec_ followed by base64; make one with: echo whsec_$(openssl rand -base64 32)";
-        key.map(|key| Self(Arc::new(key))).ok_or_else(|| fault.into())
+        key.map(|key| Self { signer: Arc::new(key), bytes }).ok_or_else(|| fault.into())
     }
 }
 
@@ -86,7 +89,7 @@ impl Webhook {
         let body =
             json!({"type": kind, "timestamp": timestamp, "data": data.to_json()?}).to_string();
         let sent = prost_types::Timestamp::from(system_now()).seconds;
-        let signatures = self.keys.iter().map(|key| key.0.sign(id, sent, body.as_bytes()));
+        let signatures = self.keys.iter().map(|key| key.signer.sign(id, sent, body.as_bytes()));
         let request = self
             .client
             .post(self.url.clone())

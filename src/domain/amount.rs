@@ -43,8 +43,27 @@ impl Amount {
     pub fn new(minor: i64, unit: &Unit) -> Self {
         Self { minor, unit: unit.clone() }
     }
+
+    /// A currency in its major unit, such as "19.99 USD". Any other unit is shown as it is counted.
+    pub fn in_major_units(&self) -> String {
+        let decimals = self.unit.decimals();
+        let digits = format!("{:0width$}", self.minor.unsigned_abs(), width = decimals + 1);
+        let (whole, fraction) = digits.split_at(digits.len() - decimals);
+        let (sign, point) =
+            (if self.minor < 0 { "-" } else { "" }, if decimals > 0 { "." } else { "" });
+        format!("{sign}{whole}{point}{fraction} {}", self.unit)
+    }
+
+    /// For messages: as people read it, and then as the API takes it, such as "1.00 USD (100)".
+    pub fn readable(&self) -> String {
+        match self.unit.decimals() {
+            0 => self.to_string(),
+            _ => format!("{} ({})", self.in_major_units(), self.minor),
+        }
+    }
 }
 
+/// In minor units, as the stored details of decisions have it.
 impl fmt::Display for Amount {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(out, "{} {}", self.minor, self.unit)

@@ -26,11 +26,11 @@ pub enum Error {
     #[error("the program is at revision {current}, not {sent}; read it again and redo the change")]
     StaleRevision { sent: i64, current: i64 },
     #[error(
-        "the payout is {wanted}, but the available balance is {available}; pay out no more than that"
+        "the payout is {}, but the available balance is {}; pay out no more than that", wanted.readable(), Amount::new(*available, &wanted.unit).readable()
     )]
     InsufficientBalance { wanted: Amount, available: i64 },
     #[error(
-        "the refund is {wanted}, but only {left} of the conversion is left; send each refund alone, not a running total"
+        "the refund is {}, but only {} of the conversion is left; send each refund alone, not a running total", wanted.readable(), Amount::new(*left, &wanted.unit).readable()
     )]
     RefundTooLarge { wanted: Amount, left: i64 },
     #[error("{0}")]

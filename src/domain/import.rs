@@ -11,7 +11,10 @@ use uuid::NonNilUuid;
 use super::{
     amount::Amount,
     id::UserId,
-    link::code::{Code, FoldedCode},
+    link::{
+        Link,
+        code::{Code, FoldedCode},
+    },
     program::Program,
     referral::{Referral, Source},
     time::Timestamp,
@@ -35,9 +38,30 @@ pub struct OldLink {
     pub codes: Box<[Code]>,
     pub clicks: i64,
     pub created_at: Timestamp,
+    /// Few links have any, so they are boxed.
+    pub limits: Option<Box<OldLimits>>,
+}
+
+/// What keeps a link from winning sign-ups.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct OldLimits {
+    pub disabled: bool,
+    pub expires_at: Option<Timestamp>,
+    pub max_referrals: Option<i64>,
 }
 
 impl OldLink {
+    /// The stored link, with the limits that it lacks. An import lifts none.
+    pub fn limiting(&self, link: Link) -> Link {
+        let Some(limits) = &self.limits else { return link };
+        Link {
+            disabled: link.disabled || limits.disabled,
+            expires_at: link.expires_at.or(limits.expires_at),
+            max_referrals: link.max_referrals.or(limits.max_referrals),
+            ..link
+        }
+    }
+
     pub fn valid_code(&self) -> Option<&Code> {
         self.codes.iter().find(|code| code.is_valid())
     }

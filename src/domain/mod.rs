@@ -27,7 +27,7 @@ pub mod waitlist;
 
 /// Property tests run the same cases every time.
 #[cfg(test)]
-fn seeded() -> proptest::test_runner::Config {
+pub fn seeded() -> proptest::test_runner::Config {
     proptest::test_runner::Config {
         rng_seed: proptest::test_runner::RngSeed::Fixed(7),
         failure_persistence: None,

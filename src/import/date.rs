@@ -2,10 +2,68 @@
 
 use chrono::{DateTime, Month, NaiveDate, NaiveDateTime, NaiveTime, TimeDelta, TimeZone, Weekday};
 
+use super::rewrite::Rewrites;
 use crate::domain::{
     error::{Parsed, quoted},
     time::{DAY, Timestamp},
 };
+
+const MAX_BYTES: usize = 200;
+
+const UNIQUE_ZONES: [(&str, &str); 18] = [
+    ("AEDT", "+11"),
+    ("AEST", "+10"),
+    ("CEST", "+2"),
+    ("CET", "+1"),
+    ("EDT", "-4"),
+    ("EEST", "+3"),
+    ("EET", "+2"),
+    ("HKT", "+8"),
+    ("JST", "+9"),
+    ("KST", "+9"),
+    ("MDT", "-6"),
+    ("MSK", "+3"),
+    ("NZDT", "+13"),
+    ("NZST", "+12"),
+    ("PDT", "-7"),
+    ("SGT", "+8"),
+    ("WEST", "+1"),
+    ("WET", "+0"),
+];
+
+/// For text in lower case. The months are those of Dutch, French, German, Italian, Portuguese and Spanish.
+static REWRITES: Rewrites = Rewrites::new(&[
+    ("^'", ""),
+    (r"^/date\((\d{13})([+-]\d{4})?\)/$", "$1"),
+    (r"[−‐–]", "-"),
+    (r"^(\d{4})(\d\d)(\d\d)[t_ -](\d\d):?(\d\d):?(\d\d)?", "$1-$2-$3 $4:$5:${6}"),
+    (r"(:\d\d):($|\D)", "$1$2"),
+    (r"^(\d{4}-\d\d-\d\d)[t_ -](\d\d)[.-](\d\d)[.-](\d\d)", "$1 $2:$3:$4"),
+    (r"^(\d\d?)([a-z]{3})(\d{4}|\d\d)(:|$| )", "$1 $2 $3 "),
+    (r"^(\d+) *[年년] *(\d+) *[月월] *(\d+) *[日일]", "$1-$2-$3 "),
+    (r"(\d+) *[時时시] *(\d+) *[分분] *(\d+) *[秒초]", "$1:$2:$3"),
+    (r"(\d+) *[時时시] *(\d+) *[分분]", "$1:$2"),
+    (r"\b([ap])\. ?m\.?", "${1}m"),
+    (r"([ ,])(\d\d?) ?[h.] ?(\d\d)( ?[ap]m| uhr)?$", "$1$2:$3$4"),
+    (r"([ ,])(\d\d?) ?([ap]m)\b", "$1$2:00$3"),
+    (r"^(\d\d?:[\d:]+(?: ?[ap]m)?),? (.+)$", "$2 $1"),
+    // As the command `date` prints it, with the year last.
+    (r"^(.+) (\d\d:\d\d:\d\d(?: \S+)?) (\d{4})$", "$1 $3 $2"),
+    (r"\b(à|alle|a las|às|de|del|om|on|uhr|um)\b|(\d)(er|º|o)\b", "$2"),
+    (r"\b(tues|thur|thurs)\b", ""),
+    (r"\b(ene|enero|gen|gennaio|janeiro|januar|januari|janv|janvier|jän|jänner)\b", "jan"),
+    (r"\b(febbraio|febrero|februar|februari|fev|fevereiro|févr|février)\b", "feb"),
+    (r"\b(maart|mars|marzo|março|mrt|mrz|mär|märz)\b", "mar"),
+    (r"\b(abr|abril|aprile|avr|avril)\b", "apr"),
+    (r"\b(mag|maggio|mai|maio|mayo|mei)\b", "may"),
+    (r"\b(giu|giugno|juin|junho|juni|junio)\b", "jun"),
+    (r"\b(juil|juillet|julho|juli|julio|lug|luglio)\b", "jul"),
+    (r"\b(ago|agosto|août|augustus)\b", "aug"),
+    (r"\b(septembre|septiembre|set|setembro|settembre)\b", "sep"),
+    (r"\b(octobre|octubre|okt|oktober|ott|ottobre|out|outubro)\b", "oct"),
+    (r"\b(novembre|novembro|noviembre)\b", "nov"),
+    (r"\b(dez|dezember|dezembro|dic|dicembre|diciembre|déc|décembre)\b", "dec"),
+]);
 
 /// How to read a date such as 03/04/2026 or 26-03-04.
 #[derive(Clone, Copy, Debug, PartialEq, clap::ValueEnum)]
@@ -27,8 +85,8 @@ impl Zone {
         name.parse().map(Self).map_err(|_| "use an IANA name, such as Europe/Berlin or UTC".into())
     }
 
-    /// Reads a time between 1970 and a day from `now`. An empty text and MySQL's "0000-00-00" give
-    /// `None`.
+    /// Reads a time between 1970 and a day from `now`. An empty text gives `None`, and so does what
+    /// programs write for one: "0000-00-00", and the first day of 1970.
     pub(super) fn past(
         self,
         text: &str,
@@ -42,6 +100,9 @@ impl Zone {
             Some(time) if time > now.plus(DAY) => {
                 Err(format!("is {}, which lies in the future", quoted(text)))
             }
+            Some(time) if (Timestamp(0).minus(DAY)..Timestamp(0).plus(DAY)).contains(&time) => {
+                Ok(None)
+            }
             Some(time) if time.0 >= 0 => Ok(Some(time)),
             _ => Err(format!(
                 "is {}; write a time since 1970, such as 2026-03-04 17:30:00",
@@ -51,6 +112,32 @@ impl Zone {
     }
 
     pub(super) fn read(self, text: &str, order: DateOrder) -> Option<Timestamp> {
+        if text.len() > MAX_BYTES {
+            return None;
+        }
+        self.read_plain(text, order).or_else(|| self.read_with_zone(text, order))
+    }
+
+    /// Takes a time that may end in the name of a zone. An abbreviation such as EST stands for several,
+    /// so it must be one that this zone has at that time, unless it is among `UNIQUE_ZONES`.
+    fn read_with_zone(self, text: &str, order: DateOrder) -> Option<Timestamp> {
+        let read =
+            |zone: Self, text: &str| zone.read_plain(&REWRITES.apply(&text.to_lowercase()), order);
+        read(self, text).or_else(|| {
+            let (rest, name) = text.trim_end_matches([')', ']']).rsplit_once([' ', '(', '['])?;
+            if let Some((_, offset)) = UNIQUE_ZONES.iter().find(|(known, _)| *known == name) {
+                read(self, &format!("{rest} {offset}"))
+            } else if name.contains('/') {
+                read(Self::parse(name).ok()?, rest)
+            } else {
+                let time = read(self, rest)?;
+                let local = DateTime::from_timestamp_micros(time.0)?.with_timezone(&self.0);
+                (local.format("%Z").to_string() == name).then_some(time)
+            }
+        })
+    }
+
+    fn read_plain(self, text: &str, order: DateOrder) -> Option<Timestamp> {
         let (whole, fraction) = text.split_once(['.', ',']).unwrap_or((text, "0"));
         if is_digits(whole) && is_digits(fraction) {
             return self.count(whole, fraction);
@@ -66,7 +153,7 @@ impl Zone {
     }
 
     /// Reads a time that is only a number. The count of its digits tells the format: 5 are a
-    /// spreadsheet's days, 9 or 10 Unix seconds, 13 Unix milliseconds, and 8, 12 or 14 a date such
+    /// spreadsheet's days, 9 or 10 Unix seconds, 13, 16 or 19 its smaller parts, and 8, 12 or 14 a date such
     /// as 20260304 or 202603041730.
     fn count(self, whole: &str, fraction: &str) -> Option<Timestamp> {
         let (number, part) =
@@ -82,6 +169,8 @@ impl Zone {
                 .locate(NaiveDate::parse_from_str(whole, "%Y%m%d").ok()?.and_time(NaiveTime::MIN)),
             9 | 10 => Some(Timestamp(number * 1_000_000 + (part * 1e6).round() as i64)),
             12 => self.locate(NaiveDateTime::parse_from_str(whole, "%Y%m%d%H%M").ok()?),
+            16 => Some(Timestamp(number)),
+            19 => Some(Timestamp(number / 1000)),
             13 => DateTime::from_timestamp_millis(number)
                 .map(|time| Timestamp(time.timestamp_micros())),
             14 => self.locate(NaiveDateTime::parse_from_str(whole, "%Y%m%d%H%M%S").ok()?),
@@ -218,6 +307,24 @@ mod tests {
             "20260304173000",
             "202603041730",
             "46085,7291666667",
+            "1772641800000000",
+            "/Date(1772641800000)/",
+            "20260304T163000Z",
+            "20260304T1730",
+            "2026-03-04_17-30-00",
+            "04MAR2026:17:30:00",
+            "'2026-03-04 17:30",
+            "2026-03-04 17:30 CET",
+            "2026-03-05 01:30 JST",
+            "2026-03-04 11:30 America/New_York",
+            "2026-03-04T17:30+01:00[Europe/Berlin]",
+            "Wed Mar 4 16:30:00 UTC 2026",
+            "5:30 p.m. 4/3/2026",
+            "4. März 2026 um 17.30 Uhr",
+            "4 mars 2026 à 17h30",
+            "4 de marzo de 2026, 17:30",
+            "2026年3月4日 17時30分",
+            "２０２６/０３/０４ １７:３０",
         ] {
             assert_eq!(in_berlin(text).as_deref(), Some("2026-03-04T16:30:00Z"), "{text}");
         }
@@ -231,8 +338,33 @@ mod tests {
             ("2026-01-02 12:05 AM UTC", "2026-01-02T00:05:00Z"),
             ("2026-01-02 12:05:00.25 PM UTC", "2026-01-02T12:05:00.250Z"),
             ("20260102", "2026-01-01T23:00:00Z"),
+            ("Jan 2, 2026 5pm", "2026-01-02T16:00:00Z"),
         ] {
             assert_eq!(in_berlin(text).as_deref(), Some(time), "{text}");
+        }
+    }
+
+    #[test]
+    fn an_abbreviation_that_several_zones_share_is_read_only_in_its_own() {
+        let time =
+            Zone::parse("America/New_York").unwrap().read("2026-03-04 11:30 EST", DateOrder::Mdy);
+        assert_eq!(time.unwrap().to_string(), "2026-03-04T16:30:00Z");
+    }
+
+    proptest::proptest! {
+        #![proptest_config(crate::domain::seeded())]
+
+        #[test]
+        fn every_format_gives_back_its_time(minutes in 15_000_000..30_000_000_i64) {
+            let time = DateTime::from_timestamp(minutes * 60, 0).unwrap();
+            for format in [
+                "%s", "%+", "%c", "%d.%m.%Y %H.%M", "%Y-%m-%d_%H-%M-%S", "%Y%m%dT%H%M%SZ", "%d%b%Y:%T", "%-I:%M %p %d/%m/%Y",
+                "%A, %B %-d, %Y at %-I:%M%P", "%Y年%-m月%-d日 %R",
+            ] {
+                let text = time.format(format).to_string();
+                let read = Zone::parse("UTC").unwrap().read(&text, DateOrder::Dmy);
+                assert_eq!(read, Some(Timestamp(time.timestamp_micros())), "{text}");
+            }
         }
     }
 
@@ -250,7 +382,7 @@ mod tests {
             "2026-03-04 17:30 EST",
             "2026-03-04 17:30 (PST)",
             "2026-03-04 17:30:00:00",
-            "4 März 2026",
+            "4 listopad 2026",
             "2026-03-04 17:30 é",
             "2026-03-04 17:30+1é",
         ] {

@@ -181,6 +181,7 @@ impl Reader<'_> {
             codes: codes.into(),
             clicks: clicks?,
             created_at: created_at?.unwrap_or(self.now),
+            limits: None,
         };
         self.links.insert(id, (program?, link.user_id.clone()));
         self.sources.get_mut(&program?)?.members.push(Member::new(origin, link));
@@ -253,6 +254,7 @@ impl Reader<'_> {
                 codes: Box::default(),
                 clicks: 0,
                 created_at: self.now,
+                limits: None,
             };
             self.sources.get_mut(&program)?.members.push(Member::new(origin, link));
         }

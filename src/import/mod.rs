@@ -8,6 +8,7 @@ mod date;
 pub mod laravel;
 mod pace;
 mod report;
+mod rewrite;
 mod source;
 
 use std::{sync::Arc, time::Instant};

@@ -27,7 +27,7 @@ impl fmt::Display for Origin {
     }
 }
 
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Counts {
     pub new: u64,
     pub grown: u64,
@@ -47,6 +47,11 @@ pub struct Report {
 }
 
 impl Report {
+    /// Whether the latest pass found nothing to add, and nothing that is here already.
+    pub fn is_empty(&self) -> bool {
+        self.counts.values().all(|counts| *counts == Counts::default())
+    }
+
     pub(super) fn problem(&mut self, origin: Origin, text: impl Into<String>) {
         self.problems.push((origin, text.into()));
     }

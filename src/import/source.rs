@@ -7,9 +7,9 @@ use foldhash::{HashMap, HashMapExt, HashSet};
 use super::{Origin, Report};
 use crate::{
     domain::{
-        amount::{Amount, Unit},
+        amount::Amount,
         error::quoted,
-        id::ProgramId,
+        id::{ProgramId, UserId},
         import::{Item, OldCodes, OldLink, OldReferral},
         program::Program,
         time::Timestamp,
@@ -55,7 +55,6 @@ impl Stage {
 pub struct Member {
     pub origin: Origin,
     pub link: OldLink,
-    pub balance_minor: Option<i64>,
     pub position: Option<i64>,
     /// False once a problem with the member's link is reported. The member is then dropped.
     pub is_sound: bool,
@@ -63,7 +62,7 @@ pub struct Member {
 
 impl Member {
     pub fn new(origin: Origin, link: OldLink) -> Self {
-        Self { origin, link, balance_minor: None, position: None, is_sound: true }
+        Self { origin, link, position: None, is_sound: true }
     }
 }
 
@@ -73,13 +72,18 @@ pub struct Source {
     pub program: Option<(Origin, Arc<Program>)>,
     pub members: Vec<Member>,
     pub referrals: Vec<(Origin, OldReferral)>,
-    /// The unit of the members' balances.
-    pub unit: Option<Unit>,
+    pub balances: Vec<(Origin, UserId, Amount)>,
 }
 
 impl Source {
     pub fn new(program_id: ProgramId) -> Self {
-        Self { program_id, program: None, members: Vec::new(), referrals: Vec::new(), unit: None }
+        Self {
+            program_id,
+            program: None,
+            members: Vec::new(),
+            referrals: Vec::new(),
+            balances: Vec::new(),
+        }
     }
 
     /// Sorts the links oldest first, and the referrals by their referrer's link. The import then
@@ -95,24 +99,20 @@ impl Source {
 
     /// The indexes of a stage's items, in the order in which they are imported.
     pub(super) fn indexes(&self, stage: Stage, run: Run) -> Vec<usize> {
-        let members_with = |has: fn(&Member) -> bool| {
-            (0..self.members.len()).filter(move |&index| has(&self.members[index]))
-        };
         match stage {
             Stage::Programs => self.program.iter().map(|_| 0).collect(),
             Stage::Links => (0..self.members.len()).collect(),
             Stage::Referrals => (0..self.referrals.len()).collect(),
             // Only the dry run looks at balances of zero. They add nothing, but may contradict a
             // balance that was imported before.
-            Stage::Balances if run == Run::Dry => {
-                members_with(|member| member.balance_minor.is_some()).collect()
-            }
             Stage::Balances => {
-                members_with(|member| member.balance_minor.unwrap_or(0) != 0).collect()
+                let is_wanted =
+                    |index: &usize| run == Run::Dry || self.balances[*index].2.minor != 0;
+                (0..self.balances.len()).filter(is_wanted).collect()
             }
             Stage::Places => {
-                let mut indexes: Vec<_> =
-                    members_with(|member| member.position.is_some()).collect();
+                let has_place = |index: &usize| self.members[*index].position.is_some();
+                let mut indexes: Vec<_> = (0..self.members.len()).filter(has_place).collect();
                 indexes.sort_by_cached_key(|&index| self.members[index].position);
                 indexes
             }
@@ -129,15 +129,16 @@ impl Source {
                 let (origin, referral) = self.referrals[index].clone();
                 return (origin, Item::Referral(referral));
             }
+            (Stage::Balances, _) => {
+                let (origin, user_id, amount) = self.balances[index].clone();
+                return (origin, Item::Balance { user_id, amount });
+            }
             _ => {}
         }
-        let Member { origin, link, balance_minor, position, .. } = &self.members[index];
+        let Member { origin, link, position, .. } = &self.members[index];
         let user_id = link.user_id.clone();
-        let item = match (stage, &self.unit, position) {
-            (Stage::Balances, Some(unit), _) => {
-                Item::Balance { user_id, amount: Amount::new(balance_minor.unwrap_or(0), unit) }
-            }
-            (Stage::Places, _, Some(position)) => {
+        let item = match (stage, position) {
+            (Stage::Places, Some(position)) => {
                 Item::Place { user_id, position: *position, joined_at: link.created_at }
             }
             _ => Item::Link(link.clone()),
@@ -151,7 +152,9 @@ impl Source {
         match stage {
             Stage::Links => indexes.iter().for_each(|&index| self.members[index].is_sound = false),
             Stage::Balances => {
-                indexes.iter().for_each(|&index| self.members[index].balance_minor = None)
+                let origins: HashSet<_> =
+                    indexes.iter().map(|&index| self.balances[index].0).collect();
+                self.balances.retain(|(origin, ..)| !origins.contains(origin));
             }
             Stage::Referrals => {
                 let origins: HashSet<_> =
@@ -162,12 +165,13 @@ impl Source {
         }
     }
 
-    /// Drops the members that have a problem, the referrals on the same rows, and the referrals
+    /// Drops the members that have a problem, their balances, the referrals on the same rows, and the referrals
     /// that name one of them as the referrer.
     pub(super) fn drop_unsound(&mut self, report: &mut Report) {
         let unsound = self.members.extract_if(.., |member| !member.is_sound);
         let lost: HashMap<_, _> =
             unsound.map(|member| (member.link.user_id, member.origin)).collect();
+        self.balances.retain(|(_, user_id, _)| !lost.contains_key(user_id));
         self.referrals.retain(|(origin, referral)| {
             if lost.get(&referral.referee_id) == Some(origin) {
                 return false;

@@ -10,9 +10,9 @@ use crate::{
     domain::link::{
         bot::is_bot,
         click::{Visit, Visited},
-        code::TypedCode,
         query,
         query::MAX_URL_BYTES,
+        typed::TypedCode,
     },
     http::{plain, with},
     store::Store,
@@ -34,21 +34,26 @@ impl ShortLinks {
 
     pub async fn answer(&self, request: Request<Incoming>) -> Response<String> {
         let (path, query) = (request.uri().path(), request.uri().query().unwrap_or_default());
-        if !path.starts_with("/r/") {
-            return plain(StatusCode::NOT_FOUND);
-        }
-        if !matches!(*request.method(), Method::GET | Method::HEAD) {
-            return with(plain(StatusCode::METHOD_NOT_ALLOWED), header::ALLOW, "GET, HEAD");
-        }
+        let site = self.store.site();
         if path.len() + query.len() > MAX_URL_BYTES {
             return plain(StatusCode::URI_TOO_LONG);
         }
+        let Some(code) = site.carriers.in_short_link(&format!("{path}?{query}")) else {
+            return plain(StatusCode::NOT_FOUND);
+        };
+        if !matches!(*request.method(), Method::GET | Method::HEAD) {
+            return with(plain(StatusCode::METHOD_NOT_ALLOWED), header::ALLOW, "GET, HEAD");
+        }
+        // A browser would reuse any redirect for the real click, which would then set no cookie. After
+        // an error it asks again.
+        if has_purpose(request.headers(), "prefetch") {
+            return plain(StatusCode::SERVICE_UNAVAILABLE);
+        }
         // Unlike a redirect without the cookie, this lets a reload keep the referral.
-        let Some(visited) = self.record(self.visit(&request)).await else {
+        let Some(visited) = self.record(self.visit(code, &request)).await else {
             return with(plain(StatusCode::SERVICE_UNAVAILABLE), header::RETRY_AFTER, "1");
         };
-        let site = self.store.site();
-        let location = query::passing_on(&visited.landing_url, query, &site.parameter);
+        let location = query::passing_on(&visited.landing_url, query, site.carriers.parameters());
         let redirect = with(plain(StatusCode::FOUND), header::LOCATION, &location);
         match visited.token.filter(|_| visited.outcome.is_ok()) {
             Some((token, lifetime)) => {
@@ -58,15 +63,15 @@ impl ShortLinks {
         }
     }
 
-    fn visit(&self, request: &Request<Incoming>) -> Visit {
+    fn visit(&self, code: TypedCode, request: &Request<Incoming>) -> Visit {
         let (site, headers) = (self.store.site(), request.headers());
         let cookies = texts(headers, "cookie").flat_map(Cookie::split_parse);
         let token = cookies.flatten().find(|cookie| cookie.name() == site.cookie_name);
         Visit {
-            code: TypedCode::read(request.uri().path(), &site.parameter),
+            code,
             token: token.map(|cookie| cookie.value().to_owned()).unwrap_or_default(),
             by_bot: request.method() == Method::HEAD
-                || is_prefetch(headers)
+                || has_purpose(headers, "preview")
                 || texts(headers, "user-agent").any(|agent| is_bot(&agent)),
         }
     }
@@ -91,11 +96,9 @@ fn texts<'a>(headers: &'a HeaderMap, name: &str) -> impl Iterator<Item = String>
         .map(|value| String::from_utf8_lossy(value.as_bytes()).into_owned())
 }
 
-fn is_prefetch(headers: &HeaderMap) -> bool {
+fn has_purpose(headers: &HeaderMap, word: &str) -> bool {
     let mut purposes = ["sec-purpose", "purpose", "x-purpose", "x-moz"]
         .into_iter()
         .flat_map(|name| texts(headers, name));
-    purposes.any(|purpose| {
-        ["prefetch", "preview"].iter().any(|word| purpose.to_ascii_lowercase().contains(word))
-    })
+    purposes.any(|purpose| purpose.to_ascii_lowercase().contains(word))
 }

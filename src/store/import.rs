@@ -16,10 +16,7 @@ use crate::domain::{
     id::{ProgramId, UserId, UserKey},
     import::{Finding, Item, OldCodes, OldLink, OldReferral},
     ledger::EntryKind,
-    link::{
-        Link,
-        code::{Code, TypedCode},
-    },
+    link::{Link, code::Code},
     referral::{Referral, ReferralState, Source},
     report::Activity,
     time::Timestamp,
@@ -82,7 +79,7 @@ impl Store {
                 let user = UserId::parse(text).map_or(Ok(None), |id| books.find_user(&id))?;
                 let by_id =
                     user.map(|user| books.find(LinkBy::Member(user.key, program_id.clone())));
-                let typed = TypedCode::read(text, &books.shared.settings.site.parameter);
+                let typed = books.shared.settings.site.carriers.typed(text);
                 let by_code = books.resolve(&typed)?.filter(|link| link.program_id == program_id);
                 let mut owner = |link: Option<Link>| {
                     link.map(|link| books.get(UserBy::Key(link.user_key)).map(|user| user.id))
@@ -156,7 +153,11 @@ impl Importer<'_> {
             missing.push(code);
         }
         let finding = match &stored {
-            Some(link) if missing.is_empty() && link.click_count >= old.clicks => {
+            Some(link)
+                if missing.is_empty()
+                    && link.click_count >= old.clicks
+                    && old.limiting(link.clone()) == *link =>
+            {
                 return Ok(Finding::Present);
             }
             Some(_) => Finding::Grown,
@@ -201,7 +202,8 @@ impl Importer<'_> {
                 &clicks,
             )?;
         }
-        self.books.put(Link { click_count: link.click_count.max(old.clicks), ..link });
+        self.books
+            .put(Link { click_count: link.click_count.max(old.clicks), ..old.limiting(link) });
         Ok(())
     }
 
@@ -245,7 +247,7 @@ impl Importer<'_> {
             ..Referral::new(books.next_key(), referee.key, link, revision, Source::Import, at)
         };
         // An imported referral never goes to review, but its signals are filed for later sign-ups.
-        books.compare_signals(&referral)?;
+        books.compare_signals(&referral, &[])?;
         books.recount_link(&referral, None)?;
         books.add_to_referrers_stats(&referral, at, &[Activity::Referrals(1)])?;
         books.put(referral);
@@ -274,8 +276,8 @@ impl Importer<'_> {
         match opening? {
             Some(opening) if opening.amount_minor == amount.minor => Ok(Finding::Present),
             Some(opening) => Ok(Finding::Conflict(format!(
-                "the balance was imported before, as {} in minor units; use AdjustBalance to change it",
-                Amount::new(opening.amount_minor, &unit)
+                "the balance was imported before, as {}; use AdjustBalance to change it",
+                Amount::new(opening.amount_minor, &unit).readable()
             ))),
             None if amount.minor == 0 => Ok(Finding::Empty),
             None => match balance?.post(EntryKind::Adjustment, amount.minor) {

@@ -10,8 +10,6 @@ use crate::{
         link::{
             bot::is_bot,
             click::{Visit, Visited},
-            code::TypedCode,
-            query,
             query::MAX_URL_BYTES,
             site::Site,
         },
@@ -31,20 +29,15 @@ const MAX_SIGNALS: usize = 16;
 const MAX_SIGNAL_BYTES: usize = 4096;
 
 impl v1::RecordClickRequest {
-    /// The visit, and where to send the visitor if that is not the landing page.
+    /// The visit, and the visited URL if there is one.
     pub(crate) fn parse(self, site: &Site) -> Checked<(Visit, Option<String>)> {
-        let (code, redirect_url) = match self.source {
+        let (code, url) = match self.source {
             Some(record_click_request::Source::Url(url)) if url.len() > MAX_URL_BYTES => {
                 let fault = format!("is {} bytes long; use at most {MAX_URL_BYTES}", url.len());
                 return Err(Invalid::new("url", fault));
             }
-            Some(record_click_request::Source::Url(url)) => {
-                let url = query::mended(&url, &site.parameter);
-                (TypedCode::in_url(&url, &site.parameter), Some(site.redirect_url(&url)))
-            }
-            Some(record_click_request::Source::Code(code)) => {
-                (TypedCode::read(&code, &site.parameter), None)
-            }
+            Some(record_click_request::Source::Url(url)) => (site.carriers.in_url(&url), Some(url)),
+            Some(record_click_request::Source::Code(code)) => (site.carriers.typed(&code), None),
             None => return Err(Invalid::new("source", "is required; set url or code")),
         };
         Ok((
@@ -53,14 +46,15 @@ impl v1::RecordClickRequest {
                 token: excerpt(&self.token, MAX_TOKEN_BYTES),
                 by_bot: is_bot(&self.user_agent),
             },
-            redirect_url,
+            url,
         ))
     }
 }
 
 impl v1::RecordClickResponse {
-    pub(crate) fn new(visited: Named<Visited>, redirect_url: Option<String>, site: &Site) -> Self {
+    pub(crate) fn new(visited: Named<Visited>, url: Option<String>, site: &Site) -> Self {
         let Visited { outcome, link, landing_url, token } = visited.value;
+        let redirect_url = url.and_then(|url| site.redirect_url(&url, link.is_some()));
         let (program_id, referrer_id) = link
             .map(|(program_id, owner)| (program_id.to_string(), visited.names.of(owner)))
             .unwrap_or_default();
@@ -88,7 +82,7 @@ impl v1::RecordSignupRequest {
             occurred_at as "occur_time" = time::occur_time(self.occur_time),
             signals = signals(self.signals),
         }
-        let code = (!self.code.is_empty()).then(|| TypedCode::read(&self.code, &site.parameter));
+        let code = (!self.code.is_empty()).then(|| site.carriers.typed(&self.code));
         Ok(Signup {
             user_id,
             code,

@@ -81,6 +81,7 @@ impl ToWire for LinkView {
             code: link.code.to_string(),
             url: self.url.clone(),
             uuid_url: self.uuid_url.clone(),
+            short_url: self.short_url.clone().unwrap_or_default(),
             former_codes: self.former_codes.iter().map(ToString::to_string).collect(),
             disabled: link.disabled,
             expire_time: link.expires_at.map(Into::into),

@@ -38,6 +38,10 @@ pub fn occur_time(time: Option<prost_types::Timestamp>) -> Parsed<Option<Timesta
         Some(time) if time > Timestamp::from(SystemTime::now()).plus(DAY) => Err(format!(
             "is {time}, more than a day ahead; check the clock, or leave it unset for now"
         )),
+        Some(time) if time < Timestamp(0).plus(DAY * 365) => Err(format!(
+            "is {time}, which is what a client sends for a date that it could not convert; \
+     send seconds since 1970, or leave it unset for now"
+        )),
         time => Ok(time),
     }
 }

@@ -3,15 +3,23 @@
 #![no_main]
 
 use referrald_fuzz::domain::{
-    link::code::{Code, TypedCode},
+    link::carrier::{Carriers, CodePath},
+    link::code::Code,
     link::query,
+    link::typed::TypedCode,
 };
 
 libfuzzer_sys::fuzz_target!(|text: &str| {
-    assert!(TypedCode::read(text, "ref").candidates().len() <= 66);
+    let carriers = Carriers {
+        parameter: "ref".into(),
+        other_parameters: vec!["via".into()],
+        other_paths: vec![CodePath::parse("/ref/{code}").unwrap()],
+    };
+    assert!(carriers.typed(text).candidates().len() <= TypedCode::MAX_CANDIDATES);
+    carriers.without_any(text);
     if let Ok(code) = Code::parse(text) {
         for typed in [text, code.as_str(), &query::with("https://a.test/", "ref", code.as_str())] {
-            assert_eq!(TypedCode::read(typed, "ref").candidates().first(), Some(&code.folded()));
+            assert_eq!(carriers.typed(typed).candidates().first(), Some(&code.folded()));
         }
     }
 });

@@ -3,6 +3,7 @@
 #![no_main]
 
 use referrald_fuzz::domain::{
+    link::carrier::Carriers,
     link::query,
     link::site::{Landing, Site},
 };
@@ -11,13 +12,18 @@ libfuzzer_sys::fuzz_target!(|text: &str| {
     let base_url = "https://a.test/shop".parse().unwrap();
     let site = Site {
         base_url,
-        parameter: "ref".into(),
+        public_url: None,
+        carriers: Carriers {
+            parameter: "ref".into(),
+            other_parameters: Vec::new(),
+            other_paths: Vec::new(),
+        },
         cookie_name: "ref".into(),
         cookie_domain: None,
         cookie_secure: true,
     };
 
-    let redirect = site.redirect_url(&query::mended(text, "ref"));
+    let redirect = site.redirect_url(text, false).unwrap();
     assert!(!redirect.contains(char::is_control));
     assert_eq!(query::value(&redirect, "ref"), None);
     if !text.to_ascii_lowercase().starts_with("http") {
@@ -29,7 +35,7 @@ libfuzzer_sys::fuzz_target!(|text: &str| {
         let passed_on = url::Url::parse(&query::passing_on(
             &site.landing_url(&landing),
             "@b.test/&ref=x",
-            "ref",
+            site.carriers.parameters(),
         ))
         .unwrap();
         assert_eq!((passed_on.origin(), passed_on.path()), (shared.origin(), shared.path()));

@@ -23,7 +23,7 @@ async fn a_mistake_stops_the_start_with_the_key_its_source_and_the_fix() {
     for (file, expected) in [
         (
             "[links]\nbase_ur = 'x'",
-            "in referrald.toml: links.base_ur is not a known key; use `base_url` or `parameter`",
+            "in referrald.toml: links.base_ur is not a known key; use one of `base_url`, `parameter`",
         ),
         ("codes.length = 0", "in referrald.toml: codes.length is 0; use 1 to 64"),
         ("codes.length = 'long'", "codes.length has the wrong type; use a whole number"),

@@ -217,3 +217,31 @@ async fn a_batch_is_applied_in_order_and_each_conversion_fails_alone() {
         shop.database.verify().await;
     }
 }
+
+#[tokio::test]
+async fn a_date_that_the_client_failed_to_convert_is_refused() {
+    for shop in Shop::referred(thirty_percent()).await {
+        for time in ["1970-01-01T00:00:00Z", "1970-01-21T12:00:00Z", "0001-01-01T00:00:00Z"] {
+            let signup = shop.record_signup(json!({"user_id": "cy", "occur_time": time})).await;
+            assert_eq!(signup.bad_fields(), ["occur_time"]);
+            let order =
+                json!({"conversion": {"id": "order", "user_id": "bob", "occur_time": time}});
+            assert_eq!(shop.record_conversion(order).await.bad_fields(), ["conversion.occur_time"]);
+        }
+    }
+}
+
+#[tokio::test]
+async fn messages_show_money_as_people_read_it() {
+    for shop in Shop::referred(thirty_percent()).await {
+        shop.buy("bob", "order", 100).await;
+        let payout = shop.pay_out("payout", "ann", 100).await.unwrap_err();
+        assert!(
+            payout.message().contains("1.00 USD (100), but the available balance is 0.30 USD (30)"),
+            "{payout}"
+        );
+        let refund = json!({"refund_id": "r", "conversion_id": "order", "amount": usd(101)});
+        let refund = shop.record_refund(refund).await.unwrap_err();
+        assert!(refund.message().contains("1.01 USD (101), but only 1.00 USD (100)"), "{refund}");
+    }
+}

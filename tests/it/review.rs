@@ -25,7 +25,12 @@ async fn a_shared_signal_sends_a_referral_to_review() {
             .await;
         shop.signup(json!({"user_id": "code-later", "signals": {"card": "4242"}})).await;
         for (user, referrer, signals, note) in [
-            ("bob", "ann", json!({"device": "ann's laptop"}), "shares a signal with the referrer"),
+            (
+                "bob",
+                "ann",
+                json!({"device": "ann's laptop"}),
+                r#"shares a signal with the referrer: "device""#,
+            ),
             ("cy", "ann", json!({"card": "4242", "ip": "ann's laptop"}), ""),
             ("dee", "ann", json!({"card": ""}), ""),
             ("eve", "other", json!({"card": "4242"}), ""),

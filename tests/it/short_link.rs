@@ -7,10 +7,12 @@ use tokio::{
 
 use crate::harness::*;
 
+const CONFIG: &str = "
+    http = {listen = '127.0.0.1:0', public_url = 'https://shop.test/'}
+    links = {base_url = 'https://shop.test', other_parameters = ['via'], other_paths = ['/ref/{code}']}";
+
 async fn shop(database: Database) -> Shop {
-    let shop =
-        Shop::open(database, "http.listen = '127.0.0.1:0'\nlinks.base_url = 'https://shop.test'")
-            .await;
+    let shop = Shop::open(database, CONFIG).await;
     shop.program("p", json!({"landing_url": "/join?plan=pro#form"})).await;
     shop.create_link(json!({"program_id": "p", "user_id": "ann", "code": "Zoë"})).await.unwrap();
     shop
@@ -86,7 +88,7 @@ async fn what_is_not_a_person_or_not_a_live_link_is_redirected_and_not_counted()
         let (landing, home) = ("https://shop.test/join?plan=pro#form", "https://shop.test/");
         for (request, header, location) in [
             ("HEAD /r/Zo%C3%AB", "", landing),
-            ("GET /r/Zo%C3%AB", "Sec-Purpose: prefetch;prerender", landing),
+            ("GET /r/Zo%C3%AB", "X-Purpose: preview", landing),
             ("GET /r/Zo%C3%AB", "User-Agent: facebookexternalhit/1.1", landing),
             (&format!("GET /r/{}", dead.code), "", landing),
             ("GET /r/unknown", "", home),
@@ -139,4 +141,55 @@ async fn a_crowd_of_visitors_is_counted_exactly_while_other_writes_go_on() {
         assert!(replies.iter().all(|reply| reply.status() == "302"));
         assert_eq!(shop.link("ann").await.click_count, 100);
     }
+}
+
+#[tokio::test]
+async fn a_prefetch_gets_nothing_that_the_real_click_could_reuse() {
+    let shop = shop(Database::sqlite()).await;
+    for header in ["Sec-Purpose: prefetch", "Sec-Purpose: prefetch;prerender", "X-moz: prefetch"] {
+        let reply = send(&shop, "GET /r/Zo%C3%AB", header).await;
+        assert_eq!((reply.status(), reply.header("cache-control")), ("503", Some("no-store")));
+    }
+    assert_eq!(shop.link("ann").await.click_count, 0);
+}
+
+#[tokio::test]
+async fn mangled_and_former_links_count_as_clicks_typed_codes_and_short_links() {
+    let shop = shop(Database::sqlite()).await;
+    assert_eq!(shop.link("ann").await.short_url, "https://shop.test/r/Zo%C3%AB");
+    for (user, code) in [("bob", "K7"), ("cy", "K7_")] {
+        shop.create_link(json!({"program_id": "p", "user_id": user, "code": code})).await.unwrap();
+    }
+    let wrapped = "https://safelinks.example/?url=https%3A%2F%2Fshop.test%2F%3Fref%3DK7";
+    for (url, referrer, redirect) in [
+        ("/#/join?ref=K7&utm_source=x", "bob", "/#/join?utm_source=x"),
+        ("/#/join?utm_source=x&ref=K7", "bob", "/#/join?utm_source=x"),
+        ("/join?plan=pro&amp;ref=K7", "bob", "/join?plan=pro"),
+        ("/?ref=K7)", "bob", "/"),
+        ("/?ref=K7/", "bob", "/"),
+        ("/?ref=K7_).", "cy", "/"),
+        (wrapped, "bob", wrapped),
+        ("/a?via=K7&b", "bob", "/a?b"),
+        ("/shop/ref/K7/", "bob", "/shop/"),
+        ("/r/K7", "bob", "https://shop.test/join?plan=pro#form"),
+        ("/a?via=mail", "", "/a?via=mail"),
+        ("/docs/ref/api", "", "/docs/ref/api"),
+    ] {
+        let click = shop.record_click(json!({"url": url})).await.unwrap();
+        assert_eq!((&*click.referrer_id, &*click.redirect_url), (referrer, redirect), "{url}");
+        let typed = shop.get_link(json!({"code": url})).await.ok().and_then(|reply| reply.link);
+        assert_eq!(typed.unwrap_or_default().user_id, referrer, "{url}");
+    }
+    let before = shop.link("bob").await.click_count;
+    let paths =
+        ["/r/K7)", "/r/K7%22%3E", "/r/K7&utm_source=x", "/r/K7?via=K7_", "/r/?via=K7", "/ref/K7/"];
+    for path in paths {
+        let reply = send(&shop, &format!("GET {path}"), "").await;
+        assert_eq!(
+            reply.header("location"),
+            Some("https://shop.test/join?plan=pro#form"),
+            "{path}"
+        );
+    }
+    assert_eq!(shop.link("bob").await.click_count - before, paths.len() as i64);
 }

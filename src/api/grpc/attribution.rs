@@ -16,9 +16,9 @@ impl AttributionService for Api {
         &self,
         request: Request<RecordClickRequest>,
     ) -> Reply<RecordClickResponse> {
-        let (visit, redirect_url) = request.into_inner().parse(self.store.site())?;
+        let (visit, url) = request.into_inner().parse(self.store.site())?;
         let visited = self.store.record_click(visit).await?;
-        Ok(Response::new(RecordClickResponse::new(visited, redirect_url, self.store.site())))
+        Ok(Response::new(RecordClickResponse::new(visited, url, self.store.site())))
     }
 
     async fn record_signup(

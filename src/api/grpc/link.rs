@@ -4,10 +4,7 @@ use tonic::{Request, Response};
 
 use super::{Api, Reply};
 use crate::{
-    domain::{
-        error::{Invalid, excerpt},
-        link::code::TypedCode,
-    },
+    domain::error::{Invalid, excerpt},
     v1::{link_service_server::LinkService, *},
     wire,
     wire::ListRequest,
@@ -30,7 +27,7 @@ impl LinkService for Api {
         }
         let link = self
             .store
-            .get_link(TypedCode::read(&text, &self.store.site().parameter), excerpt(&text, 255))
+            .get_link(self.store.site().carriers.typed(&text), excerpt(&text, 255))
             .await?;
         Ok(Response::new(GetLinkResponse { link: Some(link.message()) }))
     }

@@ -8,7 +8,7 @@ use std::time::Duration;
 
 use uuid::Uuid;
 
-use super::code::TypedCode;
+use super::typed::TypedCode;
 use crate::domain::{
     id::{ProgramId, UserKey},
     program::{AttributionModel, Program},

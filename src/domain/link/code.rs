@@ -1,4 +1,4 @@
-//! Referral codes, and how what a person typed is matched to one.
+//! Referral codes, and the folding that makes their spellings equal.
 
 use std::{fmt, sync::Arc};
 
@@ -11,14 +11,10 @@ use serde::{Deserialize, Serialize};
 use unicode_normalization::UnicodeNormalization;
 use uuid::Uuid;
 
-use super::query;
 use crate::domain::{error::Parsed, id::text_type};
 
 pub const MAX_CODE_CHARS: usize = 64;
 const MAX_INHERITED_BYTES: usize = 255;
-
-/// Punctuation that comes along when a code is copied from a sentence.
-const TRAILING_PUNCTUATION: [char; 6] = ['.', ',', ';', ':', '!', '?'];
 
 text_type! {
     /// A code as its owner chose it and as it is shown.
@@ -77,7 +73,7 @@ impl FoldedCode {
 }
 
 /// The first `max_chars` characters of the text, in Unicode's composed form (NFC).
-fn composed(text: &str, max_chars: usize) -> String {
+pub(super) fn composed(text: &str, max_chars: usize) -> String {
     if text.is_ascii() {
         text[..text.len().min(max_chars)].into()
     } else {
@@ -85,17 +81,17 @@ fn composed(text: &str, max_chars: usize) -> String {
     }
 }
 
-fn is_code_char(c: char) -> bool {
+pub(super) fn is_code_char(c: char) -> bool {
     (c.is_alphanumeric() || matches!(c, '-' | '_' | '.')) && !is_invisible(c)
 }
 
 /// Many scripts write their vowels and accents as marks on a letter.
-fn is_mark(c: char) -> bool {
+pub(super) fn is_mark(c: char) -> bool {
     let category = CodePointMapData::<GeneralCategory>::new().get(c);
     GeneralCategoryGroup::Mark.contains(category) && !is_invisible(c)
 }
 
-fn is_invisible(c: char) -> bool {
+pub(super) fn is_invisible(c: char) -> bool {
     c.is_whitespace()
         || c.is_control()
         || !c.is_ascii() && CodePointSetData::new::<DefaultIgnorableCodePoint>().contains(c)
@@ -119,65 +115,6 @@ pub fn fold(text: &str) -> String {
     plain.replace('ı', "i").replace("i\u{307}", "i").nfc().collect()
 }
 
-/// What someone typed or pasted as a code.
-#[derive(Clone, Debug, Default, PartialEq)]
-pub struct TypedCode {
-    /// The code as it was typed, before folding. Of a pasted URL, only the code is kept.
-    text: String,
-    candidates: Vec<FoldedCode>,
-}
-
-impl TypedCode {
-    /// Takes a code, a link id, a short link, or a URL that holds one in `parameter`.
-    /// Junk means no code.
-    pub fn read(text: &str, parameter: &str) -> Self {
-        if text.len() > query::MAX_URL_BYTES {
-            return Self::default();
-        }
-        let folded = fold(text);
-        if !folded.contains(['?', '/']) {
-            return Self::new(text);
-        }
-        let in_query =
-            |url: &str, parameter: &str| query::value(&query::mended(url, parameter), parameter);
-        let code = in_query(text, parameter)
-            .or_else(|| in_query(&folded, &fold(parameter)))
-            .or_else(|| query::short_link_code(text))
-            .or_else(|| query::short_link_code(&folded));
-        Self::new(code.as_deref().unwrap_or(text))
-    }
-
-    /// The code that a visited URL carries in `parameter`.
-    pub fn in_url(url: &str, parameter: &str) -> Self {
-        Self::new(&query::value(url, parameter).unwrap_or_default())
-    }
-
-    fn new(text: &str) -> Self {
-        let folded = fold(text);
-        let stem = folded.trim_end_matches(TRAILING_PUNCTUATION).len();
-        // A code may end in dots of its own, so they are dropped one by one.
-        let dots = folded[stem..].bytes().take_while(|&byte| byte == b'.').count();
-        let shorter = (0..=dots.min(MAX_CODE_CHARS)).rev().map(|kept| &folded[..stem + kept]);
-        let mut texts: Vec<_> = std::iter::once(&*folded).chain(shorter).collect();
-        texts.dedup();
-        texts.retain(|text| !text.is_empty());
-        Self { text: text.into(), candidates: texts.into_iter().map(FoldedCode::trusted).collect() }
-    }
-
-    /// The codes that it may mean, the most exact first.
-    pub fn candidates(&self) -> &[FoldedCode] {
-        &self.candidates
-    }
-
-    /// Whether the text is exactly `code`, apart from outer spaces and trailing punctuation. This
-    /// tells apart two imported codes that are the same after folding.
-    pub fn spells(&self, code: &Code) -> bool {
-        let text = composed(self.text.trim(), usize::MAX);
-        text.strip_prefix(code.as_str())
-            .is_some_and(|rest| rest.trim_end_matches(TRAILING_PUNCTUATION).is_empty())
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use proptest::prelude::*;
@@ -185,7 +122,12 @@ mod tests {
     use super::*;
 
     fn meanings(text: &str) -> Vec<String> {
-        TypedCode::read(text, "ref").candidates.iter().map(ToString::to_string).collect()
+        super::super::carrier::Carriers::example()
+            .typed(text)
+            .candidates()
+            .iter()
+            .map(ToString::to_string)
+            .collect()
     }
 
     #[test]
@@ -208,7 +150,7 @@ mod tests {
             ("हिन्दी", " हिन्दी"),
         ] {
             let code = Code::parse(code).unwrap();
-            assert_eq!(meanings(typed), [code.folded().as_str()], "{typed:?}");
+            assert_eq!(meanings(typed)[0], code.folded().as_str(), "{typed:?}");
         }
     }
 
@@ -254,32 +196,31 @@ mod tests {
     }
 
     proptest! {
-        #![proptest_config(crate::domain::seeded())]
+            #![proptest_config(crate::domain::seeded())]
 
-        #[test]
-        fn a_mistreated_code_still_matches(
-            code in "[a-zA-Z0-9éñüßıİжЖλΣ語ガ_-]{1,20}",
-            noise in prop::collection::vec("[ \t\n\u{a0}\u{ad}\u{200b}\u{200e}\u{3000}]{0,2}", 60),
-            upper: bool,
-            wide: bool,
-        ) {
-            let cased = if upper { code.to_uppercase() } else { code.to_lowercase() };
-            let widen = |c: char| match c {
-                '!'..='~' if wide => char::from_u32(u32::from(c) + 0xfee0).unwrap(),
-                _ => c,
-            };
-            let typed: String =
-                cased.nfd().zip(&noise).map(|(c, gap)| format!("{gap}{}", widen(c))).collect();
-            prop_assert_eq!(meanings(&typed), [Code::parse(&code).unwrap().folded().to_string()]);
-        }
+            #[test]
+            fn a_mistreated_code_still_matches(
+                code in "[a-zA-Z0-9éñüßıİжЖλΣ語ガ_-]{1,20}",
+                noise in prop::collection::vec("[ \t\n\u{a0}\u{ad}\u{200b}\u{200e}\u{3000}]{0,2}", 60),
+                upper: bool,
+                wide: bool,
+            ) {
+                let cased = if upper { code.to_uppercase() } else { code.to_lowercase() };
+                let widen = |c: char| match c {
+                    '!'..='~' if wide => char::from_u32(u32::from(c) + 0xfee0).unwrap(),
+                    _ => c,
+                };
+                let typed: String =
+                    cased.nfd().zip(&noise).map(|(c, gap)| format!("{gap}{}", widen(c))).collect();
+                prop_assert_eq!(meanings(&typed), [Code::parse(&code).unwrap().folded().to_string()]);
+            }
 
-        #[test]
-        fn junk_only_ever_loses_punctuation_from_its_end(text in "[^?？]{0,30}[.,;:!]{0,3}") {
-            let folded = fold(&text);
-            for meaning in meanings(&text) {
-                let dropped = folded.strip_prefix(&meaning).unwrap();
-                prop_assert!(dropped.chars().all(|c| TRAILING_PUNCTUATION.contains(&c)));
+    #[test]
+            fn typed_text_never_loses_a_letter_or_a_digit(text in "[^?？/]{0,30}[.,;:!)]{0,3}") {
+                let letters = |text: &str| text.chars().filter(char::is_ascii_alphanumeric).count();
+                for meaning in meanings(&text) {
+                    prop_assert_eq!(letters(&meaning), letters(&fold(&text)));
+                }
             }
         }
-    }
 }

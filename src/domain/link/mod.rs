@@ -1,11 +1,13 @@
 //! Links. Having one makes a user a member of a program.
 
 pub mod bot;
+pub mod carrier;
 pub mod click;
 pub mod code;
 pub mod generator;
 pub mod query;
 pub mod site;
+pub mod typed;
 
 use code::Code;
 use serde::{Deserialize, Serialize};
@@ -120,6 +122,8 @@ pub struct LinkView {
     pub former_codes: Vec<Code>,
     pub url: String,
     pub uuid_url: String,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub short_url: Option<String>,
     pub usable: bool,
 }
 
@@ -135,6 +139,7 @@ impl LinkView {
         Self {
             url: site.share_url(&landing, link.code.as_str()),
             uuid_url: site.share_url(&landing, &link.id.to_string()),
+            short_url: site.short_url(&link.code),
             usable: link.ensure_usable(program, now).is_ok(),
             link,
             former_codes,

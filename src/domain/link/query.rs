@@ -1,9 +1,7 @@
-//! Reads and removes one parameter of a URL's query.
+//! Reads and removes one parameter of a URL's query, or the end of its path.
 //!
 //! A URL parser would re-encode the other parameters, which breaks signed URLs, so this works on
 //! the text.
-
-use std::borrow::Cow;
 
 use percent_encoding::percent_decode_str;
 use url::form_urlencoded;
@@ -42,23 +40,40 @@ fn is_named(pair: &str, parameter: &str) -> bool {
     percent_decode_str(name).eq(parameter.bytes())
 }
 
-/// The last value of `parameter` that is not empty, decoded.
-pub fn value(url: &str, parameter: &str) -> Option<String> {
+/// The last value of `parameter` that is not empty, as it is written.
+pub fn value<'a>(url: &'a str, parameter: &str) -> Option<&'a str> {
     let named = Parts::of(url).pairs().rev().filter(|pair| is_named(pair, parameter));
-    let mut values = named.flat_map(|pair| form_urlencoded::parse(pair.as_bytes()));
-    values.find(|(_, value)| !value.is_empty()).map(|(_, value)| value.into_owned())
+    named.filter_map(|pair| Some(pair.split_once('=')?.1)).find(|value| !value.is_empty())
 }
 
-/// Repairs a URL to which `parameter` was appended with a "?" after a query or a fragment, as in
-/// `/join?plan=pro?ref=CODE`. Other systems have handed out such links.
-pub fn mended<'a>(url: &'a str, parameter: &str) -> Cow<'a, str> {
-    let start = url.rfind(&format!("?{parameter}=")).filter(|_| value(url, parameter).is_none());
-    let Some((before, stray)) = start.map(|start| url.split_at(start)) else { return url.into() };
-    let (pair, after) = stray.split_at(stray.find(['&', '#']).unwrap_or(stray.len()));
-    match value(pair, parameter) {
-        Some(code) => with(&[before, after].concat(), parameter, &code).into(),
-        None => url.into(),
+/// The last `parameter` that is not empty and stands where a query's parser would miss it: behind
+/// a second "?", in the fragment, or behind an "&" that was escaped. Returns its value as it is
+/// written, and `url` without it.
+pub fn stray<'a>(url: &'a str, parameter: &str) -> Option<(&'a str, String)> {
+    url.rmatch_indices(&format!("{parameter}=")).find_map(|(start, name)| {
+        let (before, rest) = (without_separator(&url[..start])?, &url[start + name.len()..]);
+        let (value, after) = rest.split_at(rest.find(['&', '#']).unwrap_or(rest.len()));
+        // The next pair takes the place of one that began the query, or the fragment's.
+        let section = before.rsplit('#').next().unwrap_or(before);
+        let separator = &url[before.len()..][..1];
+        let cleaned = match after.strip_prefix('&') {
+            Some(next) if separator == "#" || separator == "?" && !section.contains('?') => {
+                [before, separator, next].concat()
+            }
+            _ => [before, after].concat(),
+        };
+        (!value.is_empty()).then_some((value, cleaned))
+    })
+}
+
+/// HTML, JSON and mail trackers escape an "&", some of them more than once.
+fn without_separator(text: &str) -> Option<&str> {
+    const ESCAPES: [&str; 6] = ["amp;", "amp%3B", "amp%3b", "#38;", "#038;", "#x26;"];
+    let mut text = text;
+    while let Some(shorter) = ESCAPES.iter().find_map(|escape| text.strip_suffix(escape)) {
+        text = shorter;
     }
+    text.strip_suffix(['?', '&', '#']).or(text.strip_suffix(r"\u0026"))
 }
 
 /// `url` less every `parameter`, and otherwise byte for byte the same.
@@ -77,23 +92,52 @@ pub fn with(url: &str, parameter: &str, value: &str) -> String {
     parts.with_pairs(&others.chain([pair.as_str()]).collect::<Vec<_>>())
 }
 
-/// Adds the pairs of `query` to `url`, except `parameter` and any name that `url` has already.
-pub fn passing_on(url: &str, query: &str, parameter: &str) -> String {
+/// Adds the pairs of `query` to `url`, except the `parameters` and any name that `url` has already.
+pub fn passing_on<'a>(url: &str, query: &str, parameters: impl Iterator<Item = &'a str>) -> String {
     let parts = Parts::of(url);
     let name = |pair: &str| {
         form_urlencoded::parse(pair.as_bytes()).next().map(|(name, _)| name.into_owned())
     };
-    let taken: Vec<_> = parts.pairs().map(name).chain([None, Some(parameter.to_owned())]).collect();
+    let taken: Vec<_> = parts
+        .pairs()
+        .map(name)
+        .chain([None])
+        .chain(parameters.map(|name| Some(name.into())))
+        .collect();
     let passed = query.split('&').filter(|pair| !taken.contains(&name(pair)));
     parts.with_pairs(
         &parts.pairs().filter(|pair| !pair.is_empty()).chain(passed).collect::<Vec<_>>(),
     )
 }
 
-/// The code in a URL whose path ends in `/r/{code}`, decoded.
-pub fn short_link_code(url: &str) -> Option<String> {
-    let (before, code) = Parts::of(url).before.trim_end_matches('/').rsplit_once('/')?;
-    before.ends_with("/r").then(|| percent_decode_str(code).decode_utf8_lossy().into_owned())
+/// What follows the last `prefix` in the URL's path, as it is written, and `url` without both.
+pub fn path_end<'a>(url: &'a str, prefix: &str) -> Option<(&'a str, String)> {
+    let path = Parts::of(url).before;
+    let (before, end) = path.trim_end_matches('/').rsplit_once(prefix)?;
+    let is_root =
+        before.split_once("://").map_or(before.is_empty(), |(_, rest)| !rest.contains('/'));
+    let slash = if is_root || path.ends_with('/') { "/" } else { "" };
+    (!end.is_empty()).then(|| (end, [before, slash, &url[path.len()..]].concat()))
+}
+
+/// The URLs that a redirect may carry in its path or its parameters, decoded.
+pub fn wrapped(url: &str) -> impl Iterator<Item = String> {
+    let path = Parts::of(url).before;
+    let values = url[path.len()..]
+        .split('&')
+        .map(|pair| pair.split_once('=').map_or(pair, |(_, value)| value));
+    // Proofpoint writes "-" for "%", and "_" for "/".
+    let is_proofpoint = path.contains("urldefense") && path.ends_with("/v2/url");
+    let decode = move |text: &str| match is_proofpoint {
+        true => decoded(&text.replace('-', "%").replace('_', "/")),
+        false => decoded(text),
+    };
+    let pieces = values.chain(path.split('/')).chain([path]).map(decode);
+    pieces.filter(move |inner| inner != path && inner.contains(['?', '/']))
+}
+
+pub fn decoded(text: &str) -> String {
+    percent_decode_str(text).decode_utf8_lossy().into_owned()
 }
 
 #[cfg(test)]
@@ -112,25 +156,33 @@ mod tests {
             ("/a?ref[]=X", None, "/a?ref[]=X"),
             ("/a?%72ef=X#f?ref=Y", Some("X"), "/a#f?ref=Y"),
             ("/a?href=1&REF=2&referer=3", None, "/a?href=1&REF=2&referer=3"),
-            ("/a?q=a+b%2fc&&ref=%ff&q=%", Some("\u{fffd}"), "/a?q=a+b%2fc&&q=%"),
+            ("/a?q=a+b%2fc&&ref=%ff&q=%", Some("%ff"), "/a?q=a+b%2fc&&q=%"),
             ("/a?", None, "/a?"),
         ] {
-            assert_eq!(value(url, "ref").as_deref(), code, "{url}");
+            assert_eq!(value(url, "ref"), code, "{url}");
             assert_eq!(without(url, "ref"), cleaned);
         }
     }
 
     #[test]
-    fn a_code_behind_a_second_question_mark_is_moved_into_the_query() {
-        for (url, meant) in [
-            ("/join?plan=pro?ref=X", "/join?plan=pro&ref=X"),
-            ("/join?plan=pro?ref=X&fbclid=1#top", "/join?plan=pro&fbclid=1&ref=X#top"),
-            ("/welcome#signup?ref=a%26b", "/welcome?ref=a%26b#signup"),
-            ("/join??ref=X", "/join?ref=X"),
-            ("/a?next=/b?ref=Y&ref=X", "/a?next=/b?ref=Y&ref=X"),
-            ("/a?b=1?ref=", "/a?b=1?ref="),
+    fn a_stray_code_is_taken_out_and_the_rest_stays_a_query() {
+        for (url, cleaned) in [
+            ("/join?plan=pro?ref=X", "/join?plan=pro"),
+            ("/join?plan=pro?ref=X&fbclid=1#top", "/join?plan=pro&fbclid=1#top"),
+            ("/welcome#signup?ref=X", "/welcome#signup"),
+            ("/#/join?ref=X&utm_source=x", "/#/join?utm_source=x"),
+            ("/?a=1#/join?ref=X&utm_source=x", "/?a=1#/join?utm_source=x"),
+            ("/#/join?utm_source=x&ref=X", "/#/join?utm_source=x"),
+            ("/#ref=X&tab=2", "/#tab=2"),
+            ("/join?plan=pro&amp;ref=X", "/join?plan=pro"),
+            ("/join?plan=pro&amp;amp%3Bref=X&b", "/join?plan=pro&b"),
+            ("/join?plan=pro&#38;ref=X", "/join?plan=pro"),
+            (r"/join?plan=pro\u0026ref=X", "/join?plan=pro"),
         ] {
-            assert_eq!(mended(url, "ref"), meant);
+            assert_eq!(stray(url, "ref"), Some(("X", cleaned.into())));
+        }
+        for url in ["/a?b=1?ref=", "/a?href=X", "/a?x-ref=X", "/a?camp;ref=X"] {
+            assert_eq!(stray(url, "ref"), None, "{url}");
         }
     }
 

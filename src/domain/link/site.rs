@@ -7,14 +7,20 @@ use percent_encoding::utf8_percent_encode;
 use serde::{Deserialize, Serialize};
 use url::Url;
 
-use super::{query, query::MAX_URL_BYTES};
+use super::{
+    carrier::{Carriers, SHORT_LINK_PREFIX},
+    code::Code,
+    query,
+    query::MAX_URL_BYTES,
+};
 use crate::domain::error::{Parsed, quoted};
 
 #[derive(Clone, Debug)]
 pub struct Site {
     pub base_url: Url,
-    /// The query parameter that carries the code.
-    pub parameter: String,
+    /// Where short links are reached.
+    pub public_url: Option<Url>,
+    pub carriers: Carriers,
     pub cookie_name: String,
     pub cookie_domain: Option<String>,
     pub cookie_secure: bool,
@@ -29,18 +35,30 @@ impl Site {
         });
         // Any code in the landing URL is removed. The site's middleware would take it for a new
         // click, and redirect in a loop.
-        query::without(url.as_ref().unwrap_or(&self.base_url).as_str(), &self.parameter)
+        query::without(url.as_ref().unwrap_or(&self.base_url).as_str(), &self.carriers.parameter)
     }
 
     /// The URL that a member shares: a result of `Self::landing_url`, with their code added.
     pub fn share_url(&self, landing_url: &str, code: &str) -> String {
-        query::with(landing_url, &self.parameter, code)
+        query::with(landing_url, &self.carriers.parameter, code)
     }
 
-    /// The visited URL less the code, fit for a Location header.
-    pub fn redirect_url(&self, visited: &str) -> String {
+    pub fn short_url(&self, code: &Code) -> Option<String> {
+        let base = self.public_url.as_ref()?.as_str().trim_end_matches('/');
+        let code = utf8_percent_encode(code.as_str(), percent_encoding::CONTROLS);
+        Some(format!("{base}{SHORT_LINK_PREFIX}{code}"))
+    }
+
+    /// The visited URL less the code, fit for a Location header. A former system's parameter or path
+    /// may mean something else, and so stays unless a link was found. `None` for the landing page.
+    pub fn redirect_url(&self, visited: &str, found_link: bool) -> Option<String> {
+        let cleaned = if found_link {
+            self.carriers.without_any(visited)?
+        } else {
+            self.carriers.without_own(visited)
+        };
         let mut url = String::new();
-        for c in query::without(visited, &self.parameter).chars() {
+        for c in cleaned.chars() {
             if c.is_control() {
                 url.extend(utf8_percent_encode(&c.to_string(), percent_encoding::CONTROLS));
             } else {
@@ -48,11 +66,11 @@ impl Site {
             }
         }
         let scheme = url.split_once("://").map(|(scheme, _)| scheme.to_ascii_lowercase());
-        match scheme.as_deref() {
+        Some(match scheme.as_deref() {
             Some("http" | "https") => url,
             // Browsers read "//host" and "/\host" as another site.
             _ => format!("/{}", url.trim_start_matches(['/', '\\'])),
-        }
+        })
     }
 
     /// A Set-Cookie header value.
@@ -108,12 +126,12 @@ mod tests {
     use proptest::prelude::*;
 
     use super::*;
-    use crate::domain::link::code::{Code, TypedCode};
 
     fn site(base_url: &str) -> Site {
         Site {
             base_url: base_url.parse().unwrap(),
-            parameter: "via".into(),
+            public_url: None,
+            carriers: Carriers { parameter: "via".into(), ..Carriers::example() },
             cookie_name: "ref".into(),
             cookie_domain: None,
             cookie_secure: false,
@@ -164,9 +182,9 @@ mod tests {
             let parsed = Url::parse(&shared).unwrap();
             prop_assert_eq!(parsed.as_str(), &shared);
             prop_assert_eq!(parsed.query_pairs().last().unwrap(), ("via".into(), (&code).into()));
-            let typed = TypedCode::read(&shared, "via");
-            prop_assert_eq!(typed.candidates(), [Code::parse(&code).unwrap().folded()]);
-            prop_assert_eq!(site.redirect_url(&shared), site.landing_url(&landing));
+            let typed = site.carriers.typed(&shared);
+            prop_assert_eq!(&typed.candidates()[0], &Code::parse(&code).unwrap().folded());
+            prop_assert_eq!(site.redirect_url(&shared, true), Some(site.landing_url(&landing)));
         }
 
         #[test]
@@ -174,7 +192,7 @@ mod tests {
             visited in "[/\\\\ \t\r\n]{0,4}(javascript:|b\\.test)?[/a-z?=&]{0,8}",
         ) {
             let site = site("https://a.test");
-            let redirect = site.redirect_url(&visited);
+            let redirect = site.redirect_url(&visited, false).unwrap();
             prop_assert!(!redirect.contains(char::is_control));
             prop_assert_eq!(site.base_url.join(&redirect).unwrap().origin(), site.base_url.origin());
         }

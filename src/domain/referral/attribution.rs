@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::{MAX_LEVEL, Referral, Source};
 use crate::domain::{
     id::{ProgramId, UserId, UserKey},
-    link::{Link, LinkView, click::Click, code::TypedCode},
+    link::{Link, LinkView, click::Click, typed::TypedCode},
     program::Program,
     reward::decision::DecisionView,
     time::Timestamp,

@@ -1,10 +1,12 @@
 //! Which referrals are sent to review, and the reviewer's verdict.
 
+use std::collections::BTreeSet;
+
 use serde::{Deserialize, Serialize};
 
 use super::ReferralState;
 use crate::domain::{
-    error::{Error, Result},
+    error::{Error, Result, quoted},
     id::{ProgramId, UserId},
 };
 
@@ -16,10 +18,12 @@ pub struct ReviewPolicy {
 }
 
 /// What is known of a new referral.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct Evidence {
-    pub shares_with_referrer: bool,
-    pub shares_with_sibling: bool,
+    /// The names of the signals that it shares. `None` for one that came with an earlier call, of
+    /// which only the hash is kept.
+    pub shared_with_referrer: Vec<Option<String>>,
+    pub shared_with_sibling: Vec<Option<String>>,
     /// The referrer's sign-ups that day, this one included.
     pub signups_that_day: i128,
 }
@@ -27,10 +31,15 @@ pub struct Evidence {
 impl ReviewPolicy {
     /// Why the referral must wait, if it must.
     pub fn objection(&self, evidence: Evidence) -> Option<String> {
-        if self.shared_signal && evidence.shares_with_referrer {
-            Some("shares a signal with the referrer".into())
-        } else if self.shared_signal && evidence.shares_with_sibling {
-            Some("shares a signal with another of the referrer's referrals".into())
+        let shares = |whom: &str, signals: &[Option<String>]| {
+            let names = BTreeSet::from_iter(signals.iter().flatten().map(|name| quoted(name)));
+            let colon = if names.is_empty() { "" } else { ": " };
+            Some(format!("shares a signal with {whom}{colon}{}", Vec::from_iter(names).join(", ")))
+        };
+        if self.shared_signal && !evidence.shared_with_referrer.is_empty() {
+            shares("the referrer", &evidence.shared_with_referrer)
+        } else if self.shared_signal && !evidence.shared_with_sibling.is_empty() {
+            shares("another of the referrer's referrals", &evidence.shared_with_sibling)
         } else if let Some(limit) =
             self.daily_limit.filter(|limit| evidence.signups_that_day > (*limit).into())
         {

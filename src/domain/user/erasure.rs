@@ -91,6 +91,7 @@ impl Forget for Event {
         match &mut self.subject {
             Subject::Link(view) if view.link.user_key == user => {
                 view.link.forget(user);
+                view.short_url = None;
                 (view.url, view.former_codes, view.usable) =
                     (view.uuid_url.clone(), Vec::new(), false);
             }

@@ -3,45 +3,52 @@
 
 use clap::ValueEnum;
 
-use super::{
-    Decimal, Options,
-    header::{Field, Header},
-    number, rows,
-};
+use super::{Decimal, Options, field::Field, header::Header, number, rows};
 use crate::{
     domain::error::{Parsed, quoted},
     import::{DateOrder, Origin, Zone},
 };
 
-pub fn settle(
-    header: &Header,
-    text: &str,
-    zone: Zone,
-    options: &Options,
-) -> Parsed<(DateOrder, Decimal)> {
-    let (mut dates, mut numbers) =
-        (Poll::new("--date-order", options.date_order), Poll::new("--decimal", options.decimal));
-    for row in rows::of(header, text).filter(|row| row.fault.is_none()) {
-        for text in [Field::CreatedAt, Field::RewardedAt].map(|field| row.get(field)) {
-            // A date that begins with a four-digit year is the same in every order, so it is
-            // skipped.
+pub fn date_order(header: &Header, text: &str, zone: Zone, options: &Options) -> Parsed<DateOrder> {
+    let (mut dates, fields) =
+        (Poll::new("--date-order", options.date_order), [Field::CreatedAt, Field::RewardedAt]);
+    for row in sound_rows(header, text, fields) {
+        for text in fields.map(|field| row.get(field)) {
+            // A date that begins with a four-digit year is the same in every order.
             if !text.bytes().take(4).all(|byte| byte.is_ascii_digit()) {
                 dates.consider(row.origin, text, |order| {
                     zone.read(text, order).filter(|_| is_in_use(text, order))
                 })?;
             }
         }
+    }
+    dates.result()
+}
+
+pub fn decimal(header: &Header, text: &str, options: &Options) -> Parsed<Decimal> {
+    let mut numbers = Poll::new("--decimal", options.decimal);
+    for row in sound_rows(header, text, [Field::Position, Field::Balance]) {
         let (position, balance) = (row.get(Field::Position), row.get(Field::Balance));
         numbers.consider(row.origin, position, |mark| number::position(position, mark).ok())?;
         numbers.consider(row.origin, balance, |mark| number::read(balance, mark))?;
     }
-    Ok((dates.result()?, numbers.result()?))
+    numbers.result()
+}
+
+/// None if the file has neither field.
+fn sound_rows<'a>(
+    header: &'a Header,
+    text: &'a str,
+    fields: [Field; 2],
+) -> impl Iterator<Item = rows::Row<'a>> {
+    let has_any = fields.iter().any(|field| header.has(*field));
+    rows::of(header, text).take_while(move |_| has_any).filter(|row| row.fault.is_none())
 }
 
 /// Whether dates with this punctuation are commonly written in that order: 03.04.2026 always has
 /// the day first. An uncommon order is used only if `--date-order` names it.
 fn is_in_use(date: &str, order: DateOrder) -> bool {
-    match date.chars().find(|c| !c.is_ascii_digit()) {
+    match date.trim_start_matches('\'').chars().find(|c| !c.is_ascii_digit()) {
         Some('.') => order == DateOrder::Dmy,
         Some('-') if !date.split(' ').next().unwrap_or(date).contains(char::is_alphabetic) => true,
         _ => order != DateOrder::Ymd,

@@ -2,9 +2,14 @@
 
 use std::cmp::Reverse;
 
-use strum::{EnumString, IntoStaticStr, VariantArray};
+use strum::VariantArray;
 
-use super::{rows, rows::tidy};
+use super::{
+    export::Export,
+    field::{Field, Mapping},
+    rows,
+    rows::tidy,
+};
 use crate::{
     domain::{
         error::{Parsed, quoted},
@@ -16,53 +21,6 @@ use crate::{
 /// How many lines are searched for the header, since a title may come before it.
 const MAX_TITLE_LINES: usize = 50;
 
-#[derive(Clone, Copy, Debug, PartialEq, EnumString, IntoStaticStr, VariantArray)]
-#[strum(serialize_all = "snake_case")]
-pub enum Field {
-    UserId,
-    Code,
-    ReferredBy,
-    CreatedAt,
-    RewardedAt,
-    Position,
-    Balance,
-}
-
-impl Field {
-    /// The column names that mean this field, as `plain` spells them. A later group is tried only
-    /// if no column has a name from an earlier one.
-    fn headers(self) -> &'static [&'static [&'static str]] {
-        match self {
-            Self::UserId => &[&["userid"], &["id"]],
-            Self::Code => &[&["code", "referralcode", "affiliateid", "referraltoken"]],
-            Self::ReferredBy => &[&["referredby", "referrerid"]],
-            Self::CreatedAt => &[&["createdat"]],
-            Self::RewardedAt => &[&["rewardedat"]],
-            Self::Position => &[&["position"]],
-            Self::Balance => &[&["balance"]],
-        }
-    }
-}
-
-/// One `--column`.
-#[derive(Clone, Debug)]
-pub struct Mapping {
-    field: Field,
-    header: String,
-}
-
-impl Mapping {
-    pub fn parse(text: &str) -> Parsed<Self> {
-        let known = |(field, header): (&str, &str)| {
-            Some(Self { field: field.trim().parse().ok()?, header: header.into() })
-        };
-        text.split_once('=').and_then(known).ok_or_else(|| {
-            let fields: Vec<&str> = Field::VARIANTS.iter().map(Into::into).collect();
-            format!("use FIELD=HEADER, where FIELD is one of {}", fields.join(", "))
-        })
-    }
-}
-
 pub struct Header {
     pub separator: u8,
     /// The byte offset and the line number at which the first row begins.
@@ -70,13 +28,22 @@ pub struct Header {
     pub names: Vec<String>,
     /// The column of each field, if the file has one. It is indexed by `Field`.
     columns: Vec<Option<usize>>,
+    /// The fields whose column was taken for its likely name alone.
+    pub guessed: Vec<Field>,
+    pub export: Option<Export>,
 }
 
 impl Header {
     /// The header is the first line that has a column for the user's id and one for another field.
     /// Failing that, it is the line with the most columns that has one for the id. The separator is
     /// the one with which the most fields are found.
-    pub fn find(text: &str, mappings: &[Mapping], report: &mut Report) -> Parsed<Self> {
+    pub fn find(text: &str, mappings: &[Mapping]) -> Parsed<Self> {
+        if ["{\"", "[{", "{\n", "[\n"].iter().any(|start| text.trim_start().starts_with(start)) {
+            return Err(
+                "the file is JSON; import takes CSV, such as referrald export --format csv writes"
+                    .into(),
+            );
+        }
         let mut candidates = Vec::new();
         let mut start = 0;
         // Each line gets a new reader, since an unclosed quote in a title above the header would
@@ -90,8 +57,16 @@ impl Header {
                         start + reader.position().byte() as usize,
                         line + reader.position().line() - 1,
                     );
-                    let names = record.iter().map(|name| tidy(name).to_owned()).collect();
-                    candidates.push(Self { separator, end, names, columns: Vec::new() });
+                    let names: Vec<_> = record.iter().map(|name| tidy(name).to_owned()).collect();
+                    let export = Export::recognize(&names)?;
+                    candidates.push(Self {
+                        separator,
+                        end,
+                        names,
+                        columns: Vec::new(),
+                        guessed: Vec::new(),
+                        export,
+                    });
                 }
             }
             start += title.len();
@@ -109,7 +84,7 @@ impl Header {
             let name = mapped.map_or("user_id or id".into(), |mapping| quoted(&mapping.header));
             format!("the file has no header with a column {name}; name the column with --column user_id=HEADER")
         })?;
-        best.mapped(mappings, report)
+        best.mapped(mappings)
     }
 
     pub fn has(&self, field: Field) -> bool {
@@ -120,7 +95,36 @@ impl Header {
         self.columns[field as usize]
     }
 
-    fn mapped(mut self, mappings: &[Mapping], report: &mut Report) -> Parsed<Self> {
+    pub fn name(&self, field: Field) -> &str {
+        self.column(field).map_or("", |column| &self.names[column])
+    }
+
+    /// The field that a column fills, or the first of them.
+    pub fn field_in(&self, column: usize) -> Option<Field> {
+        Field::VARIANTS.iter().copied().find(|field| self.column(*field) == Some(column))
+    }
+
+    pub fn leave_out(&mut self, field: Field) {
+        self.columns[field as usize] = None;
+    }
+
+    /// Whether the balances are in minor units, as their column's name says.
+    pub fn has_minor_units(&self) -> bool {
+        let name = plain(self.name(Field::Balance));
+        self.export == Some(Export::Balances)
+            || ["cents", "minor"].iter().any(|word| name.contains(word))
+    }
+
+    pub fn note_ignored(&self, report: &mut Report) {
+        let is_ignored =
+            |column: &usize| self.field_in(*column).is_none() && !self.names[*column].is_empty();
+        let ignored = self.listed((0..self.names.len()).filter(is_ignored));
+        if !ignored.is_empty() && self.export.is_none() {
+            report.note(None, format!("ignored columns: {ignored}"));
+        }
+    }
+
+    fn mapped(mut self, mappings: &[Mapping]) -> Parsed<Self> {
         for &field in Field::VARIANTS {
             let name: &str = field.into();
             let mapping = mappings
@@ -145,14 +149,32 @@ impl Header {
             };
             self.columns.push(column);
         }
-        let is_ignored = |column: &usize| {
-            !self.columns.contains(&Some(*column)) && !self.names[*column].is_empty()
-        };
-        let ignored = self.listed((0..self.names.len()).filter(is_ignored));
-        if !ignored.is_empty() {
-            report.note(None, format!("ignored columns: {ignored}"));
+        for &field in Field::VARIANTS {
+            if !self.has(field) && !mappings.iter().any(|mapping| mapping.field == field) {
+                self.guess(field)?;
+            }
         }
         Ok(self)
+    }
+
+    fn guess(&mut self, field: Field) -> Parsed<()> {
+        let is_likely = |column: &usize| {
+            self.field_in(*column).is_none() && is_among(&self.names[*column], field.likely_names())
+        };
+        match (0..self.names.len()).filter(is_likely).collect::<Vec<_>>()[..] {
+            [column] => {
+                self.columns[field as usize] = Some(column);
+                self.guessed.push(field);
+            }
+            [one, other, ..] if field == Field::Unit && self.has(Field::Balance) => {
+                let both = self.listed([one, other].into_iter());
+                return Err(format!(
+                    "the columns {both} could each be unit; choose with --column unit=HEADER"
+                ));
+            }
+            _ => {}
+        }
+        Ok(())
     }
 
     fn columns_for(&self, field: Field, mappings: &[Mapping]) -> Vec<usize> {
@@ -165,10 +187,7 @@ impl Header {
             Some(Mapping { header, .. }) if header.is_empty() => None,
             Some(Mapping { header, .. }) => named(&|name| name == header)
                 .or_else(|| named(&|name| !plain(name).is_empty() && plain(name) == plain(header))),
-            None => field
-                .headers()
-                .iter()
-                .find_map(|group| named(&|name| group.contains(&&*plain(name)))),
+            None => field.names().iter().find_map(|group| named(&|name| is_among(name, group))),
         };
         columns.unwrap_or_default()
     }
@@ -176,6 +195,11 @@ impl Header {
     fn listed(&self, columns: impl Iterator<Item = usize>) -> String {
         columns.map(|column| quoted(&self.names[column])).collect::<Vec<_>>().join(", ")
     }
+}
+
+fn is_among(name: &str, group: &str) -> bool {
+    let name = plain(name);
+    group.split_whitespace().any(|known| known == name)
 }
 
 /// Drops case, spaces and punctuation, so that "User ID", "userId" and "user_id" are one name.

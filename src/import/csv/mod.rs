@@ -1,35 +1,32 @@
-//! Reads a file with one row for each user.
+//! Reads a file with one row for each user, or for each customer that a user referred.
 
+mod cells;
 mod convention;
+mod export;
+mod field;
 mod header;
+mod members;
 mod number;
 mod referrer;
 mod rows;
+mod survey;
 mod text;
 
-use std::collections::hash_map::Entry;
-
-use foldhash::{HashMap, HashMapExt};
-pub use header::Mapping;
-use header::{Field, Header};
+use cells::Reader;
+use field::Field;
+pub use field::Mapping;
+use header::Header;
+use members::Members;
 pub use number::Decimal;
-use referrer::Mention;
 pub use referrer::ReferredBy;
-use rows::Row;
+use survey::Wanted;
 pub use text::Encoding;
 
-use super::{DateOrder, Report, Rewarded, Source, Zone, source::Member};
+use super::{DateOrder, Report, Rewarded, Source, Zone};
 use crate::{
     Error,
     clock::system_now,
-    domain::{
-        amount::Unit,
-        error::{Parsed, quoted},
-        id::{ProgramId, UserId},
-        import::OldLink,
-        link::code::Code,
-        time::Timestamp,
-    },
+    domain::{amount::Unit, error::quoted, id::ProgramId},
     store::Store,
 };
 
@@ -40,10 +37,10 @@ pub struct Options {
     #[arg(long, value_name = "ID", value_parser = ProgramId::parse)]
     program: ProgramId,
     /// Read FIELD from the column HEADER, or with no HEADER from none. The fields are user_id, code,
-    /// referred_by, created_at, rewarded_at, position and balance
+    /// referred_by, referee_id, created_at, rewarded_at, position, balance, unit and status
     #[arg(long, value_name = "FIELD=HEADER", value_parser = Mapping::parse)]
     column: Vec<Mapping>,
-    /// The unit of the balances, such as USD or POINTS
+    /// The unit of the balances, such as USD or POINTS [default: what the unit column says]
     #[arg(long, value_parser = Unit::parse)]
     unit: Option<Unit>,
     /// What referred_by holds [default: what the whole column shows]
@@ -69,52 +66,7 @@ pub async fn read(
     report: &mut Report,
 ) -> Result<Source, Error> {
     let text = text::decode(bytes, options.encoding, report).map_err(Error::new)?;
-    let header = Header::find(&text, &options.column, report).map_err(Error::new)?;
-    ensure_complete(&header, &options, rewarded, store).await?;
-    let (date_order, decimal) =
-        convention::settle(&header, &text, zone, &options).map_err(Error::new)?;
-
-    let reader =
-        Reader { zone, date_order, decimal, unit: options.unit.as_ref(), now: system_now() };
-    let mut source = Source { unit: options.unit.clone(), ..Source::new(options.program) };
-    // Allocated once at full size. Growing would leave freed buffers of about the same size again.
-    let lines = text.lines().count();
-    let (mut by_id, mut mentions) =
-        (HashMap::<UserId, usize>::with_capacity(lines), Vec::with_capacity(lines));
-    source.members.reserve(lines);
-    for row in rows::of(&header, &text) {
-        let Some((member, mut mention)) = reader.member(&row, report) else { continue };
-        match by_id.entry(member.link.user_id.clone()) {
-            Entry::Vacant(place) => place.insert(source.members.len()),
-            Entry::Occupied(first) => {
-                let (id, first) =
-                    (quoted(first.key().as_str()), source.members[*first.get()].origin);
-                report.problem(row.origin, format!("the user {id} is also on {first}"));
-                continue;
-            }
-        };
-        // The referrer is usually on an earlier row. Sharing that row's id saves a copy of it.
-        if let Some(Mention { text, .. }) = &mut mention
-            && let Some((id, _)) = by_id.get_key_value(&UserId::trusted(text.clone()))
-        {
-            *text = id.shared_text();
-        }
-        mentions.extend(mention.map(|mention| (source.members.len(), mention)));
-        source.members.push(member);
-    }
-    drop(text);
-    let column = referrer::Column { source: &source, by_id, mentions };
-    source.referrals = column.referrals(options.referred_by, rewarded, store, report).await?;
-    Ok(source)
-}
-
-/// Whether the columns, the flags and the program fit together.
-async fn ensure_complete(
-    header: &Header,
-    options: &Options,
-    rewarded: Rewarded,
-    store: &Store,
-) -> Result<(), Error> {
+    let mut header = Header::find(&text, &options.column).map_err(Error::new)?;
     let program = store.get_program(options.program.clone(), None).await;
     let program = program.map_err(|error| match error {
         crate::domain::error::Error::NotFound { .. } => {
@@ -122,9 +74,46 @@ async fn ensure_complete(
         }
         _ => error.into(),
     })?;
+    let wanted = Wanted {
+        stamps: rewarded == Rewarded::Stamped,
+        positions: program.value.terms.waitlist.is_some(),
+    };
+    survey::check_guesses(&mut header, &text, zone, &options, &wanted, report);
+    ensure_complete(&header, &options, &wanted)?;
+    header.note_ignored(report);
+    if header.has_minor_units() {
+        report.note(
+            None,
+            format!(
+                "the column {} was read in minor units, such as cents",
+                quoted(header.name(Field::Balance))
+            ),
+        );
+    }
+
+    let reader = Reader {
+        header: &header,
+        zone,
+        date_order: convention::date_order(&header, &text, zone, &options).map_err(Error::new)?,
+        decimal: convention::decimal(&header, &text, &options).map_err(Error::new)?,
+        unit: options.unit.as_ref(),
+        floats: survey::float_columns(&header, &text, report),
+        now: system_now(),
+    };
+    let mut members =
+        Members::new(&header, Source::new(options.program), rewarded, text.lines().count());
+    for row in rows::of(&header, &text) {
+        reader.line(&row, report).into_iter().for_each(|line| members.add(line, report));
+    }
+    drop(text);
+    members.finish(options.referred_by, store, report).await
+}
+
+/// Whether the columns, the flags and the program fit together.
+fn ensure_complete(header: &Header, options: &Options, wanted: &Wanted) -> Result<(), Error> {
     let misfits = [
         (
-            header.has(Field::Balance) && options.unit.is_none(),
+            header.has(Field::Balance) && options.unit.is_none() && !header.has(Field::Unit),
             "the file has balances; name their unit, as in --unit USD, or leave them out with --column balance=",
         ),
         (
@@ -132,11 +121,11 @@ async fn ensure_complete(
             "--unit is given, but no column is named balance; name it with --column balance=HEADER",
         ),
         (
-            header.has(Field::Position) && program.value.terms.waitlist.is_none(),
+            header.has(Field::Position) && !wanted.positions,
             "the file has positions, but the program has no waitlist; set one, or leave them out with --column position=",
         ),
         (
-            !header.has(Field::RewardedAt) && rewarded == Rewarded::Stamped,
+            !header.has(Field::RewardedAt) && wanted.stamps,
             "--rewarded stamped needs a column rewarded_at; name it with --column rewarded_at=HEADER",
         ),
     ];
@@ -144,102 +133,4 @@ async fn ensure_complete(
         .into_iter()
         .find(|(is_so, _)| *is_so)
         .map_or(Ok(()), |(_, fault)| Err(Error::new(fault)))
-}
-
-/// Reads cells, once the file's conventions are known.
-struct Reader<'a> {
-    zone: Zone,
-    date_order: DateOrder,
-    decimal: Decimal,
-    unit: Option<&'a Unit>,
-    now: Timestamp,
-}
-
-impl Reader<'_> {
-    /// Reads a row's member and its `referred_by` cell. A row with a bad cell still gives a member
-    /// if its id is good, since other rows may name that user as their referrer.
-    fn member(&self, row: &Row, report: &mut Report) -> Option<(Member, Option<Mention>)> {
-        let (origin, problems) = (row.origin, report.problems.len());
-        if let Some(fault) = &row.fault {
-            report.problem(origin, fault);
-            return None;
-        }
-        let user_id = Self::cell(row, Field::UserId, report, user_id);
-        let code = Self::cell(row, Field::Code, report, code).flatten();
-        let time = |text: &str| self.zone.past(text, self.date_order, self.now);
-        let created_at = Self::cell(row, Field::CreatedAt, report, time).flatten();
-        // A bad cell above drops the whole member. A bad cell below drops only the referral, the
-        // position or the balance.
-        let is_sound = report.problems.len() == problems;
-        let rewarded_at = Self::cell(row, Field::RewardedAt, report, time);
-        let position =
-            Self::cell(row, Field::Position, report, |text| number::position(text, self.decimal));
-        let balance = self.unit.filter(|_| !row.get(Field::Balance).is_empty()).and_then(|unit| {
-            Self::cell(row, Field::Balance, report, |text| {
-                number::minor_units(text, self.decimal, unit)
-            })
-        });
-        let link = OldLink {
-            user_id: user_id?,
-            id: None,
-            codes: code.into_iter().collect(),
-            clicks: 0,
-            created_at: created_at.unwrap_or(self.now),
-        };
-        let member = Member {
-            balance_minor: balance,
-            position: position.flatten(),
-            is_sound,
-            ..Member::new(origin, link)
-        };
-        let referrer = Some(row.get(Field::ReferredBy)).filter(|text| !text.is_empty());
-        Some((
-            member,
-            referrer
-                .zip(rewarded_at)
-                .map(|(text, rewarded_at)| Mention { text: text.into(), rewarded_at }),
-        ))
-    }
-
-    fn cell<T>(
-        row: &Row,
-        field: Field,
-        report: &mut Report,
-        parse: impl Fn(&str) -> Parsed<T>,
-    ) -> Option<T> {
-        report.check(row.origin, field.into(), parse(row.get(field)))
-    }
-}
-
-fn user_id(text: &str) -> Parsed<UserId> {
-    let is_total = ["total", "totals", "grand total", "sum"]
-        .iter()
-        .any(|word| text.eq_ignore_ascii_case(word));
-    let is_count = text.starts_with('(') && (text.ends_with(" rows)") || text.ends_with(" row)"));
-    let is_rule = text.len() > 1 && text.chars().all(|c| c.is_ascii_punctuation());
-    if is_total || is_count || is_rule {
-        return Err(format!(
-            "is {}, which is part of a report and names no user; remove the line",
-            quoted(text)
-        ));
-    }
-    UserId::parse(unrounded(text)?)
-}
-
-fn code(text: &str) -> Parsed<Option<Code>> {
-    Code::inherited(unrounded(text)?)
-}
-
-/// Refuses text such as 1.23457E+11: a spreadsheet saves a long id that way, and loses digits.
-fn unrounded(text: &str) -> Parsed<&str> {
-    let is_number = |text: &str| {
-        !text.is_empty() && text.chars().all(|c| c.is_ascii_digit() || ".,".contains(c))
-    };
-    match text.split_once("E+").or(text.split_once("e+")) {
-        Some((digits, power)) if is_number(digits) && is_number(power) => Err(format!(
-            "is {}, a number that a spreadsheet may have rounded; export the column as text",
-            quoted(text)
-        )),
-        _ => Ok(text),
-    }
 }

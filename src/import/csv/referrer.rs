@@ -37,6 +37,8 @@ pub struct Column<'a> {
     pub by_id: HashMap<UserId, usize>,
     /// Each with the index of the member whose row it is in.
     pub mentions: Vec<(usize, Mention)>,
+    /// The column's name, if only that suggests that it holds referrers.
+    pub guessed: Option<&'a str>,
 }
 
 impl Column<'_> {
@@ -49,6 +51,19 @@ impl Column<'_> {
     ) -> Result<Vec<(Origin, OldReferral)>, Error> {
         let mut names = Names::new(&self);
         names.ask(store, given).await?;
+        if let Some(name) = self.guessed.filter(|_| !self.mentions.is_empty()).map(quoted) {
+            // Many products have a "referrer" that is the page or the campaign that a visitor came from.
+            if !names.are_mostly_users() {
+                report.note(None, format!("the column {name} is not read as referred_by, since most of its values name no user; --column referred_by={name} insists"));
+                return Ok(Vec::new());
+            }
+            report.note(
+                None,
+                format!(
+                    "the column {name} was read as referred_by; --column referred_by= leaves it out"
+                ),
+            );
+        }
         let kind = given.map_or_else(|| names.kind(), Ok)?;
         let referrers: Vec<_> = self
             .mentions
@@ -82,7 +97,7 @@ impl Column<'_> {
                     };
                     referrals.push((member.origin, referral));
                 }
-                None if &**text == "0" => zeros += 1,
+                None if is_nobody(text) => zeros += 1,
                 None => report.problem(
                     member.origin,
                     format!(
@@ -93,7 +108,10 @@ impl Column<'_> {
             }
         }
         if zeros > 0 {
-            report.note(None, format!("a referred_by of 0 was read as nobody; rows: {zeros}"));
+            report.note(
+                None,
+                format!("a referred_by of 0, N/A or the like was read as nobody; rows: {zeros}"),
+            );
         }
         Ok(referrals)
     }
@@ -159,6 +177,20 @@ impl<'a> Names<'a> {
         Ok(())
     }
 
+    fn are_mostly_users(&self) -> bool {
+        let texts = self
+            .column
+            .mentions
+            .iter()
+            .map(|(_, mention)| &mention.text)
+            .filter(|text| !is_nobody(text));
+        let is_user = |text: &&Arc<str>| {
+            !text.contains("://")
+                && ReferredBy::BOTH.iter().any(|kind| self.find(text, *kind).is_some())
+        };
+        2 * texts.clone().filter(is_user).count() > texts.count()
+    }
+
     fn texts(&self, is_wanted: impl Fn(&Arc<str>) -> bool) -> HashSet<Arc<str>> {
         let texts = self.column.mentions.iter().map(|(_, mention)| &mention.text);
         texts.filter(|text| is_wanted(text)).cloned().collect()
@@ -205,6 +237,10 @@ impl<'a> Names<'a> {
             "in referred_by, {doubt}; pass --referred-by ids or --referred-by codes"
         )))
     }
+}
+
+fn is_nobody(text: &str) -> bool {
+    text == "0" || super::rows::is_placeholder(text)
 }
 
 fn folded(text: &str) -> FoldedCode {

@@ -2,8 +2,8 @@
 
 use csv::StringRecord;
 
-use super::header::{Field, Header};
-use crate::import::Origin;
+use super::{export::unescaped, field::Field, header::Header};
+use crate::{domain::error::quoted, import::Origin};
 
 pub struct Row<'a> {
     pub origin: Origin,
@@ -16,7 +16,40 @@ pub struct Row<'a> {
 impl Row<'_> {
     /// Empty where the file has no value.
     pub fn get(&self, field: Field) -> &str {
-        self.header.column(field).and_then(|column| self.record.get(column)).map_or("", value)
+        self.cell(self.header.column(field))
+    }
+
+    /// For the columns that only an export has.
+    pub fn named(&self, name: &str) -> &str {
+        self.cell(self.header.names.iter().position(|other| other == name))
+    }
+
+    /// For a row that is short of cells: its last value, and the fields that this would fill if the
+    /// missing cells belonged before it.
+    pub fn may_have_slipped(&self) -> Option<(&str, impl Iterator<Item = Field>)> {
+        let missing = self
+            .header
+            .names
+            .len()
+            .checked_sub(self.record.len())
+            .filter(|missing| *missing > 0)?;
+        let last = (0..self.record.len()).rfind(|column| !self.cell(Some(*column)).is_empty())?;
+        let fields = (last + 1..=last + missing).filter_map(|column| self.header.field_in(column));
+        (self.header.column(Field::UserId) != Some(last)).then(|| (self.cell(Some(last)), fields))
+    }
+
+    pub fn slip(&self, value: &str, field: Field) -> String {
+        let (cells, width) = (self.record.len(), self.header.names.len());
+        format!(
+            "the row has {cells} cells, and the header {width}, so {} may belong in {}; add the empty cells",
+            quoted(value),
+            quoted(self.header.name(field))
+        )
+    }
+
+    fn cell(&self, column: Option<usize>) -> &str {
+        let text = column.and_then(|column| self.record.get(column)).map_or("", value);
+        if self.header.export.is_some() { unescaped(text) } else { text }
     }
 }
 
@@ -58,6 +91,28 @@ pub fn tidy(cell: &str) -> &str {
     opened
         .and_then(|rest| rest.strip_suffix('"'))
         .map_or(trimmed, |inner| inner.trim_matches(is_blank))
+}
+
+/// Whether a spreadsheet or a script may have written this for "no value". An id or a code can be
+/// any text, so it is up to each field to ask.
+pub fn is_placeholder(text: &str) -> bool {
+    let known = [
+        "",
+        "-",
+        "--",
+        "–",
+        "—",
+        "#n/a",
+        "<na>",
+        "n/a",
+        "na",
+        "nan",
+        "nat",
+        "nil",
+        "none",
+        "undefined",
+    ];
+    known.iter().any(|word| text.eq_ignore_ascii_case(word))
 }
 
 fn value(cell: &str) -> &str {

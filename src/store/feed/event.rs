@@ -11,7 +11,7 @@ use crate::{
             event::{Event, EventKind, Subject},
         },
         id::UserKey,
-        link::code::TypedCode,
+        link::typed::TypedCode,
         referral::attribution::Refused,
         secret::Fingerprint,
         time::Timestamp,

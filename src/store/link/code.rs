@@ -10,8 +10,9 @@ use crate::{
         import::OldCodes,
         link::{
             Link,
-            code::{Code, FoldedCode, TypedCode},
+            code::{Code, FoldedCode},
             generator::CodeRequest,
+            typed::TypedCode,
         },
     },
     store::{

@@ -15,10 +15,7 @@ use crate::domain::{
     error::{Error, Result},
     feed::event::{EventKind, Subject},
     id::{LinkKey, ProgramId, RowKey, UserKey},
-    link::{
-        Link, LinkEdit, LinkFilter, LinkView, NewLink,
-        code::{Code, TypedCode},
-    },
+    link::{Link, LinkEdit, LinkFilter, LinkView, NewLink, code::Code, typed::TypedCode},
     page::{Page, PageRequest},
     time::Timestamp,
     user::{Named, Recorded},

@@ -26,8 +26,9 @@ use crate::{
 };
 
 /// The user who signs up, and when.
-struct Newcomer {
+struct Newcomer<'a> {
     user: User,
+    signals: &'a [(String, String)],
     at: Timestamp,
 }
 
@@ -38,7 +39,11 @@ impl Store {
             .run(run, move |books| {
                 books.prefetch_signup(&signup)?;
                 let user = books.ensure_user(&signup.user_id)?;
-                let newcomer = Newcomer { user, at: signup.occurred_at.unwrap_or(books.now) };
+                let newcomer = Newcomer {
+                    user,
+                    signals: &signup.signals,
+                    at: signup.occurred_at.unwrap_or(books.now),
+                };
                 let mut links = Vec::new();
                 if !newcomer.user.is_erased {
                     books.keep_signals(newcomer.user.key, &signup.signals)?;
@@ -164,7 +169,7 @@ impl Books {
             at: newcomer.at,
         };
         match claim.judge() {
-            Ok(source) => self.refer(&claim, source),
+            Ok(source) => self.refer(&claim, source, newcomer.signals),
             Err(refusal) => Ok(Attribution::refused(refusal, Some(link), None)),
         }
     }
@@ -180,11 +185,16 @@ impl Books {
         }
     }
 
-    fn refer(&mut self, claim: &Claim, source: Source) -> Step<Attribution> {
+    fn refer(
+        &mut self,
+        claim: &Claim,
+        source: Source,
+        signals: &[(String, String)],
+    ) -> Step<Attribution> {
         let (key, revision) = (self.next_key(), self.revision_at(claim.program, claim.at)?);
         let mut referral =
             Referral::new(key, claim.user.key, claim.link, revision, source, claim.at);
-        self.screen(&mut referral, &claim.program.terms.review)?;
+        self.screen(&mut referral, &claim.program.terms.review, signals)?;
         self.recount_link(&referral, None)?;
         self.add_to_referrers_stats(&referral, claim.at, &[Activity::Referrals(1)])?;
         self.put(referral.clone());

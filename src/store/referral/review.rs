@@ -49,16 +49,17 @@ impl Store {
 
 impl Books {
     /// Counts a new referral toward its referrer's day, and sends it to review if the policy objects.
-    pub fn screen(&mut self, referral: &mut Referral, policy: &ReviewPolicy) -> Step<()> {
+    pub fn screen(
+        &mut self,
+        referral: &mut Referral,
+        policy: &ReviewPolicy,
+        signals: &[(String, String)],
+    ) -> Step<()> {
         let day =
             TallyId::signups(&referral.program_id, referral.referrer_key, referral.signed_up_at);
         let signups_that_day = self.add_to(&day, 1)?;
-        let (shares_with_referrer, shares_with_sibling) = self.compare_signals(referral)?;
-        if let Some(note) = policy.objection(Evidence {
-            shares_with_referrer,
-            shares_with_sibling,
-            signups_that_day,
-        }) {
+        let evidence = Evidence { signups_that_day, ..self.compare_signals(referral, signals)? };
+        if let Some(note) = policy.objection(evidence) {
             (referral.state, referral.review_note) = (ReferralState::InReview, note);
         }
         Ok(())

@@ -4,7 +4,7 @@ use super::ReferralBy;
 use crate::{
     domain::{
         id::{ProgramId, UserKey},
-        referral::Referral,
+        referral::{Referral, review::Evidence},
         secret::Fingerprint,
     },
     store::{
@@ -37,7 +37,7 @@ impl Books {
     /// someone.
     pub fn keep_signals(&mut self, user_key: UserKey, signals: &[(String, String)]) -> Step<()> {
         self.each(signals, |books, signal| {
-            let fingerprint = books.shared.secret.fingerprint("signal", signal);
+            let fingerprint = books.hash_of_signal(signal);
             if books.find(SignalBy::Pair(user_key, fingerprint))?.is_none() {
                 books.put(Signal { user_key, fingerprint });
                 let referrals = books.find_all(ReferralBy::Referee(user_key))?;
@@ -50,16 +50,33 @@ impl Books {
         .map(drop)
     }
 
-    /// Whether a new referee shares a signal with the referrer, and whether with another referee of
-    /// theirs. It also files the signals under that referrer.
-    pub fn compare_signals(&mut self, referral: &Referral) -> Step<(bool, bool)> {
+    /// Finds the signals that a new referee shares with the referrer, or with another referee of theirs,
+    /// and files them all under that referrer. `sent` gives them their names.
+    pub fn compare_signals(
+        &mut self,
+        referral: &Referral,
+        sent: &[(String, String)],
+    ) -> Step<Evidence> {
         let signals = self.find_all(SignalBy::User(referral.referee_key))?;
         let shared = self.each(signals, |books, Signal { fingerprint, .. }| {
             let with_referrer =
                 books.find(SignalBy::Pair(referral.referrer_key, fingerprint))?.is_some();
-            Ok((with_referrer, books.count_under(referral, fingerprint, 1)? > 0))
+            Ok((fingerprint, with_referrer, books.count_under(referral, fingerprint, 1)? > 0))
         })?;
-        Ok((shared.iter().any(|shared| shared.0), shared.iter().any(|shared| shared.1)))
+        let name = |fingerprint| {
+            let signal = sent.iter().find(|signal| self.hash_of_signal(signal) == fingerprint);
+            signal.map(|(name, _)| name.clone())
+        };
+        let mut evidence = Evidence::default();
+        for (fingerprint, with_referrer, with_sibling) in shared {
+            evidence.shared_with_referrer.extend(with_referrer.then(|| name(fingerprint)));
+            evidence.shared_with_sibling.extend(with_sibling.then(|| name(fingerprint)));
+        }
+        Ok(evidence)
+    }
+
+    fn hash_of_signal(&self, signal: &(String, String)) -> Fingerprint {
+        self.shared.secret.fingerprint("signal", signal)
     }
 
     pub fn drop_signals(&mut self, user_key: UserKey) -> Step<()> {

@@ -2,6 +2,7 @@
 
 mod files;
 mod laravel;
+mod products;
 
 use crate::harness::*;
 
@@ -215,7 +216,10 @@ async fn every_problem_is_listed_and_nothing_is_written_unless_they_are_skipped(
         assert_eq!(referrals(&shop, "p").await, ["ann>bob"]);
         for file in ["id,balance\n1,2\n", "id,balance\n1,0\n"] {
             let said = refused(&shop, file, &["--unit", "USD"]).await;
-            assert!(said.contains("line 2: the balance was imported before, as 100 USD"), "{said}");
+            assert!(
+                said.contains("line 2: the balance was imported before, as 1.00 USD (100)"),
+                "{said}"
+            );
         }
         let file = "id,code,referred_by,balance\n20,,,14.9975\n21,,20,0\n22,TAKEN,,\n23,Taken,,\n";
         let said = imported(&shop, file, &["--unit", "USD", "--skip-invalid"]).await;

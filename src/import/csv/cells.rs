@@ -1,0 +1,259 @@
+//! Reads the cells of one row, once the file's conventions are known.
+
+use iso_currency::Currency;
+
+use super::{
+    export::Export,
+    field::Field,
+    header::Header,
+    number::{self, Decimal},
+    referrer::Mention,
+    rows::{Row, is_placeholder},
+    survey,
+};
+use crate::{
+    domain::{
+        amount::{Amount, Unit},
+        error::{Parsed, quoted},
+        id::UserId,
+        import::{OldLimits, OldLink},
+        link::code::Code,
+        time::Timestamp,
+    },
+    import::{DateOrder, Report, Zone, source::Member},
+};
+
+const LIVE: [&str; 9] =
+    ["", "accepted", "active", "activated", "approved", "confirmed", "enabled", "live", "verified"];
+const DISABLED: [&str; 14] = [
+    "archived",
+    "banned",
+    "blocked",
+    "deactivated",
+    "declined",
+    "deleted",
+    "denied",
+    "disabled",
+    "fraud",
+    "inactive",
+    "rejected",
+    "removed",
+    "suspended",
+    "terminated",
+];
+/// A double holds every whole number of this many digits.
+const EXACT_DIGITS: usize = 15;
+
+pub struct Reader<'a> {
+    pub header: &'a Header,
+    pub zone: Zone,
+    pub date_order: DateOrder,
+    pub decimal: Decimal,
+    pub unit: Option<&'a Unit>,
+    /// The fields whose ids are written as floats.
+    pub floats: Vec<Field>,
+    pub now: Timestamp,
+}
+
+/// What one row says.
+pub struct Line {
+    pub member: Member,
+    pub referrer: Option<Mention>,
+    pub referee: Option<(UserId, Option<Timestamp>)>,
+    pub balance: Option<Amount>,
+    pub unknown_status: Option<String>,
+    /// A short row's last value, and the problem to report if that is another user's id.
+    pub doubt: Option<(UserId, String)>,
+}
+
+impl Reader<'_> {
+    /// A row with a bad cell still gives a member if its id is good, since other rows may name that
+    /// user as their referrer.
+    pub fn line(&self, row: &Row, report: &mut Report) -> Option<Line> {
+        let (origin, problems) = (row.origin, report.problems.len());
+        if let Some(fault) = row.fault.clone().or_else(|| self.slip(row)) {
+            report.problem(origin, fault);
+            return None;
+        }
+        let user_id =
+            Self::cell(row, Field::UserId, report, |text| self.user_id(Field::UserId, text));
+        let code = Self::cell(row, Field::Code, report, |text| {
+            Code::inherited(self.name(Field::Code, text)?)
+        })
+        .flatten();
+        let time = |text: &str| {
+            self.zone.past(if is_placeholder(text) { "" } else { text }, self.date_order, self.now)
+        };
+        let created_at = Self::cell(row, Field::CreatedAt, report, time).flatten();
+        let status = row.get(Field::Status).to_lowercase();
+        let limits = DISABLED
+            .contains(&&*status)
+            .then(|| OldLimits { disabled: true, ..Default::default() }.into());
+        let mut link = OldLink {
+            user_id: user_id?,
+            id: None,
+            codes: code.into_iter().collect(),
+            clicks: 0,
+            created_at: created_at.unwrap_or(self.now),
+            limits,
+        };
+        if self.header.export == Some(Export::Links) {
+            report.check(origin, "the link", self.complete_exported(&mut link, row));
+        }
+        // A bad cell above drops the whole member. A bad cell below drops only the referral, the
+        // position or the balance.
+        let is_sound = report.problems.len() == problems;
+        let rewarded_at = Self::cell(row, Field::RewardedAt, report, time);
+        let position =
+            Self::cell(row, Field::Position, report, |text| number::position(text, self.decimal));
+        let [referrer, referee] = [Field::ReferredBy, Field::RefereeId]
+            .map(|field| Some(field).filter(|field| !row.get(*field).is_empty()));
+        let referrer = referrer.map(|field| self.unfloated(field, row.get(field)));
+        let referee = referee
+            .and_then(|field| Self::cell(row, field, report, |text| self.user_id(field, text)));
+        if self.header.export == Some(Export::Balances) && !["", "0"].contains(&row.named("held")) {
+            report.note(
+                origin,
+                "what is held is not imported; add it with AdjustBalance once its hold has ended",
+            );
+        }
+        Some(Line {
+            unknown_status: (link.limits.is_none() && !LIVE.contains(&&*status)).then_some(status),
+            member: Member { position: position.flatten(), is_sound, ..Member::new(origin, link) },
+            referrer: referrer
+                .zip(rewarded_at)
+                .map(|(text, rewarded_at)| Mention { text: text.into(), rewarded_at }),
+            referee: referee.zip(rewarded_at),
+            balance: self.balance(row, report),
+            doubt: row.may_have_slipped().and_then(|(value, mut fields)| {
+                let field = fields.find(|field| *field == Field::ReferredBy)?;
+                Some((UserId::trusted(value), row.slip(value, field)))
+            }),
+        })
+    }
+
+    /// Some programs leave off a row's last cells where they are empty, which is harmless. But if
+    /// the last value would also suit a later column, an earlier cell may be the missing one.
+    fn slip(&self, row: &Row) -> Option<String> {
+        let (value, mut fields) = row.may_have_slipped()?;
+        let field = fields.find(|field| match field {
+            Field::Balance | Field::Position => {
+                !value.contains(char::is_alphabetic) && number::read(value, self.decimal).is_some()
+            }
+            Field::CreatedAt | Field::RewardedAt => {
+                matches!(self.zone.past(value, self.date_order, self.now), Ok(Some(_)))
+            }
+            Field::Unit => Currency::from_code(value).is_some(),
+            Field::Status => DISABLED.contains(&&*value.to_lowercase()),
+            _ => false,
+        });
+        Some(row.slip(value, field?))
+    }
+
+    fn balance(&self, row: &Row, report: &mut Report) -> Option<Amount> {
+        Some(row.get(Field::Balance)).filter(|text| !is_placeholder(text))?;
+        let unit = Self::cell(row, Field::Unit, report, |text| match self.unit {
+            Some(given) if number::names(text, given) => Ok(given.clone()),
+            Some(given) => Err(format!(
+                "is {}, but --unit is {given}; leave out --unit to take each row's own",
+                quoted(text)
+            )),
+            None => Unit::parse(text),
+        })?;
+        let decimals = if self.header.has_minor_units() { 0 } else { unit.decimals() };
+        let minor = Self::cell(row, Field::Balance, report, |text| {
+            number::scaled(text, self.decimal, &unit, decimals)
+        })?;
+        Some(Amount { minor, unit })
+    }
+
+    /// Adds the columns that only `export links` has.
+    fn complete_exported(&self, link: &mut OldLink, row: &Row) -> Parsed<()> {
+        let unreadable =
+            |name| format!("has {} in {name}, which no export writes", quoted(row.named(name)));
+        let count = |name| match row.named(name) {
+            "" => Ok(0),
+            text => text.parse::<u32>().map(i64::from).map_err(|_| unreadable(name)),
+        };
+        let expires_at = Some(row.named("expire_time")).filter(|text| !text.is_empty());
+        let limits = OldLimits {
+            disabled: row
+                .named("disabled")
+                .to_lowercase()
+                .parse()
+                .map_err(|_| unreadable("disabled"))?,
+            expires_at: expires_at
+                .map(|text| {
+                    self.zone.read(text, self.date_order).ok_or_else(|| unreadable("expire_time"))
+                })
+                .transpose()?,
+            max_referrals: Some(count("max_referrals")?).filter(|max| *max > 0),
+        };
+        let former = row
+            .named("former_codes")
+            .split_whitespace()
+            .map(Code::inherited)
+            .collect::<Parsed<Vec<_>>>()?;
+        link.codes = link.codes.iter().cloned().chain(former.into_iter().flatten()).collect();
+        link.id = row.named("id").parse().ok().and_then(uuid::NonNilUuid::new);
+        link.clicks = count("click_count")?;
+        link.limits = (limits != OldLimits::default()).then(|| limits.into());
+        // An erased user's link has its id for a code.
+        link.codes = link
+            .codes
+            .iter()
+            .filter(|code| {
+                code.folded().as_link_id() != link.id.map(Into::into) || link.id.is_none()
+            })
+            .cloned()
+            .collect();
+        Ok(())
+    }
+
+    fn cell<T>(
+        row: &Row,
+        field: Field,
+        report: &mut Report,
+        parse: impl Fn(&str) -> Parsed<T>,
+    ) -> Option<T> {
+        report.check(row.origin, field.into(), parse(row.get(field)))
+    }
+
+    fn user_id(&self, field: Field, text: &str) -> Parsed<UserId> {
+        let is_total = ["total", "totals", "grand total", "sum"]
+            .iter()
+            .any(|word| text.eq_ignore_ascii_case(word));
+        let is_count =
+            text.starts_with('(') && (text.ends_with(" rows)") || text.ends_with(" row)"));
+        let is_rule = text.len() > 1 && text.chars().all(|c| c.is_ascii_punctuation());
+        if (is_total || is_count || is_rule) && self.header.export.is_none() {
+            return Err(format!(
+                "is {}, which is part of a report and names no user; remove the line",
+                quoted(text)
+            ));
+        }
+        UserId::parse(self.name(field, text)?)
+    }
+
+    /// Refuses text such as 1.23457E+11: a spreadsheet saves a long id that way, and loses digits.
+    fn name<'a>(&self, field: Field, text: &'a str) -> Parsed<&'a str> {
+        let is_number = |text: &str| {
+            !text.is_empty() && text.chars().all(|c| c.is_ascii_digit() || ".,".contains(c))
+        };
+        let power = text.split_once("E+").or(text.split_once("e+"));
+        let name = self.unfloated(field, text);
+        if power.is_some_and(|(digits, power)| is_number(digits) && is_number(power))
+            || name != text && name.len() > EXACT_DIGITS
+        {
+            return Err(format!(
+                "is {}, a number that a spreadsheet may have rounded; export the column as text",
+                quoted(text)
+            ));
+        }
+        Ok(name)
+    }
+
+    fn unfloated<'a>(&self, field: Field, text: &'a str) -> &'a str {
+        survey::whole(text).filter(|_| self.floats.contains(&field)).unwrap_or(text)
+    }
+}
