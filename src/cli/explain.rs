@@ -40,7 +40,7 @@ struct Story {
 
 pub async fn run(store: &Store, Arguments { user, json }: Arguments) -> Result<(), Error> {
     let story = Story::read(store, &user).await?;
-    if story.events.is_empty() && story.links.is_empty() && story.referrals.is_empty() {
+    if !store.has_user(user.clone()).await? {
         return Err(Error::new(format!(
             "nothing is recorded for the user {:?}; ids are compared exactly",
             user.as_str()
@@ -104,12 +104,16 @@ impl Story {
 
     fn lines(&self, user: &UserId) -> Vec<String> {
         let mut lines = vec![format!("User {user}")];
+        if self.referrals.is_empty() {
+            lines.push("  Not referred: nobody is credited for this user in any program".into());
+        }
         lines.extend(self.referrals.iter().map(|referral| {
             format!(
-                "  Referred in {} by {}: {}",
+                "  Referred in {} by {}: {} (signed up {})",
                 referral.program_id,
                 referral.referrer_id,
-                word(referral.state().as_str_name(), "REFERRAL_STATE_")
+                word(referral.state().as_str_name(), "REFERRAL_STATE_"),
+                time(referral.signup_time)
             )
         }));
         lines.extend(self.links.iter().map(|link| {
@@ -123,18 +127,17 @@ impl Story {
                 .map(|minor_units| money(&Amount { minor_units, unit: balance.unit.clone() }));
             format!("  Balance: {available} available, {held} held, {paid_out} paid out")
         }));
-        lines.extend([
-            "".into(),
-            "Times are UTC. The arithmetic of rules is in minor units.".into(),
-        ]);
+        if !self.events.is_empty() {
+            let legend = "Each line begins with when it was recorded. Times are UTC. The arithmetic of rules is in minor units.";
+            lines.extend(["".into(), legend.into()]);
+        }
         for (event, signup_decisions) in &self.events {
-            let time = prost_types::Timestamp { nanos: 0, ..event.create_time.unwrap_or_default() }
-                .to_string();
             let (text, decisions) = event.subject.as_ref().map(describe).unwrap_or_default();
             lines.push(format!(
-                "{}  {:<19}  {text}",
-                time.replace('T', " ").trim_end_matches('Z'),
-                event.r#type
+                "{}  {:<19}  {text}{}",
+                time(event.create_time),
+                event.r#type,
+                other_time(event)
             ));
             let decisions = if event.r#type == "conversion.refunded" { &[] } else { decisions };
             lines.extend(
@@ -146,6 +149,35 @@ impl Story {
         }
         lines
     }
+}
+
+/// When it occurred, if that is not when it was recorded, or when its hold ends.
+fn other_time(event: &Event) -> String {
+    let occurred = match (&*event.r#type, &event.subject) {
+        ("reward.held", Some(event::Subject::Reward(reward))) => return hold(reward),
+        ("referral.created", Some(event::Subject::Referral(referral))) => referral.signup_time,
+        ("conversion.recorded", Some(event::Subject::Conversion(decided))) => {
+            decided.conversion.as_ref().and_then(|conversion| conversion.occur_time)
+        }
+        _ => event.create_time,
+    };
+    if time(occurred) == time(event.create_time) {
+        String::new()
+    } else {
+        format!(", occurred {}", time(occurred))
+    }
+}
+
+fn hold(reward: &v1::Reward) -> String {
+    match reward.release_time {
+        Some(_) => format!(", held until {}", time(reward.release_time)),
+        None => ", held for a review".into(),
+    }
+}
+
+fn time(time: Option<prost_types::Timestamp>) -> String {
+    let to_the_second = prost_types::Timestamp { nanos: 0, ..time.unwrap_or_default() };
+    to_the_second.to_string().replace('T', " ").replace('Z', "")
 }
 
 fn describe(subject: &event::Subject) -> (String, &[RewardDecision]) {
@@ -214,8 +246,13 @@ fn reason(decision: &RewardDecision) -> String {
         .collect();
     let under =
         if names.is_empty() { String::new() } else { format!(" under {}", names.join("/")) };
+    let whose = decision
+        .reward
+        .as_ref()
+        .map(|reward| format!(", to {}", reward.recipient_id))
+        .unwrap_or_default();
     format!(
-        "{}{under}: {}",
+        "{}{under}: {}{whose}",
         word(decision.outcome().as_str_name(), "REWARD_OUTCOME_"),
         decision.detail
     )

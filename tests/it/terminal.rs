@@ -75,7 +75,7 @@ async fn explain_gives_the_reason_for_each_decision() {
             "milestone not reached under p/welcome: 1 of 9 referrals have met the rule",
             "the link is the user's own",
             "purchase order-1 by bob for 19.99 USD",
-            "rewarded under p/share: 30% of 1999 USD is 599",
+            r"rewarded under p/share: 30% of 1999 USD is 599, to ann\u202e",
         ] {
             assert!(text.contains(part), "{part}: {text}");
         }
@@ -86,5 +86,31 @@ async fn explain_gives_the_reason_for_each_decision() {
             NOTE
         );
         assert!(!shop.database.run(&["explain", "nobody"]).await.0);
+    }
+}
+
+#[tokio::test]
+async fn explain_says_when_things_occurred_when_holds_end_and_who_was_not_referred() {
+    for database in Database::each().await {
+        let shop = Shop::with_clock(database, "", &stopped_clock()).await;
+        shop.program("p", paying(json!([{"id": "r", "fixed": usd(500), "hold": "3153600000s"}])))
+            .await;
+        let code = shop.link("ann").await.code;
+        shop.signup(json!({"user_id": "bob", "code": code, "occur_time": "2025-12-01T08:00:00Z"}))
+            .await;
+        shop.convert(
+            json!({"id": "order", "user_id": "bob", "occur_time": "2025-12-24T09:00:00Z"}),
+        )
+        .await;
+        let text = printed(&shop, &["explain", "bob"]).await;
+        for part in [
+            "2026-01-01 00:00:00 referral.created ann referred bob in p, occurred 2025-12-01 08:00:00",
+            "purchase order by bob, occurred 2025-12-24 09:00:00",
+            "p/r to ann: 5.00 USD, held until 2125-12-08 00:00:00",
+        ] {
+            assert!(text.contains(part), "{part}: {text}");
+        }
+        shop.signup(json!({"user_id": "cy"})).await;
+        assert!(printed(&shop, &["explain", "cy"]).await.contains("Not referred"));
     }
 }

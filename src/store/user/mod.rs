@@ -29,6 +29,10 @@ table! {
 }
 
 impl Store {
+    pub async fn has_user(&self, id: UserId) -> Result<bool> {
+        Ok(self.read(move |books| Ok(books.find_user(&id)?.is_some())).await?.value)
+    }
+
     pub async fn has_users(&self) -> Result<bool> {
         Ok(self.query(users::Entity::find().one(&self.shared.database.readers)).await?.is_some())
     }
