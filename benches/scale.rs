@@ -156,7 +156,11 @@ async fn measure(server: &Server, size: usize) -> Vec<(&'static str, f64)> {
     });
     let leaderboard = median(async |_| {
         let top = reports()
-            .get_leaderboard(GetLeaderboardRequest { program_id: program_id(), count: 100 })
+            .get_leaderboard(GetLeaderboardRequest {
+                program_id: program_id(),
+                count: 100,
+                ..Default::default()
+            })
             .await
             .unwrap();
         assert_eq!(top.get_ref().referrers.len(), 100);

@@ -1,11 +1,14 @@
 -- Work that is too long for one transaction. A job is deleted when it ends.
--- subject_key is a user's or a program's key. The first of the stages has come as far as after_key.
+-- subject_key is a user's or a program's key. The first of the stages has come as far as after_key,
+-- or for a stage that goes by time, as far as after_time and then after_key.
 CREATE TABLE jobs (
     key BIGINT PRIMARY KEY,
     subject_key BIGINT NOT NULL,
     stand_in_key BIGINT,
     stages TEXT COLLATE "C" NOT NULL,
+    after_time BIGINT NOT NULL DEFAULT 0,
     after_key BIGINT NOT NULL,
+    actor TEXT COLLATE "C" NOT NULL DEFAULT '',
     created_at BIGINT NOT NULL
 );
 CREATE INDEX jobs_by_subject ON jobs (subject_key);

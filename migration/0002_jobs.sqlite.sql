@@ -1,11 +1,14 @@
 -- Work that is too long for one transaction. A job is deleted when it ends.
--- subject_key is a user's or a program's key. The first of the stages has come as far as after_key.
+-- subject_key is a user's or a program's key. The first of the stages has come as far as after_key,
+-- or for a stage that goes by time, as far as after_time and then after_key.
 CREATE TABLE jobs (
     key INTEGER PRIMARY KEY,
     subject_key INTEGER NOT NULL,
     stand_in_key INTEGER,
     stages TEXT NOT NULL,
+    after_time INTEGER NOT NULL DEFAULT 0,
     after_key INTEGER NOT NULL,
+    actor TEXT NOT NULL DEFAULT '',
     created_at INTEGER NOT NULL
 );
 CREATE INDEX jobs_by_subject ON jobs (subject_key);

@@ -19,7 +19,7 @@ use tracing::{Instrument, Span};
 use super::{keyring::Keyring, method::Method, status::code_name};
 use crate::{
     domain::error::{Error, Result, excerpt},
-    store::Store,
+    store::{Store, acting_as},
 };
 
 pub struct Gate {
@@ -98,8 +98,10 @@ impl Gate {
             )
             .into_http());
         };
+        let mut actor = Arc::default();
         if let Some(needed) = method.role {
             let pass = self.keyring.admit(request.headers(), needed).await?;
+            actor = pass.actor.clone();
             request.extensions_mut().insert(pass);
         }
         let is_keyless_stream = method.role.is_none()
@@ -113,7 +115,7 @@ impl Gate {
             )),
             false => Body::new(body),
         });
-        let Ok(response) = self.routes.clone().call(request).await;
+        let Ok(response) = acting_as(actor, self.routes.clone().call(request)).await;
         ensure_decoded(response.headers())?;
         Ok(match permit {
             Some(permit) => response.map(|body| Body::new(holding(body, permit))),

@@ -40,6 +40,8 @@ pub struct Pass {
     keyring: Arc<Keyring>,
     hash: Option<Vec<u8>>,
     needed: Role,
+    /// As events name the caller.
+    pub actor: Arc<str>,
 }
 
 impl Keyring {
@@ -65,13 +67,14 @@ impl Keyring {
         };
         let (verdict, is_fresh) = judge();
         // An unknown key may have been made a moment ago.
-        if !is_fresh || (hash.is_some() && verdict == Err(Error::BadApiKey)) {
+        let name = if !is_fresh || (hash.is_some() && verdict == Err(Error::BadApiKey)) {
             self.refresh().await?;
-            judge().0?;
+            judge().0?
         } else {
-            verdict?;
-        }
-        Ok(Pass { keyring: self.clone(), hash, needed })
+            verdict?
+        };
+        let actor = name.map(|name| format!("key:{name}").into()).unwrap_or_default();
+        Ok(Pass { keyring: self.clone(), hash, needed, actor })
     }
 
     /// Reads the keys again. Calls that ask at the same time share one query.

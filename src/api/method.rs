@@ -13,7 +13,7 @@ const OPEN: [&str; 5] = [
     "/grpc.reflection.v1alpha.ServerReflection/ServerReflectionInfo",
 ];
 
-const FOR_READERS: [&str; 22] = [
+const FOR_READERS: [&str; 23] = [
     "DrawReferrers",
     "GetBalances",
     "GetConversion",
@@ -27,6 +27,7 @@ const FOR_READERS: [&str; 22] = [
     "GetWaitlist",
     "GetWaitlistEntry",
     "ListBalances",
+    "ListConversions",
     "ListDeliveries",
     "ListEvents",
     "ListLedgerEntries",
@@ -38,7 +39,7 @@ const FOR_READERS: [&str; 22] = [
     "WatchEvents",
 ];
 
-const FOR_SERVICES: [&str; 10] = [
+const FOR_SERVICES: [&str; 11] = [
     "BatchRecordConversions",
     "CreateLink",
     "JoinWaitlist",
@@ -48,6 +49,7 @@ const FOR_SERVICES: [&str; 10] = [
     "RecordPayout",
     "RecordRefund",
     "RecordSignup",
+    "UndoRefund",
     "UpdateLink",
 ];
 

@@ -55,7 +55,7 @@ pub async fn run(store: &Store, Arguments { user, json }: Arguments) -> Result<(
 
 impl Story {
     async fn read(store: &Store, user: &UserId) -> Result<Self, Error> {
-        let (user_id, page) = (Some(user.clone()), |token| PageRequest { size: 1000, token });
+        let (user_id, page) = (Some(user.clone()), |token| PageRequest::oldest_first(1000, token));
         let links = LinkFilter { program_id: None, user_id: user_id.clone() };
         let referrals = ReferralFilter { referee_id: user_id.clone(), ..Default::default() };
         let mut story = Self {
@@ -75,7 +75,10 @@ impl Story {
             token = events.value.next_token();
             for (_, event) in &events.value.items {
                 let decisions = match &event.subject {
-                    Subject::Referral(referral) if event.kind == EventKind::ReferralCreated => {
+                    Subject::Referral(referral)
+                        if [EventKind::ReferralCreated, EventKind::ReferralAssigned]
+                            .contains(&event.kind) =>
+                    {
                         store.signup_decisions(referral.key).await?.message()
                     }
                     _ => Vec::new(),
@@ -118,8 +121,13 @@ impl Story {
         }));
         lines.extend(self.links.iter().map(|link| {
             format!(
-                "  Link in {}: {} (clicks {}, referrals {})",
-                link.program_id, link.url, link.click_count, link.referral_count
+                "  Link in {}: {} (clicks {}, referrals {}{}{})",
+                link.program_id,
+                link.url,
+                link.click_count,
+                link.referral_count,
+                link.tags.iter().map(|tag| format!(", tag {tag}")).collect::<String>(),
+                if link.suspended { ", suspended" } else { "" }
             )
         }));
         lines.extend(self.balances.iter().map(|balance| {
@@ -132,14 +140,17 @@ impl Story {
             lines.extend(["".into(), legend.into()]);
         }
         for (event, signup_decisions) in &self.events {
+            let describe = |subject| describe(&event.r#type, subject);
             let (text, decisions) = event.subject.as_ref().map(describe).unwrap_or_default();
             lines.push(format!(
-                "{}  {:<19}  {text}{}",
+                "{}  {:<24}  {text}{}{}",
                 time(event.create_time),
                 event.r#type,
-                other_time(event)
+                other_time(event),
+                cause(event)
             ));
-            let decisions = if event.r#type == "conversion.refunded" { &[] } else { decisions };
+            let decisions =
+                if event.r#type.starts_with("conversion.refund") { &[] } else { decisions };
             lines.extend(
                 decisions
                     .iter()
@@ -155,7 +166,9 @@ impl Story {
 fn other_time(event: &Event) -> String {
     let occurred = match (&*event.r#type, &event.subject) {
         ("reward.held", Some(event::Subject::Reward(reward))) => return hold(reward),
-        ("referral.created", Some(event::Subject::Referral(referral))) => referral.signup_time,
+        ("referral.created" | "referral.assigned", Some(event::Subject::Referral(referral))) => {
+            referral.signup_time
+        }
         ("conversion.recorded", Some(event::Subject::Conversion(decided))) => {
             decided.conversion.as_ref().and_then(|conversion| conversion.occur_time)
         }
@@ -168,10 +181,26 @@ fn other_time(event: &Event) -> String {
     }
 }
 
+/// Who did it and why, for what someone did by hand.
+fn cause(event: &Event) -> String {
+    let is_by_hand = !event.note.is_empty()
+        || [
+            "referral.approved",
+            "referral.rejected",
+            "balance.adjusted",
+            "link.resumed",
+            "conversion.refund_undone",
+        ]
+        .contains(&&*event.r#type);
+    let parts =
+        Vec::from_iter([&*event.actor, &*event.note].into_iter().filter(|part| !part.is_empty()));
+    if is_by_hand && !parts.is_empty() { format!(" [{}]", parts.join(": ")) } else { String::new() }
+}
+
 fn hold(reward: &v1::Reward) -> String {
     match reward.release_time {
         Some(_) => format!(", held until {}", time(reward.release_time)),
-        None => ", held for a review".into(),
+        None => ", held for a review or a suspension".into(),
     }
 }
 
@@ -180,12 +209,15 @@ fn time(time: Option<prost_types::Timestamp>) -> String {
     to_the_second.to_string().replace('T', " ").replace('Z', "")
 }
 
-fn describe(subject: &event::Subject) -> (String, &[RewardDecision]) {
+fn describe<'a>(kind: &str, subject: &'a event::Subject) -> (String, &'a [RewardDecision]) {
     let amount = |lead: &str, amount: &Option<Amount>| {
         amount.as_ref().map(|amount| format!("{lead}{}", money(amount))).unwrap_or_default()
     };
     let aside = |text: &str| if text.is_empty() { String::new() } else { format!(" ({text})") };
     let text = match subject {
+        event::Subject::Link(link) if kind != "link.created" => {
+            format!("the link of {} in {}", link.user_id, link.program_id)
+        }
         event::Subject::Link(link) => {
             format!("{} joined {} with the code {}", link.user_id, link.program_id, link.code)
         }
@@ -220,13 +252,14 @@ fn describe(subject: &event::Subject) -> (String, &[RewardDecision]) {
             return (text, &decided.decisions);
         }
         event::Subject::Reward(reward) => format!(
-            "{}/{} to {}{}{}{}",
+            "{}/{} to {}{}{}{}{}",
             reward.program_id,
             reward.rule_id,
             reward.recipient_id,
             amount(": ", &reward.amount),
             amount(", reversed ", &reward.reversed),
             aside(&reward.decline_reason),
+            if reward.restored_reward_id.is_empty() { "" } else { ", which makes good a reversal" },
         ),
         event::Subject::LedgerEntry(entry) => {
             format!("{}{}{}", entry.source_id, amount(": ", &entry.amount), aside(&entry.note))

@@ -40,6 +40,7 @@ enum Table {
     Rewards,
     Ledger,
     Balances,
+    Conversions,
 }
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
@@ -53,19 +54,22 @@ impl Table {
     fn columns(self) -> impl Iterator<Item = &'static str> {
         let columns = match self {
             Self::Links => {
-                "id program_id user_id code url former_codes disabled expire_time max_referrals click_count referral_count create_time short_url"
+                "id program_id user_id code url former_codes disabled expire_time max_referrals click_count referral_count create_time short_url tags suspended"
             }
             Self::Referrals => {
                 "program_id referee_id referrer_id link_id source state review_note program_revision signup_time first_reward_time"
             }
             Self::Rewards => {
                 "id program_id program_revision rule_id recipient_id referee_id conversion_id amount.minor_units amount.unit \
-                 reversed.minor_units handler state handler_reference decline_reason create_time release_time grant_time"
+                 reversed.minor_units handler state handler_reference decline_reason create_time release_time grant_time restored_reward_id"
             }
             Self::Ledger => {
                 "id user_id kind amount.minor_units amount.unit available_after source_id note create_time"
             }
             Self::Balances => "user_id unit available held paid_out",
+            Self::Conversions => {
+                "id user_id event amount.minor_units amount.unit gross_amount.minor_units refunded.minor_units occur_time"
+            }
         };
         columns.split_whitespace()
     }
@@ -102,6 +106,11 @@ pub async fn run(
             };
             export.write(async |page| store.list_rewards(filter.clone(), page).await, always).await
         }
+        Table::Conversions => {
+            export
+                .write(async |page| store.conversions_in(program(), page).await, ToWire::to_wire)
+                .await
+        }
         Table::Ledger => {
             export
                 .write(async |page| store.entries_in(program(), page).await, ToWire::to_wire)
@@ -136,7 +145,7 @@ impl Export {
             Format::Jsonl => Vec::new(),
         };
         while let Some(next) = token {
-            let page = list(PageRequest { size: 1000, token: next }).await?;
+            let page = list(PageRequest::oldest_first(1000, next)).await?;
             for message in
                 page.value.items.iter().filter_map(|(_, item)| message(item, &page.names))
             {

@@ -5,7 +5,11 @@ use serde_json::json;
 use super::terminal::{money, say, say_json};
 use crate::{
     Error,
-    domain::{id::ProgramId, report::StatsQuery, time::DAY},
+    domain::{
+        id::ProgramId,
+        report::{LeaderboardQuery, StatsQuery},
+        time::DAY,
+    },
     store::Store,
     v1::{Amount, DailyStats, GetLeaderboardResponse, GetStatsResponse, Stats},
     wire::json::Json,
@@ -33,7 +37,15 @@ pub async fn run(store: &Store, Arguments { program, days, json }: Arguments) ->
     let query = StatsQuery { program_id: program.clone(), referrer_id: None, start, end: None };
     let stats = GetStatsResponse::new(store.get_stats(query).await?)?;
     let top = GetLeaderboardResponse {
-        referrers: store.get_leaderboard(program.clone(), TOP_REFERRERS).await?.message(),
+        referrers: store
+            .get_leaderboard(LeaderboardQuery {
+                program_id: program.clone(),
+                count: TOP_REFERRERS,
+                start: None,
+                end: None,
+            })
+            .await?
+            .message(),
     };
     if json {
         let (stats, top) =

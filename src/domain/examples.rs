@@ -47,6 +47,7 @@ pub fn program(id: &str) -> Program {
         budgets: Vec::new(),
         review: ReviewPolicy::default(),
         waitlist: None,
+        signup_grace: None,
     };
     Program::new(ProgramId::trusted(id), terms, Timestamp(0))
 }
@@ -57,6 +58,7 @@ pub fn user(key: i64) -> User {
         id: UserId::trusted(key.to_string()),
         first_paid_at: None,
         is_erased: false,
+        suspended_links: 0,
     }
 }
 
@@ -98,6 +100,8 @@ pub fn rule(pay: Pay) -> Rule {
         condition: None,
         hold: None,
         caps: Vec::new(),
+        refund_frees_limit: false,
+        months_from_first_payment: false,
     }
 }
 
@@ -117,6 +121,8 @@ pub fn purchase(amount_minor: i64) -> Conversion {
         occurred_at: Timestamp(0),
         fingerprint: Default::default(),
         decisions: Vec::new(),
+        replaced_decisions: Vec::new(),
+        gross_minor: None,
     }
 }
 
@@ -145,5 +151,10 @@ pub fn reward(amount_minor: i64) -> Reward {
         granted_at: None,
         handler_reference: String::new(),
         decline_reason: String::new(),
+        referral_key: ReferralKey(2),
+        uses_limit: true,
+        is_set_aside: false,
+        kept_under: None,
+        restored_id: None,
     }
 }

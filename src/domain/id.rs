@@ -67,6 +67,9 @@ ids! {
     RefundId,
     KeyName,
     AdmissionId,
+    AssignmentId,
+    /// A label on a link, which conditions can read.
+    Tag,
     /// The id of a payout or of an adjustment.
     TransferId,
     /// What a user did: "signup", "purchase", or the application's own word.

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::{
-    id::{ReferralKey, RowKey, UserKey},
+    id::{LinkKey, ReferralKey, RowKey, UserKey},
     time::Timestamp,
 };
 
@@ -19,8 +19,11 @@ pub struct Job {
     pub stand_in_key: Option<UserKey>,
     /// What is left to do. The first has begun.
     pub stages: Vec<Stage>,
-    /// The last row that the first stage has dealt with.
+    /// With `after_key`, the last row that the first stage has dealt with. Most stages leave it 0.
+    pub after_time: i64,
     pub after_key: i64,
+    /// Whose call started it.
+    pub actor: String,
     pub created_at: Timestamp,
 }
 
@@ -43,6 +46,25 @@ pub enum Stage {
     /// Cancels what is still owed to an erased user through outside handlers.
     CancelDeliveries,
     Forget(Trace),
+    /// Frees the rewards that only the suspension of their recipient's link held.
+    ReleaseOwnersRewards(LinkKey),
+    /// Lists the conversions to decide again, and frees the limits that their rewards use.
+    SetAside(Redecision),
+    RedecideSignup(Redecision),
+    /// Decides the listed conversions again, in the order in which they occurred.
+    RedecideConversions(Redecision),
+}
+
+/// What to decide again, and under which terms.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Redecision {
+    pub referral_key: ReferralKey,
+    /// The program's revision when the job began, so that a later edit or pause does not split it.
+    pub revision: i64,
+    /// Earlier conversions stay as they are.
+    pub since: Option<Timestamp>,
+    /// The assignment that lists the changes. A late sign-up has none.
+    pub assignment_key: Option<RowKey>,
 }
 
 /// The kinds of row that can hold text about a user.
@@ -71,7 +93,16 @@ impl Trace {
 
 impl Job {
     pub fn new(key: RowKey, subject_key: RowKey, stages: Vec<Stage>, now: Timestamp) -> Self {
-        Self { key, subject_key, stand_in_key: None, stages, after_key: 0, created_at: now }
+        Self {
+            key,
+            subject_key,
+            stand_in_key: None,
+            stages,
+            after_time: 0,
+            after_key: 0,
+            actor: String::new(),
+            created_at: now,
+        }
     }
 
     /// The subject of a job on a user.
@@ -82,7 +113,7 @@ impl Job {
     /// Goes on to the next stage, if there is one.
     pub fn end_stage(&mut self) {
         self.stages.drain(..self.stages.len().min(1));
-        self.after_key = 0;
+        (self.after_time, self.after_key) = (0, 0);
     }
 
     /// Whether a rejected referral's conversion is in the stats, until this job takes it out. One
@@ -113,9 +144,12 @@ mod tests {
             {"release_held_rewards": 1}, "pay_deferred_milestones", "erase_if_settled",
             "cancel_deliveries", {"forget": "conversions"}, {"forget": "rewards_earned"},
             {"forget": "rewards_caused"}, {"forget": "referrals"}, {"forget": "entries"},
-            {"forget": "events"}
+            {"forget": "events"}, {"release_owners_rewards": 1},
+            {"set_aside": {"referral_key": 1, "revision": 1, "since": 1, "assignment_key": 1}},
+            {"redecide_signup": {"referral_key": 1, "revision": 1}},
+            {"redecide_conversions": {"referral_key": 1, "revision": 1}}
         ]"#;
         let stages: Vec<Stage> = serde_json::from_str(stored).unwrap();
-        assert_eq!(stages[7..], Trace::ALL.map(Stage::Forget));
+        assert_eq!(stages[7..13], Trace::ALL.map(Stage::Forget));
     }
 }

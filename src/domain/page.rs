@@ -13,9 +13,14 @@ use super::{
 pub struct PageRequest {
     pub size: usize,
     pub token: String,
+    pub newest_first: bool,
 }
 
 impl PageRequest {
+    pub fn oldest_first(size: usize, token: String) -> Self {
+        Self { size, token, newest_first: false }
+    }
+
     pub fn parse_size(size: i32) -> Parsed<usize> {
         match usize::try_from(size) {
             Ok(0) => Ok(100),
@@ -41,6 +46,11 @@ impl Bookmarks {
             filters.sort_keys();
         }
         Self { secret: secret.clone(), purpose: format!("page {list} {filters}") }
+    }
+
+    /// For the same list from its other end, in which these tokens would mean something else.
+    pub fn reversed(self) -> Self {
+        Self { purpose: self.purpose + " newest first", ..self }
     }
 
     pub fn write(&self, position: i64) -> String {

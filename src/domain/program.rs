@@ -46,6 +46,9 @@ pub struct Terms {
     pub budgets: Vec<Amount>,
     pub review: ReviewPolicy,
     pub waitlist: Option<WaitlistSettings>,
+    /// How long before its sign-up a conversion may occur. With it, their order of arrival does not matter.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub signup_grace: Option<Duration>,
 }
 
 impl Terms {
@@ -120,8 +123,7 @@ editable! {
     paused,
     keep_signup_terms,
     budgets,
-    review,
-    waitlist,
+    review, waitlist, signup_grace,
 }
 
 #[derive(Clone, Debug)]
@@ -145,6 +147,25 @@ impl Program {
         } else {
             Ok(())
         }
+    }
+
+    /// The earliest time of a conversion that is a sign-up's own, and no sign of an existing customer.
+    pub fn start_of_grace(&self, signed_up_at: Timestamp) -> Timestamp {
+        signed_up_at.minus(self.terms.signup_grace.unwrap_or_default())
+    }
+
+    /// Without a grace, a conversion that is recorded after its sign-up earns whenever it occurred.
+    pub fn ensure_not_before_signup(
+        &self,
+        at: Timestamp,
+        signed_up_at: Timestamp,
+    ) -> Result<(), Reason> {
+        if self.terms.signup_grace.is_some() && at < self.start_of_grace(signed_up_at) {
+            return Err(Outcome::BeforeSignup.because(format!(
+                "it occurred more than the signup_grace before the sign-up at {signed_up_at}"
+            )));
+        }
+        Ok(())
     }
 
     pub fn rule(&self, id: &RuleId) -> Option<&Rule> {

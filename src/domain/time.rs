@@ -34,6 +34,10 @@ impl Timestamp {
         self.utc().date_naive().to_string()
     }
 
+    pub fn start_of_day(self) -> Self {
+        Self(self.0 - self.0.rem_euclid(micros(DAY)))
+    }
+
     /// Zero if `later` has passed.
     pub fn until(self, later: Self) -> Duration {
         Duration::from_micros(later.0.saturating_sub(self.0).try_into().unwrap_or(0))

@@ -7,7 +7,7 @@ use crate::domain::{
         delivery::{DeliveryKind, DeliveryState},
         event::EventKind,
     },
-    id::*,
+    id::{AssignmentId, *},
     ledger::EntryKind,
     link::code::{Code, FoldedCode},
     referral::{ReferralState, Source},
@@ -50,6 +50,7 @@ key_columns!(DeliveryKey, LinkKey, NodeKey, ReferralKey, RewardKey, RowKey, User
 text_columns!(
     Action,
     AdmissionId,
+    AssignmentId,
     Code,
     ConversionId,
     FoldedCode,
@@ -80,4 +81,5 @@ stored_as!([] Fingerprint as Vec<u8>, |hash| hash.0.into(), |bytes| bytes.try_in
 stored_as!([] Total as String, |total| total.0.to_string(), |text| text.parse().ok().map(Total));
 
 impl Part for Fingerprint {}
+impl Part for Timestamp {}
 impl Part for EntryKind {}

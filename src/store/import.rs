@@ -218,7 +218,7 @@ impl Importer<'_> {
             self.books.prefetch(SignalBy::User(referee.key));
             self.books.prefetch_referrer(program_id, referrer.key, at);
         }
-        match self.books.find(ReferralBy::Membership(referee.key, self.program_id.clone()))? {
+        match self.books.find(ReferralBy::current(referee.key, self.program_id.clone()))? {
             Some(stored) if stored.referrer_key != referrer.key => {
                 let other = quoted(self.books.get(UserBy::Key(stored.referrer_key))?.id.as_str());
                 Ok(Finding::Conflict(format!("the user already has the referrer {other} here")))

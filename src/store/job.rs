@@ -10,7 +10,7 @@ use sea_orm::{ColumnTrait, EntityTrait, QuerySelect};
 
 use super::{
     Books, Run, Store, Task,
-    engine::{Json, Lookup, Row, Step, Ticket, failure, table},
+    engine::{Json, Lookup, Position, Row, Step, Ticket, failure, table},
 };
 use crate::domain::{
     error::{Error, Result},
@@ -29,7 +29,9 @@ table! {
         subject_key: RowKey,
         stand_in_key: Option<UserKey>,
         stages: Json<Vec<Stage>>,
+        after_time: i64,
         after_key: i64,
+        actor: String,
         created_at: Timestamp,
     }
     enum JobBy { Subject(subject_key: RowKey), StandIn(stand_in_key: Option<UserKey>) }
@@ -45,10 +47,16 @@ pub struct Work {
 }
 
 impl Work {
+    /// Where the stage goes on.
+    pub fn after(&self) -> Position {
+        [self.job.after_time, self.job.after_key]
+    }
+
     /// Moves the job past rows that are about to be dealt with.
-    pub fn pass<R: Row>(&mut self, rows: &[R]) {
+    pub fn pass<L: Lookup>(&mut self, by: &L, rows: &[L::Row]) {
         self.room -= rows.len();
-        self.job.after_key = rows.last().map_or(self.job.after_key, Row::position);
+        [self.job.after_time, self.job.after_key] =
+            rows.last().map_or(self.after(), |row| row.position(by));
     }
 }
 
@@ -63,8 +71,28 @@ impl Store {
             let (value, subject) = call(books)?;
             Ok((books.named(value)?, subject, books.has_jobs(subject)?))
         });
-        let (reply, subject, mut has_jobs) = first.await?;
-        while has_jobs {
+        let (reply, subject, has_jobs) = first.await?;
+        if has_jobs {
+            self.wait_for_jobs(subject).await?;
+        }
+        Ok(reply)
+    }
+
+    /// Like `write_long`, for a call that must not meet a job halfway. Where the subject has one, the
+    /// call changes nothing and returns `None`, and it is made again once that has ended.
+    pub(super) async fn write_between_jobs<T: Mentions + Send + 'static>(
+        &self,
+        call: impl FnMut(&mut Books) -> Step<(Option<T>, RowKey)> + Clone + Send + 'static,
+    ) -> Result<Named<T>> {
+        loop {
+            if let Named { value: Some(value), names } = self.write_long(call.clone()).await? {
+                return Ok(Named { value, names });
+            }
+        }
+    }
+
+    pub(super) async fn wait_for_jobs(&self, subject: RowKey) -> Result<()> {
+        while self.readers.call(Ticket::OWN, move |books| books.has_jobs(subject)).await? {
             let pause = tokio::time::sleep(WAIT_INTERVAL);
             self.shared
                 .settings
@@ -72,9 +100,8 @@ impl Store {
                 .run_until_cancelled(pause)
                 .await
                 .ok_or(Error::Stopping)?;
-            has_jobs = self.readers.call(Ticket::OWN, move |books| books.has_jobs(subject)).await?;
         }
-        Ok(reply)
+        Ok(())
     }
 
     /// Each subject that has jobs, with the time of its first.
@@ -97,7 +124,10 @@ impl Store {
 
 impl Books {
     pub fn new_job(&mut self, subject: impl Into<RowKey>, stages: Vec<Stage>) -> Job {
-        Job::new(self.next_key(), subject.into(), stages, self.now)
+        Job {
+            actor: self.actor.to_string(),
+            ..Job::new(self.next_key(), subject.into(), stages, self.now)
+        }
     }
 
     /// Takes the job's first step now, unless it must wait for an earlier job on its subject.
@@ -115,24 +145,25 @@ impl Books {
 
     /// The stage's next rows, which the caller must deal with.
     pub fn next_rows<L: Lookup>(&mut self, work: &mut Work, by: L) -> Step<Vec<L::Row>> {
-        let rows = self.scan(by, work.job.after_key, work.room)?;
-        work.pass(&rows);
+        let rows = self.scan(by.clone(), work.after(), work.room)?;
+        work.pass(&by, &rows);
         Ok(rows)
     }
 
     /// Like `next_rows`, but the stage ends with the rows that there were when the job began.
     pub fn next_old_rows<L: Lookup>(&mut self, work: &mut Work, by: L) -> Step<Vec<L::Row>> {
-        let mut rows = self.scan(by, work.job.after_key, work.room)?;
-        rows.retain(|row| row.position() < work.job.key.0);
-        work.pass(&rows);
+        let mut rows = self.scan(by.clone(), work.after(), work.room)?;
+        rows.retain(|row| row.position(&by)[1] < work.job.key.0);
+        work.pass(&by, &rows);
         Ok(rows)
     }
 
-    fn has_jobs(&mut self, subject: RowKey) -> Step<bool> {
+    pub fn has_jobs(&mut self, subject: RowKey) -> Step<bool> {
         Ok(self.find(JobBy::Subject(subject))?.is_some())
     }
 
     fn take_step(&mut self, job: Job, has_caller: bool) -> Step<()> {
+        self.actor = job.actor.as_str().into();
         let mut step = Work { job, room: ROWS_PER_STEP, has_caller };
         while let Some(&stage) = step.job.stages.first() {
             let work = &mut step;
@@ -145,6 +176,10 @@ impl Books {
                 Stage::EraseIfSettled => self.erase_if_settled(work),
                 Stage::CancelDeliveries => self.cancel_deliveries(work),
                 Stage::Forget(trace) => self.forget(work, trace),
+                Stage::ReleaseOwnersRewards(link) => self.release_owners_rewards(work, link),
+                Stage::SetAside(plan) => self.set_aside_conversions(work, plan),
+                Stage::RedecideSignup(plan) => self.redecide_signup(plan),
+                Stage::RedecideConversions(plan) => self.redecide_conversions(work, plan),
             }?;
             if step.room == 0 {
                 self.put(step.job);

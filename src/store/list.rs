@@ -1,8 +1,8 @@
-//! Reads one page of a table, oldest first.
+//! Reads one page of a table, from its oldest row or its newest.
 
 use sea_orm::{
-    ColumnTrait, EntityTrait, ExprTrait, ModelTrait, QueryFilter, QueryOrder, QuerySelect, Value,
-    sea_query::Expr,
+    ColumnTrait, EntityTrait, ExprTrait, ModelTrait, QueryFilter, QueryOrder, QuerySelect, Select,
+    Value, sea_query::Expr,
 };
 use serde::Serialize;
 
@@ -26,6 +26,25 @@ pub struct Listing<R: Row> {
     program_id: Option<ProgramId>,
 }
 
+/// Where a page begins, which way it goes, and how far.
+#[derive(Clone, Copy)]
+pub struct Span {
+    pub after: i64,
+    pub size: usize,
+    pub newest_first: bool,
+}
+
+impl Span {
+    /// Selects the page, and one more row to show that the list goes on.
+    pub fn select<E: EntityTrait>(self, rows: Select<E>, position: E::Column) -> Select<E> {
+        let rest = match self.newest_first {
+            true => rows.filter(ColumnTrait::lt(&position, self.after)).order_by_desc(position),
+            false => rows.filter(ColumnTrait::gt(&position, self.after)).order_by_asc(position),
+        };
+        rest.limit(self.size as u64 + 1)
+    }
+}
+
 /// The same condition, in a form for which neither database picks an index.
 pub fn unindexed(condition: Expr) -> Expr {
     condition.is(Expr::Constant(true.into()))
@@ -36,9 +55,16 @@ impl<R: Row> Listing<R> {
         Self { bookmarks, position, conditions: Vec::new(), program_id: None }
     }
 
-    /// The position after which the page begins.
-    pub fn start(&self, page: &PageRequest) -> Result<i64> {
-        self.bookmarks.read("page_token", &page.token)
+    pub fn span(&self, page: &PageRequest) -> Result<Span> {
+        let after = match page.newest_first {
+            true if page.token.is_empty() => i64::MAX,
+            _ => self.bookmarks_for(page).read("page_token", &page.token)?,
+        };
+        Ok(Span { after, size: page.size, newest_first: page.newest_first })
+    }
+
+    fn bookmarks_for(&self, page: &PageRequest) -> Bookmarks {
+        if page.newest_first { self.bookmarks.clone().reversed() } else { self.bookmarks.clone() }
     }
 
     /// Adds a condition, if there is one. The one that leaves the fewest rows must come first:
@@ -88,13 +114,10 @@ impl Store {
         page: PageRequest,
         view: impl Fn(&mut Books, R) -> Step<T> + Send + 'static,
     ) -> Result<Named<Page<T>>> {
-        let after = listing.start(&page)?;
-        let Listing { bookmarks, position, conditions, program_id } = listing;
-        let select = conditions.into_iter().fold(R::Entity::find(), QueryFilter::filter);
-        let select = select
-            .filter(ColumnTrait::gt(&position, after))
-            .order_by_asc(position)
-            .limit(page.size as u64 + 1);
+        let (span, bookmarks) = (listing.span(&page)?, listing.bookmarks_for(&page));
+        let Listing { position, conditions, program_id, .. } = listing;
+        let select = span
+            .select(conditions.into_iter().fold(R::Entity::find(), QueryFilter::filter), position);
         let models = self.query(select.all(&self.shared.database.readers)).await?;
 
         let has_more = models.len() > page.size;

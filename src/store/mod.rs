@@ -34,6 +34,7 @@ use std::{
 
 use database::Access;
 pub use database::{Database, DatabaseUrl, ForeignDatabase, OpenError};
+pub use engine::acting_as;
 use engine::{Engine, Lane, Step, Ticket, WriteOutcome};
 use tokio::sync::Semaphore;
 use tokio_util::sync::CancellationToken;

@@ -145,7 +145,7 @@ impl Store {
     pub async fn mistakes_in_conditions(&self) -> Result<Vec<String>> {
         let (mut warnings, mut token) = (Vec::new(), Some(String::new()));
         while let Some(next) = token {
-            let page = self.list_programs(PageRequest { size: 100, token: next }).await?.value;
+            let page = self.list_programs(PageRequest::oldest_first(100, next)).await?.value;
             for (_, program) in &page.items {
                 warnings.extend(program.terms.mismatches().map(|(_, rule, fault)| {
                     format!(
@@ -225,9 +225,9 @@ impl Books {
         })
     }
 
-    /// The rule as it was when the reward was earned.
+    /// The rule as it was when the reward was decided.
     pub fn rule_of(&mut self, reward: &Reward) -> Step<RuleRef> {
-        self.rule(&reward.program_id, reward.program_revision, &reward.rule_id)
+        self.rule(&reward.program_id, reward.governing_revision(), &reward.rule_id)
     }
 
     pub fn auto_enroll_programs(&mut self) -> Step<Vec<Arc<Program>>> {

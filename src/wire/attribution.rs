@@ -116,6 +116,7 @@ impl ToWire for Attribution {
                     Source::Click => "referred by a click".into(),
                     Source::Code => "referred by a code".into(),
                     Source::Import => "referred before an import".into(),
+                    Source::Assignment => "referred by an assignment".into(),
                 },
                 program_id: referral.program_id.to_string(),
                 referral: Some(referral.to_wire(names)),

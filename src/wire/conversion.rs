@@ -1,16 +1,22 @@
 //! Conversions.
 
 use super::{
-    At, Checked, ToWire, amount, check,
+    At, Checked, ListRequest, ToWire, amount, check,
     field::{optional, repeated, required},
-    payload, time,
+    page, payload, time,
 };
 use crate::{
     domain::{
         amount::Amount,
         error::{Invalid, Parsed},
         id::{Action, ConversionId, ProgramId, UserId},
-        reward::conversion::{Conversion, ConversionView, NewConversion},
+        page::PageRequest,
+        reward::{
+            conversion::{
+                Conversion, ConversionFilter, ConversionTrail, ConversionView, NewConversion,
+            },
+            refund::StoredRefund,
+        },
         user::{Names, Recorded},
     },
     v1,
@@ -43,12 +49,42 @@ impl TryFrom<v1::Conversion> for NewConversion {
             user_id = UserId::parse(&conversion.user_id),
             event = optional(&conversion.event, action),
             amount = conversion.amount.map(amount::not_negative).transpose(),
+            gross_amount = conversion.gross_amount.map(amount::not_negative).transpose(),
             payload = payload::parse(conversion.payload),
             program_ids as _ = program_ids(conversion.program_ids),
             occurred_at as "occur_time" = time::occur_time(conversion.occur_time),
         }
         let action = event.unwrap_or_else(Action::purchase);
-        Ok(Self { id, user_id, action, amount, payload, program_ids, occurred_at })
+        let gross_minor =
+            gross_amount.map(|gross| gross_minor(gross, amount.as_ref())).transpose()?;
+        Ok(Self { id, user_id, action, amount, gross_minor, payload, program_ids, occurred_at })
+    }
+}
+
+fn gross_minor(gross: Amount, amount: Option<&Amount>) -> Checked<i64> {
+    let fault = match amount {
+        None => "is set, but amount is not; set both".into(),
+        Some(amount) if amount.unit != gross.unit => {
+            format!("is in {}; use the unit of amount, {}", gross.unit, amount.unit)
+        }
+        Some(amount) if amount.minor > gross.minor => format!(
+            "is {}, which is less than amount; send all that the user paid",
+            gross.readable()
+        ),
+        Some(_) => return Ok(gross.minor),
+    };
+    Err(Invalid::new("gross_amount", fault))
+}
+
+impl ListRequest for v1::ListConversionsRequest {
+    type Filter = ConversionFilter;
+
+    fn parse(self) -> Checked<(ConversionFilter, PageRequest)> {
+        check! {
+            user_id = optional(&self.user_id, UserId::parse),
+            page as _ = page::ordered(self.page_size, self.page_token, self.newest_first),
+        }
+        Ok((ConversionFilter { user_id }, page))
     }
 }
 
@@ -78,6 +114,10 @@ impl ToWire for Conversion {
             user_id: names.of(self.user_key),
             event: self.action.to_string(),
             amount: self.amount().map(Into::into),
+            gross_amount: self
+                .gross_minor
+                .zip(self.unit.as_ref())
+                .map(|(minor, unit)| Amount::new(minor, unit).into()),
             payload: payload::message(&self.payload),
             program_ids: self.program_ids.iter().map(ToString::to_string).collect(),
             refunded: (self.unit.as_ref().filter(|_| self.refunded_minor > 0))
@@ -95,6 +135,29 @@ impl ToWire for Recorded<ConversionView> {
             conversion: Some(self.value.conversion.to_wire(names)),
             decisions: self.value.decisions.to_wire(names),
             replayed: self.replayed,
+        }
+    }
+}
+
+impl ToWire for ConversionTrail {
+    type Message = v1::GetConversionResponse;
+
+    fn to_wire(&self, names: &Names) -> Self::Message {
+        let conversion = &self.view.conversion;
+        let refund = |refund: &StoredRefund| v1::Refund {
+            id: refund.id.to_string(),
+            amount: conversion
+                .unit
+                .as_ref()
+                .map(|unit| Amount::new(refund.amount_minor, unit).into()),
+            create_time: Some(refund.created_at.into()),
+            undo_time: refund.undone_at.map(Into::into),
+        };
+        v1::GetConversionResponse {
+            conversion: Some(conversion.to_wire(names)),
+            decisions: self.view.decisions.to_wire(names),
+            replaced_decisions: self.replaced_decisions.to_wire(names),
+            refunds: self.refunds.iter().map(refund).collect(),
         }
     }
 }

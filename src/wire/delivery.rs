@@ -1,8 +1,10 @@
 //! Deliveries, as operators see them.
 
+use ::uuid::Uuid;
+
 use super::{
     At, Checked, ListRequest, ToWire, check,
-    field::{choice, optional, uuid},
+    field::{choice, optional, reason, uuid},
     int32, page, same_variants,
 };
 use crate::{
@@ -27,7 +29,7 @@ impl ListRequest for v1::ListDeliveriesRequest {
             target = optional(&self.target, Target::parse),
             reward_id = optional(&self.reward_id, uuid),
             state = choice(self.state),
-            page as _ = page::request(self.page_size, self.page_token),
+            page as _ = page::ordered(self.page_size, self.page_token, self.newest_first),
         }
         Ok((DeliveryFilter { target, reward_id, state }, page))
     }
@@ -42,6 +44,16 @@ impl TryFrom<v1::RetryDeliveriesRequest> for Retry {
             Some(Selection::Target(target)) => Target::parse(&target).at("target").map(Self::AllOf),
             None => Err(Invalid::new("selection", "is required; set delivery_id or target")),
         }
+    }
+}
+
+impl v1::CancelDeliveryRequest {
+    pub(crate) fn parse(self) -> Checked<(Uuid, String)> {
+        check! {
+            delivery_id = uuid(&self.delivery_id),
+            note = reason(&self.note),
+        }
+        Ok((delivery_id, note))
     }
 }
 

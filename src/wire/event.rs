@@ -24,7 +24,7 @@ impl ListRequest for v1::ListEventsRequest {
         check! {
             user_id = optional(&self.user_id, UserId::parse),
             kinds as _ = kinds(self.types),
-            page as _ = page::request(self.page_size, self.page_token),
+            page as _ = page::ordered(self.page_size, self.page_token, self.newest_first),
         }
         Ok((EventFilter { user_id, kinds }, page))
     }
@@ -79,6 +79,8 @@ impl ToWire for Event {
             r#type: <&str>::from(self.kind).into(),
             create_time: Some(self.created_at.into()),
             subject: Some(subject),
+            actor: self.actor.clone(),
+            note: self.note.clone(),
         }
     }
 }

@@ -100,6 +100,11 @@ pub fn note(text: &str) -> Parsed<String> {
     prose(text, 4096)
 }
 
+/// A note that must be given.
+pub fn reason(text: &str) -> Parsed<String> {
+    if text.trim().is_empty() { Err("is required; say why".into()) } else { note(text) }
+}
+
 /// Free text, of at most `max_bytes` and without NUL.
 pub fn prose(text: &str, max_bytes: usize) -> Parsed<String> {
     if text.len() > max_bytes {

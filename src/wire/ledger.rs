@@ -72,7 +72,7 @@ impl ListRequest for v1::ListLedgerEntriesRequest {
         check! {
             user_id = optional(&self.user_id, UserId::parse),
             unit = optional(&self.unit, Unit::parse),
-            page as _ = page::request(self.page_size, self.page_token),
+            page as _ = page::ordered(self.page_size, self.page_token, self.newest_first),
         }
         Ok((EntryFilter { user_id, unit }, page))
     }

@@ -2,14 +2,14 @@
 
 use super::{
     At, Checked, ListRequest, ToWire, check,
-    field::{limit, mask, optional, required, uuid},
+    field::{distinct, limit, mask, note, optional, reason, repeated, required, uuid},
     page, time,
 };
 use crate::{
     domain::{
         error::Invalid,
-        id::{ProgramId, UserId},
-        link::{LinkEdit, LinkFilter, LinkView, NewLink, code::Code},
+        id::{ProgramId, Tag, UserId},
+        link::{LinkEdit, LinkFilter, LinkView, NewLink, Suspension, code::Code},
         page::PageRequest,
         user::Names,
     },
@@ -26,8 +26,39 @@ impl TryFrom<v1::CreateLinkRequest> for NewLink {
             code = optional(&request.code, Code::parse),
             expires_at as "expire_time" = time::timestamp(request.expire_time),
             max_referrals = limit(request.max_referrals),
+            tags as _ = tags(request.tags),
         }
-        Ok(Self { program_id, user_id, code, expires_at, max_referrals })
+        Ok(Self { program_id, user_id, code, expires_at, max_referrals, tags })
+    }
+}
+
+fn tags(tags: Vec<String>) -> Checked<Vec<Tag>> {
+    const MAX_TAGS: usize = 16;
+    let tags = repeated("tags", tags, MAX_TAGS, |tag, field| Tag::parse(&tag).at(field))?;
+    distinct("tags", tags, "text", Tag::clone)
+}
+
+impl TryFrom<v1::SuspendLinkRequest> for Suspension {
+    type Error = Invalid;
+
+    fn try_from(request: v1::SuspendLinkRequest) -> Checked<Self> {
+        check! {
+            link_id = uuid(&request.link_id),
+            note = reason(&request.note),
+        }
+        Ok(Self { link_id, suspended: true, note })
+    }
+}
+
+impl TryFrom<v1::ResumeLinkRequest> for Suspension {
+    type Error = Invalid;
+
+    fn try_from(request: v1::ResumeLinkRequest) -> Checked<Self> {
+        check! {
+            link_id = uuid(&request.link_id),
+            note = note(&request.note),
+        }
+        Ok(Self { link_id, suspended: false, note })
     }
 }
 
@@ -35,7 +66,10 @@ impl TryFrom<v1::UpdateLinkRequest> for LinkEdit {
     type Error = Invalid;
 
     fn try_from(request: v1::UpdateLinkRequest) -> Checked<Self> {
-        let editable = ["code", "disabled", "expire_time", "max_referrals"];
+        let editable = ["code", "disabled", "expire_time", "max_referrals", "tags"];
+        // A client that does not know of tags must not clear them with "*".
+        let names_tags =
+            request.update_mask.iter().flat_map(|mask| &mask.paths).any(|path| path == "tags");
         let fields = mask(request.update_mask, &editable).at("update_mask")?;
         let named = |field| fields.contains(&field);
         required("link", request.link, |link| {
@@ -44,6 +78,7 @@ impl TryFrom<v1::UpdateLinkRequest> for LinkEdit {
                 code = named("code").then(|| Code::parse(&link.code)).transpose(),
                 expires_at as "expire_time" = named("expire_time").then(|| time::timestamp(link.expire_time)).transpose(),
                 max_referrals = named("max_referrals").then(|| limit(link.max_referrals)).transpose(),
+                tags as _ = names_tags.then(|| tags(link.tags)).transpose(),
             }
             Ok(Self {
                 id,
@@ -51,6 +86,7 @@ impl TryFrom<v1::UpdateLinkRequest> for LinkEdit {
                 disabled: named("disabled").then_some(link.disabled),
                 expires_at,
                 max_referrals,
+                tags,
             })
         })
     }
@@ -63,7 +99,7 @@ impl ListRequest for v1::ListLinksRequest {
         check! {
             program_id = optional(&self.program_id, ProgramId::parse),
             user_id = optional(&self.user_id, UserId::parse),
-            page as _ = page::request(self.page_size, self.page_token),
+            page as _ = page::ordered(self.page_size, self.page_token, self.newest_first),
         }
         Ok((LinkFilter { program_id, user_id }, page))
     }
@@ -89,6 +125,8 @@ impl ToWire for LinkView {
             click_count: link.click_count,
             referral_count: link.referral_count,
             usable: self.usable,
+            tags: link.tags.iter().map(ToString::to_string).collect(),
+            suspended: link.suspended,
             create_time: Some(link.created_at.into()),
         }
     }

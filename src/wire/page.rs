@@ -19,7 +19,12 @@ pub trait ListRequest {
 
 pub(super) fn request(page_size: i32, token: String) -> Checked<PageRequest> {
     check! { size as "page_size" = PageRequest::parse_size(page_size) }
-    Ok(PageRequest { size, token })
+    Ok(PageRequest::oldest_first(size, token))
+}
+
+/// For the lists that can begin at either end.
+pub(super) fn ordered(page_size: i32, token: String, newest_first: bool) -> Checked<PageRequest> {
+    Ok(PageRequest { newest_first, ..request(page_size, token)? })
 }
 
 /// The items and the `next_page_token`.

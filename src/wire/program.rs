@@ -1,6 +1,6 @@
 //! Programs.
 
-use std::sync::Arc;
+use std::{sync::Arc, time::Duration};
 
 use super::{
     At, Checked, ListRequest, ToWire, amount, check,
@@ -10,13 +10,14 @@ use super::{
 use crate::{
     domain::{
         amount::Amount,
-        error::Invalid,
+        error::{Invalid, Parsed},
         id::ProgramId,
         link::site::Landing,
         page::PageRequest,
         program::{AttributionModel, Program, ProgramEdit, Terms},
         referral::review::ReviewPolicy,
         reward::rule::Rule,
+        time::DAY,
         user::Names,
         waitlist::WaitlistSettings,
     },
@@ -88,6 +89,7 @@ fn terms(program: v1::Program) -> Checked<Terms> {
         budgets as _ = budgets(program.budgets),
         daily_limit as "review.daily_limit" = limit(review.daily_limit),
         waitlist = program.waitlist.map(WaitlistSettings::try_from).transpose(),
+        signup_grace = program.signup_grace.map(grace).transpose(),
     }
     Ok(Terms {
         title,
@@ -103,8 +105,17 @@ fn terms(program: v1::Program) -> Checked<Terms> {
         keep_signup_terms: program.keep_signup_terms,
         budgets,
         waitlist,
+        signup_grace,
         review: ReviewPolicy { all: review.all, shared_signal: review.shared_signal, daily_limit },
     })
+}
+
+/// Zero is a grace too.
+fn grace(span: prost_types::Duration) -> Parsed<Duration> {
+    match time::span(Some(span))?.unwrap_or_default() {
+        grace if grace <= DAY * 30 => Ok(grace),
+        _ => Err("is too long; use at most 30 days".into()),
+    }
 }
 
 fn budgets(budgets: Vec<v1::Amount>) -> Checked<Vec<Amount>> {
@@ -139,6 +150,7 @@ impl ToWire for Arc<Program> {
                 daily_limit: terms.review.daily_limit.unwrap_or(0),
             }),
             waitlist: terms.waitlist.map(Into::into),
+            signup_grace: terms.signup_grace.and_then(|grace| grace.try_into().ok()),
             revision: super::int32(self.revision),
             create_time: Some(self.created_at.into()),
             update_time: Some(self.updated_at.into()),

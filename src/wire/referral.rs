@@ -2,24 +2,26 @@
 
 use super::{
     Checked, ListRequest, ToWire, check,
-    field::{choice, note, optional, up_to, uuid},
-    int32, page, same_variants,
+    field::{choice, note, optional, reason, up_to, uuid},
+    int32, page, same_variants, time,
 };
 use crate::{
     domain::{
         error::Invalid,
-        id::{ProgramId, UserId},
+        id::{AssignmentId, ProgramId, UserId},
         page::PageRequest,
         referral::{
             MAX_LEVEL, Referral, ReferralFilter, ReferralState, Source,
+            assignment::{Assigned, Assignment, Change, PastRewards},
             review::{Review, Verdict},
         },
-        user::Names,
+        user::{Names, Recorded},
     },
     v1,
 };
 
-same_variants!(Source = ReferralSource { Click, Code, Import });
+same_variants!(Source = ReferralSource { Click, Code, Import, Assignment });
+same_variants!(PastRewards = PastRewards { Keep, Redecide });
 same_variants!(ReferralState = ReferralState { Active, InReview, Rejected });
 
 impl TryFrom<v1::ReviewReferralRequest> for Review {
@@ -40,6 +42,40 @@ impl TryFrom<v1::ReviewReferralRequest> for Review {
     }
 }
 
+impl TryFrom<v1::AssignReferralRequest> for Assignment {
+    type Error = Invalid;
+
+    fn try_from(request: v1::AssignReferralRequest) -> Checked<Self> {
+        const CHOOSE: &str = "is required; use PAST_REWARDS_KEEP or PAST_REWARDS_REDECIDE";
+        check! {
+            id as "assignment_id" = AssignmentId::parse(&request.assignment_id),
+            program_id = ProgramId::parse(&request.program_id),
+            referee_id = UserId::parse(&request.referee_id),
+            referrer_id = UserId::parse(&request.referrer_id),
+            past_rewards = choice(request.past_rewards).and_then(|chosen| chosen.ok_or(CHOOSE.to_owned())),
+            signed_up_at as "signup_time" = time::occur_time(request.signup_time),
+            note = reason(&request.note),
+        }
+        Ok(Self { id, program_id, referee_id, referrer_id, past_rewards, signed_up_at, note })
+    }
+}
+
+impl ToWire for Recorded<Assigned> {
+    type Message = v1::AssignReferralResponse;
+
+    fn to_wire(&self, names: &Names) -> Self::Message {
+        let change = |change: &Change| v1::RewardChange {
+            user_id: names.of(change.user_key),
+            amount: Some(change.amount.clone().into()),
+        };
+        v1::AssignReferralResponse {
+            referral: Some(self.value.referral.to_wire(names)),
+            changes: self.value.changes.iter().map(change).collect(),
+            replayed: self.replayed,
+        }
+    }
+}
+
 impl ListRequest for v1::ListReferralsRequest {
     type Filter = ReferralFilter;
 
@@ -51,7 +87,7 @@ impl ListRequest for v1::ListReferralsRequest {
             referee_id = optional(&self.referee_id, UserId::parse),
             state = choice(self.state),
             level = up_to::<usize>(self.level, MAX_LEVEL),
-            page as _ = page::request(self.page_size, self.page_token),
+            page as _ = page::ordered(self.page_size, self.page_token, self.newest_first),
         }
         let level = level.filter(|level| *level > 1);
         if level.is_some() && (program_id.is_none() || referrer_id.is_none()) {

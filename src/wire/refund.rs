@@ -1,6 +1,6 @@
 //! Refunds.
 
-use super::{At, Checked, ToWire, amount, check};
+use super::{At, Checked, ToWire, amount, check, field::note};
 use crate::{
     domain::{
         error::Invalid,
@@ -26,6 +26,16 @@ impl TryFrom<v1::RecordRefundRequest> for Refund {
             },
         }
         Ok(Self { id, conversion_id, amount })
+    }
+}
+
+impl v1::UndoRefundRequest {
+    pub(crate) fn parse(self) -> Checked<(RefundId, String)> {
+        check! {
+            refund_id = RefundId::parse(&self.refund_id),
+            note = note(&self.note),
+        }
+        Ok((refund_id, note))
     }
 }
 

@@ -10,7 +10,8 @@ use crate::{
         amount::{Amount, Unit},
         error::{Error, Invalid, Result},
         id::{ProgramId, UserId},
-        report::{DailyStats, Referrer, StatsQuery, Sums, draw::DrawRequest},
+        report::{DailyStats, LeaderboardQuery, Referrer, StatsQuery, Sums, draw::DrawRequest},
+        time::Timestamp,
         user::Names,
     },
     v1,
@@ -25,12 +26,9 @@ impl TryFrom<v1::GetStatsRequest> for StatsQuery {
         check! {
             program_id = ProgramId::parse(&request.program_id),
             referrer_id = optional(&request.referrer_id, UserId::parse),
-            start as "start_time" = time::timestamp(request.start_time),
-            end as "end_time" = time::timestamp(request.end_time),
+            range as _ = range(request.start_time, request.end_time),
         }
-        if start.zip(end).is_some_and(|(start, end)| end < start) {
-            return Err(Invalid::new("end_time", "is before start_time; swap them"));
-        }
+        let [start, end] = range;
         Ok(Self { program_id, referrer_id, start, end })
     }
 }
@@ -62,13 +60,31 @@ fn stats(day: &DailyStats) -> Result<v1::Stats> {
     })
 }
 
-impl v1::GetLeaderboardRequest {
-    pub(crate) fn parse(self) -> Checked<(ProgramId, usize)> {
+fn range(
+    start: Option<prost_types::Timestamp>,
+    end: Option<prost_types::Timestamp>,
+) -> Checked<[Option<Timestamp>; 2]> {
+    check! {
+        start as "start_time" = time::timestamp(start),
+        end as "end_time" = time::timestamp(end),
+    }
+    if start.zip(end).is_some_and(|(start, end)| end < start) {
+        return Err(Invalid::new("end_time", "is before start_time; swap them"));
+    }
+    Ok([start, end])
+}
+
+impl TryFrom<v1::GetLeaderboardRequest> for LeaderboardQuery {
+    type Error = Invalid;
+
+    fn try_from(request: v1::GetLeaderboardRequest) -> Checked<Self> {
         check! {
-            program_id = ProgramId::parse(&self.program_id),
-            count = up_to(self.count, MAX_COUNT),
+            program_id = ProgramId::parse(&request.program_id),
+            count = up_to(request.count, MAX_COUNT),
+            range as _ = range(request.start_time, request.end_time),
         }
-        Ok((program_id, count.unwrap_or(10)))
+        let [start, end] = range;
+        Ok(Self { program_id, count: count.unwrap_or(10), start, end })
     }
 }
 

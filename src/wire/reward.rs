@@ -36,6 +36,8 @@ same_variants!(
         CapReached,
         BudgetSpent,
         ZeroAmount,
+        RecipientSuspended,
+        BeforeSignup,
     }
 );
 
@@ -48,7 +50,7 @@ impl ListRequest for v1::ListRewardsRequest {
             recipient_id = optional(&self.recipient_id, UserId::parse),
             referee_id = optional(&self.referee_id, UserId::parse),
             state = choice(self.state),
-            page as _ = page::request(self.page_size, self.page_token),
+            page as _ = page::ordered(self.page_size, self.page_token, self.newest_first),
         }
         Ok((RewardFilter { program_id, recipient_id, referee_id, state }, page))
     }
@@ -76,6 +78,7 @@ impl ToWire for Reward {
             handler_reference: self.handler_reference.clone(),
             decline_reason: self.decline_reason.clone(),
             grant_time: self.granted_at.map(Into::into),
+            restored_reward_id: or_empty(&self.restored_id),
         }
     }
 }

@@ -61,6 +61,8 @@ impl TryFrom<v1::RewardRule> for Rule {
             condition,
             hold,
             caps,
+            refund_frees_limit: rule.refund_frees_limit,
+            months_from_first_payment: rule.months_from_first_payment,
         };
         rule.ensure_coherent()?;
         Ok(rule)
@@ -114,6 +116,8 @@ impl From<&Rule> for v1::RewardRule {
             min_conversion: rule.min_conversion.clone().map(Into::into),
             milestone: rule.milestone.unwrap_or(0),
             condition: rule.condition.as_ref().map_or("", Condition::source).into(),
+            refund_frees_limit: rule.refund_frees_limit,
+            months_from_first_payment: rule.months_from_first_payment,
             hold: rule.hold.and_then(|hold| hold.try_into().ok()),
             caps: (rule.caps.iter())
                 .map(|cap| v1::RewardCap {

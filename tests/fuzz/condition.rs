@@ -2,6 +2,7 @@
 
 #![no_main]
 
+use referrald_fuzz::domain::reward::condition::Parties;
 use referrald_fuzz::domain::{
     reward::condition::{Condition, Facts},
     id::Action,
@@ -17,7 +18,7 @@ libfuzzer_sys::fuzz_target!(|text: &str| {
     else {
         return;
     };
-    let run = || condition.holds(&Facts::new(&Action::purchase(), None, &payload), i64::MAX);
+    let run = || condition.holds(&Facts::new(&Action::purchase(), None, &payload), &Parties { referrals: i64::MAX, ..Parties::default() });
     // The reason is stored with the decision.
     assert!(run().err().is_none_or(|reason| reason.len() < 400 && !reason.contains('\0')));
 });

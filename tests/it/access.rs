@@ -2,12 +2,13 @@
 
 use crate::harness::*;
 
-const FOR_SERVICES: [&str; 10] = [
+const FOR_SERVICES: [&str; 11] = [
     "RecordClick",
     "RecordSignup",
     "RecordConversion",
     "BatchRecordConversions",
     "RecordRefund",
+    "UndoRefund",
     "RecordPayout",
     "CreateLink",
     "UpdateLink",
@@ -17,7 +18,7 @@ const FOR_SERVICES: [&str; 10] = [
 
 const FOR_READERS: &str = "GetProgram ListPrograms GetLink ListLinks GetReferral ListReferrals GetUpline GetConversion GetReward \
     ListRewards GetBalances ListBalances ListLedgerEntries ListEvents WatchEvents ListDeliveries GetWaitlist GetWaitlistEntry \
-    ListWaitlistEntries GetStats GetLeaderboard DrawReferrers";
+    ListWaitlistEntries GetStats GetLeaderboard DrawReferrers ListConversions";
 
 fn bad_key() -> (Code, String) {
     (Code::Unauthenticated, "BAD_API_KEY".into())

@@ -37,7 +37,7 @@ fn random_call(rng: &mut StdRng, number: u32) -> Call {
     // A few ids come twice, and a few name nothing.
     let id = if rng.random_bool(0.1) { number / 2 } else { number }.to_string();
     let amount = usd(rng.random_range(1..800));
-    match rng.random_range(0..100) {
+    match rng.random_range(0..115) {
         0..8 => {
             ("LinkService/CreateLink", json!({"program_id": "p", "user_id": user, "code": user}))
         }
@@ -78,6 +78,17 @@ fn random_call(rng: &mut StdRng, number: u32) -> Call {
         95..96 => (
             "WaitlistService/AdmitFromWaitlist",
             json!({"admission_id": id, "program_id": "p", "count": 1}),
+        ),
+        96..104 => {
+            let past = [PastRewards::Keep, PastRewards::Redecide].choose(rng).unwrap();
+            let mut request = assignment(&user, &referrer, *past);
+            request["assignment_id"] = id.into();
+            request["signup_time"] = "2026-01-01T00:00:00Z".into();
+            ("AttributionService/AssignReferral", request)
+        }
+        104..111 => (
+            "RewardService/UndoRefund",
+            json!({"refund_id": rng.random_range(0..=number).to_string()}),
         ),
         _ => {
             let (mut program, mask) = (program(rng), "rules,budgets,review,paused,keepSignupTerms");

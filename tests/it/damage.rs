@@ -10,6 +10,7 @@ use crate::harness::*;
 
 /// The kinds of row. One of each is deleted, and then has each of its columns changed.
 pub const ROWS: &[(&str, &str)] = &[
+    ("assignments", "true"),
     ("balances", "paid_out_minor > 0"),
     ("codes", "code = 'ANN'"),
     ("conversions", "id = 'order'"),
@@ -17,6 +18,7 @@ pub const ROWS: &[(&str, &str)] = &[
     ("deliveries", "errand = 'grant' AND state = 'failed'"),
     ("deliveries", "errand = 'reverse' AND state = 'pending'"),
     ("erasures", "stand_in_key IS NOT NULL"),
+    ("first_payments", "true"),
     ("head", "true"),
     ("jumps", "true"),
     ("ledger_entries", "kind = 'reward'"),
@@ -33,7 +35,10 @@ pub const ROWS: &[(&str, &str)] = &[
     ("receipts", "kind = 'adjustment'"),
     ("referee_signals", "true"),
     ("referrals", "source = 'click'"),
-    ("refunds", "true"),
+    ("referrals", "replaced_by <> 0"),
+    ("refunds", "id = 'refund'"),
+    ("refunds", "id = 'dispute'"),
+    ("rewards", "restored_id IS NOT NULL"),
     ("rewards", "rule_id = 'share' AND reversed_minor > 0"),
     ("rewards", "rule_id = 'held'"),
     ("rewards", "rule_id = 'first'"),
@@ -51,7 +56,7 @@ pub const ROWS: &[(&str, &str)] = &[
 const UNSEEN: &[(&str, &str)] = &[
     (
         "they name, order or describe a row, and decide nothing",
-        "balances.key codes.key ledger_entries.id ledger_entries.created_at ledger_entries.note
+        "assignments.key assignments.changes rewards.restored_id balances.key codes.key ledger_entries.id ledger_entries.created_at ledger_entries.note
          ledger_entries.source_id links.created_at links.reached_key program_revisions.key
          program_revisions.created_at refunds.key refunds.created_at rewards.id
          rewards.created_at rewards.granted_at rewards.handler_reference rewards.decline_reason
@@ -64,11 +69,18 @@ const UNSEEN: &[(&str, &str)] = &[
     ),
     (
         "they hold what someone chose, or what was random, and no other row repeats that",
-        "codes.twin deliveries.id erasures.fingerprint jumps.stay_key links.disabled
+        "assignments.id assignments.fingerprint codes.twin deliveries.id erasures.fingerprint jumps.stay_key links.disabled
          links.expires_at links.max_referrals programs.auto_enroll program_revisions.updated_at
          used_clicks.id",
     ),
     ("keys may have gaps", "head.last_key"),
+];
+
+/// The columns that no longer decide anything in one of the `ROWS`.
+const SPENT: &[(&str, &str)] = &[
+    ("replaced_by <> 0", "is_prepaid progress"),
+    ("id = 'dispute'", "undone_at"),
+    ("restored_id IS NOT NULL", "release_at"),
 ];
 
 async fn shop_with_every_kind_of_row(database: Database) -> std::sync::Arc<Database> {
@@ -103,6 +115,23 @@ async fn shop_with_every_kind_of_row(database: Database) -> std::sync::Arc<Datab
     assert!(
         shop.database.run(&["import", "csv", "old.csv", "--program", "p", "--unit", "USD"]).await.0
     );
+    shop.refer("bea", "dee").await;
+    shop.convert(
+        json!({"id": "taxed", "user_id": "dee", "amount": usd(1000), "gross_amount": usd(1200)}),
+    )
+    .await;
+    handler.grants.next().await.answer(json!({}));
+    shop.delivery_in(DeliveryState::Done).await;
+    shop.refund("dispute", "taxed", 600).await;
+    handler.reversals.next().await.answer(json!({}));
+    shop.undo("dispute").await;
+    handler.grants.next().await.answer(json!({}));
+    eventually("the three calls are answered", async || {
+        let done = shop.list_deliveries(json!({"state": "DELIVERY_STATE_DONE"})).await.unwrap();
+        (done.deliveries.len() == 3).then_some(())
+    })
+    .await;
+    shop.assign("dee", "eve", PastRewards::Keep).await;
     shop.edit(json!({"review": {"all": true}})).await;
     shop.refer("ann", "cy").await;
     shop.edit(json!({"paused": true})).await;
@@ -119,10 +148,11 @@ fn damages(column: &str, kind: &str) -> Vec<String> {
         ("source", _) => "'import'".into(),
         ("errand", _) => "iif(errand = 'grant', 'reverse', 'grant')".into(),
         ("kind", _) => "iif(kind = 'payout', 'adjustment', 'payout')".into(),
+        ("kept_under", _) => "99".into(),
         ("total", _) => "total + 1".into(),
         ("payload", _) => r#"'{"a":1}'"#.into(),
         ("progress", _) => "'{}'".into(),
-        ("decisions", _) => "'[]'".into(),
+        ("decisions" | "replaced_decisions" | "changes" | "tags", _) => "'[]'".into(),
         ("program_ids", _) => r#"'["p"]'"#.into(),
         ("terms", _) => "replace(terms, '3000', '3100')".into(),
         (_, "TEXT") => format!("{column} || 'X'"),
@@ -192,7 +222,12 @@ async fn each_column_and_each_kind_of_row_is_missed() {
             database.rows(&format!("SELECT name, type FROM pragma_table_info('{table}')")).await
         {
             let (name, kind) = (&column[0], &column[1]);
-            if !may_go_unseen.contains(format!("{table}.{name}").as_str()) {
+            let is_spent = |(kind, names): &(&str, &str)| {
+                kind == condition && names.split(' ').any(|spent| spent == name)
+            };
+            if !SPENT.iter().any(is_spent)
+                && !may_go_unseen.contains(format!("{table}.{name}").as_str())
+            {
                 statements.extend(damages(name, kind).iter().map(|value| {
                     format!("UPDATE {table} SET {name} = {value} WHERE {row} AND {name} IS NOT ({value})")
                 }));

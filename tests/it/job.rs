@@ -209,3 +209,50 @@ async fn refusing() -> String {
     });
     handler.listen(None).await
 }
+
+#[tokio::test]
+async fn a_long_assignment_holds_at_once_and_meets_refunds_orders_and_timers_halfway() {
+    for database in Database::each().await {
+        let test = Stepped::open(database, "", two_held_levels()).await;
+        let shop = &test.shop;
+        shop.refer("top", "bea").await;
+        shop.link("bea").await;
+        shop.buy_many("bob", 120, 100).await;
+        shop.refund("dispute", "bob 7", 100).await;
+        let request = assignment("bob", "bea", PastRewards::Redecide);
+        test.begin(shop.assign_referral(request.clone())).await;
+
+        let late = shop.buy("bob", "late", 100).await.remove(0).reward.unwrap();
+        assert_eq!(late.recipient_id, "bea");
+        // The job has passed the first of these, and not the second.
+        for order in ["bob 0", "bob 119"] {
+            shop.refund(order, order, 50).await;
+        }
+        test.clock.advance(HOUR);
+        let (repeat, _, steps) =
+            tokio::join!(shop.assign_referral(request), shop.undo("dispute"), test.finish());
+        assert_eq!((repeat.unwrap().replayed, steps), (true, 4));
+        let total = async |user| {
+            let (available, held) = shop.funds(user).await;
+            available + held
+        };
+        assert_eq!([total("ann").await, total("bea").await, total("top").await], [0, 1200, 119]);
+        shop.database.verify().await;
+    }
+}
+
+#[tokio::test]
+async fn a_rejection_and_an_erasure_wait_behind_an_assignment() {
+    for database in Database::each().await {
+        let test = Stepped::open(database, "", two_held_levels()).await;
+        let shop = &test.shop;
+        shop.link("bea").await;
+        shop.buy_many("bob", 120, 100).await;
+        test.begin(shop.assign_referral(assignment("bob", "bea", PastRewards::Redecide))).await;
+        test.begin(shop.review("bob", ReferralState::Rejected)).await;
+        test.begin(shop.erase("bob", true)).await;
+        test.finish().await;
+        assert_eq!([shop.funds("ann").await, shop.funds("bea").await], [(0, 0); 2]);
+        assert!(!shop.database.dump().await.contains("Secret Road"));
+    }
+}

@@ -11,6 +11,7 @@ mod click;
 mod command;
 mod config;
 mod conversion;
+mod corrections;
 mod damage;
 mod delivery;
 mod erasure;

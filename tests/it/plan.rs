@@ -109,6 +109,11 @@ async fn everyday_calls(shop: &Shop, handler: &Handler) {
     shop.admit_from_waitlist(json!({"admission_id": "a", "program_id": "p", "count": 1}))
         .await
         .unwrap();
+    shop.undo("refund").await;
+    shop.suspend("ann").await;
+    shop.resume("ann").await;
+    shop.assign("bob", "bea", PastRewards::Redecide).await;
+    shop.get_conversion(json!({"conversion_id": "order"})).await.unwrap();
     shop.review("bob", ReferralState::Rejected).await.unwrap();
     shop.erase_user(json!({"user_id": "bob", "force": true})).await.unwrap();
 }
@@ -191,6 +196,7 @@ async fn every_filter_of_every_list_goes_by_an_index() {
             ["state", 1, "rewards_by_state"],
             ["program_id", "p", "rewards_by_program"]
         ]
+        list_conversions [["user_id", "u", "conversions_by_user"]]
         list_ledger_entries [["user_id", "u", "ledger_entries_by_user"], ["unit", "USD", "ledger_entries_by_unit"]]
         list_balances [["min_available", usd(1), "balances_by_unit"]]
         list_deliveries [

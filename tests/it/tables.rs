@@ -23,6 +23,7 @@ const NO_FIGURES: Duty = Exempt("it holds no running figure, and decides no paym
 const TABLES: &[(&str, Duty, Duty)] = &[
     ("admissions", NO_NAMES, NO_FIGURES),
     ("api_keys", NOT_OF_USERS, NO_FIGURES),
+    ("assignments", NO_NAMES, SeeDamage),
     ("balances", NO_NAMES, Covered),
     ("codes", Covered, SeeDamage),
     ("conversions", Covered, Covered),
@@ -32,6 +33,7 @@ const TABLES: &[(&str, Duty, Duty)] = &[
     ("erasures", Exempt("it holds the keyed hashes that an erasure leaves on purpose"), SeeDamage),
     ("event_users", NO_NAMES, NO_FIGURES),
     ("events", Covered, Covered),
+    ("first_payments", NO_NAMES, SeeDamage),
     ("head", NOT_OF_USERS, Covered),
     ("jobs", NO_NAMES, Exempt("the work that a lost job leaves undone is what `verify` finds")),
     ("jumps", NO_NAMES, SeeDamage),
@@ -44,6 +46,11 @@ const TABLES: &[(&str, Duty, Duty)] = &[
     ("programs", NOT_OF_USERS, SeeDamage),
     ("queue_nodes", Covered, Covered),
     ("receipts", NO_NAMES, SeeDamage),
+    (
+        "redecisions",
+        NO_NAMES,
+        Exempt("the rewards that a lost row leaves set aside are what `verify` finds"),
+    ),
     ("referee_signals", Covered, SeeDamage),
     ("referrals", Covered, Covered),
     ("refunds", NO_NAMES, Covered),

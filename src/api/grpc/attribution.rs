@@ -71,4 +71,13 @@ impl AttributionService for Api {
             wire::page(self.store.list_referrals(filter, page).await?);
         Ok(Response::new(ListReferralsResponse { referrals, next_page_token }))
     }
+
+    async fn assign_referral(
+        &self,
+        request: Request<AssignReferralRequest>,
+    ) -> Reply<AssignReferralResponse> {
+        let run = run(request.get_ref().validate_only);
+        let assigned = self.store.assign_referral(request.into_inner().try_into()?, run).await?;
+        Ok(Response::new(assigned.message()))
+    }
 }

@@ -28,4 +28,13 @@ impl DeliveryService for Api {
         let retried = self.store.retry_deliveries(request.into_inner().try_into()?).await?;
         Ok(Response::new(RetryDeliveriesResponse { retried: retried as i64 }))
     }
+
+    async fn cancel_delivery(
+        &self,
+        request: Request<CancelDeliveryRequest>,
+    ) -> Reply<CancelDeliveryResponse> {
+        let (id, note) = request.into_inner().parse()?;
+        let delivery = self.store.cancel_delivery(id, note).await?;
+        Ok(Response::new(CancelDeliveryResponse { delivery: Some(delivery.message()) }))
+    }
 }

@@ -42,4 +42,17 @@ impl LinkService for Api {
         let link = self.store.update_link(request.into_inner().try_into()?).await?;
         Ok(Response::new(UpdateLinkResponse { link: Some(link.message()) }))
     }
+
+    async fn suspend_link(
+        &self,
+        request: Request<SuspendLinkRequest>,
+    ) -> Reply<SuspendLinkResponse> {
+        let link = self.store.set_suspension(request.into_inner().try_into()?).await?;
+        Ok(Response::new(SuspendLinkResponse { link: Some(link.message()) }))
+    }
+
+    async fn resume_link(&self, request: Request<ResumeLinkRequest>) -> Reply<ResumeLinkResponse> {
+        let link = self.store.set_suspension(request.into_inner().try_into()?).await?;
+        Ok(Response::new(ResumeLinkResponse { link: Some(link.message()) }))
+    }
 }

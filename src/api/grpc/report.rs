@@ -19,8 +19,7 @@ impl ReportService for Api {
         &self,
         request: Request<GetLeaderboardRequest>,
     ) -> Reply<GetLeaderboardResponse> {
-        let (program_id, count) = request.into_inner().parse()?;
-        let referrers = self.store.get_leaderboard(program_id, count).await?;
+        let referrers = self.store.get_leaderboard(request.into_inner().try_into()?).await?;
         Ok(Response::new(GetLeaderboardResponse { referrers: referrers.message() }))
     }
 

@@ -8,7 +8,7 @@ use crate::{
     domain::{error::Error, id::ConversionId},
     v1::{batch_record_conversions_response as batch, reward_service_server::RewardService, *},
     wire,
-    wire::{At, ListRequest, ToWire},
+    wire::{At, ListRequest},
 };
 
 #[tonic::async_trait]
@@ -54,11 +54,7 @@ impl RewardService for Api {
         request: Request<GetConversionRequest>,
     ) -> Reply<GetConversionResponse> {
         let id = ConversionId::parse(&request.get_ref().conversion_id).at("conversion_id")?;
-        let found = self.store.get_conversion(id).await?;
-        Ok(Response::new(GetConversionResponse {
-            conversion: Some(found.value.conversion.to_wire(&found.names)),
-            decisions: found.value.decisions.to_wire(&found.names),
-        }))
+        Ok(Response::new(self.store.get_conversion(id).await?.message()))
     }
 
     async fn get_reward(&self, request: Request<GetRewardRequest>) -> Reply<GetRewardResponse> {
@@ -74,6 +70,23 @@ impl RewardService for Api {
         let (filter, page) = request.into_inner().parse()?;
         let (rewards, next_page_token) = wire::page(self.store.list_rewards(filter, page).await?);
         Ok(Response::new(ListRewardsResponse { rewards, next_page_token }))
+    }
+
+    async fn undo_refund(&self, request: Request<UndoRefundRequest>) -> Reply<UndoRefundResponse> {
+        let (id, note) = request.into_inner().parse()?;
+        let RecordRefundResponse { conversion, rewards, replayed } =
+            self.store.undo_refund(id, note).await?.message();
+        Ok(Response::new(UndoRefundResponse { conversion, rewards, replayed }))
+    }
+
+    async fn list_conversions(
+        &self,
+        request: Request<ListConversionsRequest>,
+    ) -> Reply<ListConversionsResponse> {
+        let (filter, page) = request.into_inner().parse()?;
+        let (conversions, next_page_token) =
+            wire::page(self.store.list_conversions(filter, page).await?);
+        Ok(Response::new(ListConversionsResponse { conversions, next_page_token }))
     }
 }
 

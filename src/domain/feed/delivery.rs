@@ -9,7 +9,7 @@ use uuid::Uuid;
 use super::event::Event;
 use crate::domain::{
     amount::Amount,
-    error::excerpt,
+    error::{Error, Result, excerpt},
     id::{DeliveryKey, RewardKey, Target, UserKey},
     program::Program,
     referral::Referral,
@@ -126,6 +126,24 @@ impl Delivery {
         match wait {
             Some(wait) => Self { lease: None, due_at: Some(now.plus(wait)), ..failed },
             None => failed.ended(DeliveryState::Failed),
+        }
+    }
+
+    /// Gives it up by hand. `None` if it is cancelled already.
+    pub fn cancelled(self, actor: &str, note: &str) -> Result<Option<Self>> {
+        let by = if actor.is_empty() { String::new() } else { format!(" by {actor}") };
+        let last_error = format!("{}; cancelled{by}: {note}", self.last_error);
+        match self.state {
+            DeliveryState::Failed => {
+                Ok(Some(Self { last_error, ..self }.ended(DeliveryState::Cancelled)))
+            }
+            DeliveryState::Cancelled => Ok(None),
+            DeliveryState::Done => {
+                Err(Error::WrongState("the delivery is done, and cannot be cancelled"))
+            }
+            DeliveryState::Pending => Err(Error::WrongState(
+                "the delivery is still being tried; cancel it once it has failed",
+            )),
         }
     }
 

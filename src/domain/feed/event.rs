@@ -24,6 +24,10 @@ pub struct Event {
     pub kind: EventKind,
     pub subject: Subject,
     pub created_at: Timestamp,
+    /// Whose call caused it. Empty where that is not known.
+    pub actor: String,
+    /// The reason that the caller gave, where the subject has no place for it.
+    pub note: String,
 }
 
 #[derive(
@@ -74,6 +78,16 @@ pub enum EventKind {
     WaitlistAdmitted,
     #[strum(serialize = "waitlist.left")]
     WaitlistLeft,
+    #[strum(serialize = "link.suspended")]
+    LinkSuspended,
+    #[strum(serialize = "link.resumed")]
+    LinkResumed,
+    #[strum(serialize = "referral.assigned")]
+    ReferralAssigned,
+    #[strum(serialize = "conversion.refund_undone")]
+    ConversionRefundUndone,
+    #[strum(serialize = "conversion.redecided")]
+    ConversionRedecided,
 }
 
 impl EventKind {

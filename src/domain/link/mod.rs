@@ -15,7 +15,7 @@ use site::Site;
 use uuid::Uuid;
 
 use super::{
-    id::{LinkKey, ProgramId, RowKey, UserId, UserKey},
+    id::{LinkKey, ProgramId, RowKey, Tag, UserId, UserKey},
     program::Program,
     referral::{Referral, ReferralState, attribution::Refusal},
     time::Timestamp,
@@ -56,6 +56,11 @@ pub struct Link {
     /// The active referrals that were imported as unrewarded. They count toward sign-up milestones.
     #[serde(skip)]
     pub imported_count: i64,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub tags: Vec<Tag>,
+    /// Its owner earns nothing new in the program, and their held rewards stay held.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub suspended: bool,
     pub created_at: Timestamp,
 }
 
@@ -85,12 +90,17 @@ impl Link {
             prepaid_count: 0,
             best_prepaid_count: 0,
             imported_count: 0,
+            tags: Vec::new(),
+            suspended: false,
             created_at,
         }
     }
 
     /// Adds a referral to the link's counts if `change` is 1, and removes it if `change` is -1.
     pub fn count(&mut self, referral: &Referral, change: i64) {
+        if referral.is_replaced() {
+            return;
+        }
         let is_active = referral.state == ReferralState::Active;
         self.referral_count += change * i64::from(referral.state != ReferralState::Rejected);
         self.active_count += change * i64::from(is_active);
@@ -101,7 +111,7 @@ impl Link {
 
     /// Whether the link could win a sign-up at that time.
     pub fn ensure_usable(&self, program: &Program, at: Timestamp) -> Result<(), Refusal> {
-        if self.disabled {
+        if self.disabled || self.suspended {
             Err(Refusal::LinkDisabled)
         } else if let Some(expired_at) = self.expires_at.filter(|expiry| *expiry <= at) {
             Err(Refusal::LinkExpired { expired_at })
@@ -161,6 +171,15 @@ pub struct NewLink {
     pub code: Option<Code>,
     pub expires_at: Option<Timestamp>,
     pub max_referrals: Option<i64>,
+    pub tags: Vec<Tag>,
+}
+
+/// Suspends a link, or resumes it.
+#[derive(Clone, Debug)]
+pub struct Suspension {
+    pub link_id: Uuid,
+    pub suspended: bool,
+    pub note: String,
 }
 
 /// The outer `None` leaves a field as it is.
@@ -171,6 +190,7 @@ pub struct LinkEdit {
     pub disabled: Option<bool>,
     pub expires_at: Option<Option<Timestamp>>,
     pub max_referrals: Option<Option<i64>>,
+    pub tags: Option<Vec<Tag>>,
 }
 
 impl LinkEdit {
@@ -180,6 +200,7 @@ impl LinkEdit {
             disabled: self.disabled.unwrap_or(link.disabled),
             expires_at: self.expires_at.unwrap_or(link.expires_at),
             max_referrals: self.max_referrals.unwrap_or(link.max_referrals),
+            tags: self.tags.clone().unwrap_or(link.tags),
             ..link
         }
     }

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{MAX_LEVEL, Referral, Source};
 use crate::domain::{
-    id::{ProgramId, UserId, UserKey},
+    id::{ProgramId, RowKey, UserId, UserKey},
     link::{Link, LinkView, click::Click, typed::TypedCode},
     program::Program,
     reward::decision::DecisionView,
@@ -118,7 +118,10 @@ impl Claim<'_> {
 
     fn ensure_new_customer(&self) -> Result<(), Refusal> {
         match self.user.first_paid_at {
-            Some(paid_at) if paid_at < self.at && !self.program.terms.allow_existing_customers => {
+            Some(paid_at)
+                if paid_at < self.program.start_of_grace(self.at)
+                    && !self.program.terms.allow_existing_customers =>
+            {
                 Err(Refusal::ExistingCustomer { paid_at })
             }
             _ => Ok(()),
@@ -167,6 +170,8 @@ pub struct SignedUp {
     pub attributions: Vec<Attribution>,
     /// The user's own links in the programs that enroll everyone.
     pub links: Vec<LinkView>,
+    /// Set while the conversions that came before the sign-up are still being decided.
+    pub job: Option<RowKey>,
 }
 
 impl Mentions for SignedUp {

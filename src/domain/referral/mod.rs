@@ -1,5 +1,6 @@
 //! Referrals: who referred whom in a program.
 
+pub mod assignment;
 pub mod attribution;
 pub mod review;
 
@@ -12,7 +13,10 @@ use uuid::Uuid;
 use super::{
     id::{ProgramId, ReferralKey, RuleId, UserId, UserKey},
     link::Link,
-    reward::decision::{Decision, Outcome, Reason},
+    reward::{
+        Reward,
+        decision::{Decision, Outcome, Reason},
+    },
     time::Timestamp,
     user::Mentions,
 };
@@ -41,11 +45,21 @@ pub struct Referral {
     /// What the "signup" rules decided, and then any milestones that its approval completed.
     #[serde(skip)]
     pub decisions: Vec<Decision>,
+    /// The decisions on the sign-up that an assignment to the same referrer has replaced.
+    #[serde(skip)]
+    pub replaced_decisions: Vec<Decision>,
+    /// The referral that an assignment put in its place, or `ReferralKey::NONE`.
+    #[serde(skip)]
+    pub replaced_by: ReferralKey,
+    /// Rewards under earlier referrals than this one do not count against `max_per_referral`, since
+    /// a rejection has taken them back.
+    #[serde(skip)]
+    pub limits_since: ReferralKey,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Progress {
-    /// Rewards decided, whatever became of them.
+    /// The rewards that count against `max_per_referral`, also those under the referrals that it replaced.
     pub earned: i64,
     /// The sign-up or the conversions that met a milestone's rule, less those that were refunded.
     #[serde(rename = "standing")]
@@ -59,6 +73,11 @@ pub enum Source {
     Click,
     Code,
     Import,
+    Assignment,
+}
+
+impl ReferralKey {
+    pub const NONE: Self = Self(0);
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, EnumString, IntoStaticStr)]
@@ -94,12 +113,24 @@ impl Referral {
             review_note: String::new(),
             progress: BTreeMap::new(),
             decisions: Vec::new(),
+            replaced_decisions: Vec::new(),
+            replaced_by: ReferralKey::NONE,
+            limits_since: ReferralKey::NONE,
         }
     }
 
     /// How often it has earned under the rule, here and before an import.
     pub fn times_earned(&self, rule: &RuleId) -> i64 {
         self.progress.get(rule).map_or(0, |progress| progress.earned) + i64::from(self.is_prepaid)
+    }
+
+    pub fn is_replaced(&self) -> bool {
+        self.replaced_by != ReferralKey::NONE
+    }
+
+    /// Whether it came through a link, and so counts toward its referrer's daily limit.
+    pub fn is_signup(&self) -> bool {
+        matches!(self.source, Source::Click | Source::Code)
     }
 
     pub fn is_unrewarded_import(&self) -> bool {
@@ -137,9 +168,15 @@ impl Referral {
         }
     }
 
-    pub fn count_reward(&mut self, rule: &RuleId, now: Timestamp) {
-        self.progress.entry(rule.clone()).or_default().earned += 1;
+    pub fn count_reward(&mut self, reward: &Reward, now: Timestamp) {
+        self.count_against_limit(reward, reward.uses_limit.into());
         self.first_reward_at.get_or_insert(now);
+    }
+
+    pub fn count_against_limit(&mut self, reward: &Reward, change: i64) {
+        if reward.referral_key >= self.limits_since {
+            self.progress.entry(reward.rule_id.clone()).or_default().earned += change;
+        }
     }
 
     /// Whether this referral can be added above `upline`: it is not rejected, and its referrer is

@@ -69,7 +69,7 @@ impl Verdict {
     pub fn apply(self, state: ReferralState) -> Result<Option<ReferralState>> {
         match (self, state) {
             (Self::Approve, ReferralState::Rejected) => {
-                Err(Error::WrongState("the referral is rejected, and that is final"))
+                Err(Error::WrongState("the referral is rejected; only AssignReferral undoes that"))
             }
             (Self::Approve, ReferralState::Active) | (Self::Reject, ReferralState::Rejected) => {
                 Ok(None)

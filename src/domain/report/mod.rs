@@ -95,6 +95,15 @@ pub struct StatsQuery {
 }
 
 #[derive(Clone, Debug)]
+pub struct LeaderboardQuery {
+    pub program_id: ProgramId,
+    pub count: usize,
+    pub start: Option<Timestamp>,
+    /// Not included.
+    pub end: Option<Timestamp>,
+}
+
+#[derive(Clone, Debug)]
 pub struct Referrer {
     pub user_key: UserKey,
     pub code: Code,

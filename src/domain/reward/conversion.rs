@@ -4,11 +4,15 @@ use std::collections::BTreeSet;
 
 use serde::{Deserialize, Serialize};
 
-use super::decision::{Decision, DecisionView, Outcome};
+use super::{
+    decision::{Decision, DecisionView, Outcome},
+    refund::StoredRefund,
+};
 use crate::domain::{
-    amount::{Amount, Unit},
+    amount::{Amount, Unit, fraction},
     id::{Action, ConversionId, ProgramId, RowKey, UserId, UserKey},
     payload::Payload,
+    referral::Referral,
     report::Activity,
     secret::{Fingerprint, Secret},
     time::Timestamp,
@@ -22,6 +26,8 @@ pub struct NewConversion {
     pub user_id: UserId,
     pub action: Action,
     pub amount: Option<Amount>,
+    /// In the unit of `amount`, and no less than that.
+    pub gross_minor: Option<i64>,
     pub payload: Payload,
     /// Without repeats. Empty means every program in which the user was referred.
     pub program_ids: Vec<ProgramId>,
@@ -34,10 +40,11 @@ impl NewConversion {
         let mut program_ids = self.program_ids.clone();
         program_ids.sort();
         let Self { id, user_id, action, amount, payload, occurred_at, .. } = self;
-        secret.fingerprint(
-            "conversion",
-            &(id, user_id, action, amount, payload, program_ids, occurred_at),
-        )
+        let content = (id, user_id, action, amount, payload, program_ids, occurred_at);
+        match self.gross_minor {
+            Some(gross) => secret.fingerprint("conversion", &(content, gross)),
+            None => secret.fingerprint("conversion", &content),
+        }
     }
 }
 
@@ -50,6 +57,10 @@ pub struct Conversion {
     /// `None` for a conversion without an amount.
     pub unit: Option<Unit>,
     pub amount_minor: i64,
+    /// What the user paid in all, where that is more than the rules go by.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub gross_minor: Option<i64>,
+    /// A part of `paid_minor`.
     pub refunded_minor: i64,
     /// Whether it was refunded in full. A conversion without an amount can be too.
     pub is_void: bool,
@@ -60,15 +71,15 @@ pub struct Conversion {
     pub fingerprint: Fingerprint,
     #[serde(skip)]
     pub decisions: Vec<Decision>,
+    /// Those that a late sign-up or an assignment has replaced, oldest first.
+    #[serde(skip)]
+    pub replaced_decisions: Vec<Decision>,
 }
 
 impl Conversion {
     /// The programs in which it counted for a referral.
     pub fn programs(&self) -> BTreeSet<&ProgramId> {
-        let referred = self
-            .decisions
-            .iter()
-            .filter(|decision| decision.reason.outcome != Outcome::NotReferred);
+        let referred = self.decisions.iter().filter(|decision| decision.is_referred());
         referred.filter_map(|decision| decision.program_id.as_ref()).collect()
     }
 
@@ -79,13 +90,87 @@ impl Conversion {
         revenue.into_iter().chain([Activity::Conversions(sign)]).collect()
     }
 
+    /// Whether the stats of the referral's referrer have it, unless that is rejected.
+    pub fn counts_for(&self, referral: &Referral) -> bool {
+        self.decisions.iter().any(|decision| decision.is_referred() && decision.is_under(referral))
+    }
+
+    pub fn is_for(&self, program_id: &ProgramId) -> bool {
+        self.program_ids.is_empty() || self.program_ids.contains(program_id)
+    }
+
+    pub fn is_free(&self) -> bool {
+        self.unit.is_some() && self.amount_minor == 0
+    }
+
+    /// The whole that refunds are parts of.
+    pub fn paid_minor(&self) -> i64 {
+        self.gross_minor.unwrap_or(self.amount_minor)
+    }
+
+    pub fn refundable_minor(&self) -> i64 {
+        self.paid_minor() - self.refunded_minor
+    }
+
+    /// What the refunds leave of an amount that follows from this conversion.
+    /// The bounds are for `verify`, which also reads damaged rows.
+    pub fn left_of(&self, minor: i64) -> i64 {
+        if self.refunded_minor == 0 {
+            minor
+        } else {
+            fraction(
+                minor,
+                self.refundable_minor().max(0).min(self.paid_minor().max(1)),
+                self.paid_minor().max(1),
+            )
+        }
+    }
+
+    /// What is left of its amount.
     pub fn unrefunded_minor(&self) -> i64 {
-        self.amount_minor - self.refunded_minor
+        self.left_of(self.amount_minor)
+    }
+
+    /// Its decisions in one program, among them the one that says that no program has a referral.
+    pub fn decisions_in(&self, program_id: &ProgramId) -> Vec<Decision> {
+        self.decisions.iter().filter(|decision| is_in(decision, program_id)).cloned().collect()
+    }
+
+    /// Puts `decided` in the place of `decisions_in` that program.
+    pub fn redecide(&mut self, program_id: &ProgramId, decided: Vec<Decision>) {
+        let place = self.decisions.iter().position(|decision| is_in(decision, program_id));
+        self.decisions.retain(|decision| !is_in(decision, program_id));
+        let place = place.unwrap_or(self.decisions.len());
+        self.decisions.splice(place..place, decided);
+        for named in &self.program_ids {
+            if !self.decisions.iter().any(|decision| decision.program_id.as_ref() == Some(named)) {
+                self.decisions.push(not_referred(Some(named)));
+            }
+        }
     }
 
     pub fn amount(&self) -> Option<Amount> {
         self.unit.as_ref().map(|unit| Amount::new(self.amount_minor, unit))
     }
+}
+
+fn is_in(decision: &Decision, program_id: &ProgramId) -> bool {
+    decision.program_id.as_ref().is_none_or(|own| own == program_id)
+}
+
+pub fn not_referred(program_id: Option<&ProgramId>) -> Decision {
+    Outcome::NotReferred.because("nobody referred this user").in_program(program_id)
+}
+
+impl Mentions for Conversion {
+    fn mentions(&self, users: &mut Vec<UserKey>) {
+        users.push(self.user_key);
+    }
+}
+
+#[derive(Clone, Debug, Serialize)]
+pub struct ConversionFilter {
+    pub user_id: Option<UserId>,
 }
 
 /// A conversion, and why each rule did or did not pay.
@@ -106,5 +191,20 @@ impl Mentions for ConversionView {
     fn mentions(&self, users: &mut Vec<UserKey>) {
         users.push(self.conversion.user_key);
         self.decisions.mentions(users);
+    }
+}
+
+/// A conversion with all that has happened to it.
+#[derive(Clone, Debug)]
+pub struct ConversionTrail {
+    pub view: ConversionView,
+    pub replaced_decisions: Vec<DecisionView>,
+    pub refunds: Vec<StoredRefund>,
+}
+
+impl Mentions for ConversionTrail {
+    fn mentions(&self, users: &mut Vec<UserKey>) {
+        self.view.mentions(users);
+        self.replaced_decisions.mentions(users);
     }
 }

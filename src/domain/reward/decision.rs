@@ -4,7 +4,8 @@ use serde::{Deserialize, Serialize};
 
 use super::Reward;
 use crate::domain::{
-    id::{ProgramId, RewardKey, RuleId, UserKey},
+    id::{ProgramId, ReferralKey, RewardKey, RuleId, UserKey},
+    referral::{Referral, Source},
     user::Mentions,
 };
 
@@ -26,6 +27,8 @@ pub enum Outcome {
     CapReached,
     BudgetSpent,
     ZeroAmount,
+    RecipientSuspended,
+    BeforeSignup,
 }
 
 impl Outcome {
@@ -51,6 +54,8 @@ impl Reason {
             recipient_key: None,
             counted_under: None,
             reward_key: None,
+            restored_keys: Vec::new(),
+            referral_key: None,
         }
     }
 }
@@ -68,9 +73,62 @@ pub struct Decision {
     pub counted_under: Option<i64>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub reward_key: Option<RewardKey>,
+    /// The rewards that the undoing of refunds has added.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub restored_keys: Vec<RewardKey>,
+    /// The referral that it was decided under. Format version 1 has none: see `is_under`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub referral_key: Option<ReferralKey>,
 }
 
+/// Begins the detail of a milestone's decision that an approval caused.
+pub const ON_APPROVAL: &str = "on approval: ";
+
 impl Decision {
+    pub fn reward_keys(&self) -> impl Iterator<Item = RewardKey> {
+        self.reward_key.into_iter().chain(self.restored_keys.iter().copied())
+    }
+
+    /// Whether a referral has a part in the conversion, and so has it in its stats.
+    pub fn is_referred(&self) -> bool {
+        ![Outcome::NotReferred, Outcome::BeforeSignup].contains(&self.reason.outcome)
+    }
+
+    /// Takes one of the user's referrals. A decision that names none is older than any assignment.
+    pub fn is_under(&self, referral: &Referral) -> bool {
+        match self.referral_key {
+            Some(key) => key == referral.key,
+            None => {
+                self.is_referred()
+                    && self.program_id.as_ref() == Some(&referral.program_id)
+                    && referral.source != Source::Assignment
+            }
+        }
+    }
+
+    /// For a decision that was just made again: whether it says what the `earlier` one did. It then
+    /// takes over what that one has gathered.
+    pub fn carries_on(&mut self, earlier: &Self, referral: &Referral) -> bool {
+        if self.rule_id != earlier.rule_id {
+            return false;
+        } else if self.reward_key.is_some() {
+            let is_kept = self.reward_key == earlier.reward_key;
+            self.restored_keys.extend(earlier.restored_keys.iter().filter(|_| is_kept));
+            return is_kept;
+        }
+        // A milestone's reward goes by its count, so all that matters of an event is that it counts.
+        let is_same = earlier.is_under(referral)
+            && match (self.counted_under, earlier.counted_under) {
+                (Some(_), Some(_)) => true,
+                (None, None) => self.reason.outcome == earlier.reason.outcome,
+                _ => false,
+            };
+        if is_same {
+            *self = Self { counted_under: self.counted_under, ..earlier.clone() };
+        }
+        is_same
+    }
+
     /// The program, revision and rule of the milestone that the event counted toward, if it did.
     pub fn counted(&self) -> Option<(&ProgramId, i64, &RuleId)> {
         Some((self.program_id.as_ref()?, self.counted_under?, self.rule_id.as_ref()?))

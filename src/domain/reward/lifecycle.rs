@@ -13,7 +13,7 @@ use super::{Reward, RewardState, refund::Kept};
 use crate::domain::{
     amount::Amount,
     feed::{
-        delivery::{Answer, Delivery},
+        delivery::{Answer, Delivery, DeliveryKind},
         event::EventKind,
     },
     ledger::EntryKind,
@@ -85,23 +85,29 @@ impl Transition {
 }
 
 impl Reward {
-    /// For a new reward: `None` if it has no hold and no referral on its `path` is in review.
-    pub fn held(&self, path: &[Referral]) -> Option<Transition> {
-        (self.due_at.is_some() || is_blocked(path)).then(|| {
+    /// For a new reward: `None` if it has no hold, no referral on its `path` is in review, and its
+    /// recipient is not suspended.
+    pub fn held(&self, path: &[Referral], is_suspended: bool) -> Option<Transition> {
+        (self.due_at.is_some() || is_blocked(path) || is_suspended).then(|| {
             let held = Self { state: RewardState::Held, ..self.clone() };
-            Transition::new(held, &[Effect::Hold(self.amount_minor)], Some(EventKind::RewardHeld))
+            Transition::new(held, &[Effect::Hold(self.left_minor())], Some(EventKind::RewardHeld))
         })
     }
 
-    /// Frees a held reward, if its hold has ended and every referral on its `path` is active. Behind a
-    /// rejected one it waits to be reversed.
-    pub fn release(self, path: &[Referral], now: Timestamp) -> Release {
+    /// Frees a held reward, if its hold has ended, every referral on its `path` is active, and its
+    /// recipient is not suspended. Behind a rejected referral it waits to be reversed.
+    pub fn release(self, path: &[Referral], is_suspended: bool, now: Timestamp) -> Release {
         let reward = Self { due_at: self.due_at.filter(|due_at| *due_at > now), ..self };
-        if reward.due_at.is_some() || is_blocked(path) {
+        if reward.due_at.is_some() || is_blocked(path) || is_suspended {
             return Release::Wait(Transition::new(reward, &[], None));
         }
         let effects = [Effect::DropPath, Effect::Hold(-reward.left_minor())];
         Release::Free(Transition::new(reward, &effects, None))
+    }
+
+    /// For a new reward of a conversion that is refunded already. Nothing is granted, or taken back.
+    pub fn void(self) -> Transition {
+        Transition::new(self, &[], Some(EventKind::RewardReversed))
     }
 
     /// The ledger grants at once, also to an erased user. Any outside handler is owed a call.
@@ -141,10 +147,23 @@ impl Reward {
             RewardState::Pending => self.declined(RECIPIENT_ERASED),
             _ => Transition::new(self, &[], None),
         };
-        let uncounted = (gone_out - transition.reward.spent_minor()).max(0);
+        let counted = transition.reward.standing_minor() + transition.reward.written_off_minor;
+        let uncounted = (gone_out - counted).max(0);
         transition.reward.written_off_minor += uncounted;
         transition.effects.push(Effect::WriteOff(uncounted));
         transition
+    }
+
+    /// For a delivery that is known not to have been carried out. A grant is as good as declined, and
+    /// what a reversal would have taken back stays with the recipient.
+    pub fn given_up(self, delivery: &Delivery, now: Timestamp) -> Transition {
+        if delivery.kind == DeliveryKind::Grant {
+            let decline_reason = Some("its delivery was cancelled".into());
+            return self.answered(&Answer { decline_reason, ..Answer::default() }, now);
+        }
+        let minor = delivery.amount_minor.unwrap_or(0);
+        let reward = Self { written_off_minor: self.written_off_minor + minor, ..self };
+        Transition::new(reward, &[Effect::WriteOff(minor)], None)
     }
 
     /// The amount that the handler's answer asks to credit, unless it is too late for that.
@@ -216,7 +235,7 @@ impl Reward {
     /// The reward once it keeps no more than that, or `None` if nothing changes.
     pub fn shrunk(&self, kept: Kept) -> Option<Self> {
         match kept {
-            _ if matches!(self.state, RewardState::Declined | RewardState::Reversed) => None,
+            _ if !self.stands() => None,
             Kept::Minor(minor) if minor < self.left_minor() => {
                 Some(Self { reversed_minor: self.amount_minor - minor, ..self.clone() })
             }
@@ -264,8 +283,8 @@ mod tests {
     #[test]
     fn a_hold_or_a_review_anywhere_on_the_path_holds_a_new_reward() {
         let timed = Reward { due_at: Some(NOW), ..reward(1000) };
-        assert_eq!(reward(1000).held(&[referral(2, 1)]), None);
-        for held in [timed.held(&[]), reward(1000).held(&in_review())] {
+        assert_eq!(reward(1000).held(&[referral(2, 1)], false), None);
+        for held in [timed.held(&[], false), reward(1000).held(&in_review(), false)] {
             assert_eq!(held.map(summary), Some((Held, 1000, vec![Hold(1000)])));
         }
     }
@@ -274,13 +293,13 @@ mod tests {
     fn a_held_reward_is_freed_at_its_time_and_only_after_every_review() {
         let held = Reward { state: Held, due_at: Some(NOW), reversed_minor: 300, ..reward(1000) };
         let waiting = |reward| Release::Wait(Transition::new(reward, &[], None));
-        assert_eq!(held.clone().release(&[], Timestamp(99)), waiting(held.clone()));
+        assert_eq!(held.clone().release(&[], false, Timestamp(99)), waiting(held.clone()));
 
         // Its timer is cleared, or it would fire again and again during the review.
         let ended = Reward { due_at: None, ..held.clone() };
-        assert_eq!(held.clone().release(&in_review(), NOW), waiting(ended.clone()));
+        assert_eq!(held.clone().release(&in_review(), false, NOW), waiting(ended.clone()));
         let freed = Transition::new(ended, &[DropPath, Hold(-700)], None);
-        assert_eq!(held.release(&[referral(2, 1)], NOW), Release::Free(freed));
+        assert_eq!(held.release(&[referral(2, 1)], false, NOW), Release::Free(freed));
     }
 
     #[test]

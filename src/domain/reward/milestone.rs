@@ -18,6 +18,8 @@ pub struct Milestone {
     pub count: i64,
     /// What it paid, until the count falls short again.
     pub reward_key: Option<RewardKey>,
+    /// The reward that was reversed then, until it pays again.
+    pub lost_key: Option<RewardKey>,
 }
 
 impl Milestone {

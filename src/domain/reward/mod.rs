@@ -4,6 +4,7 @@ pub mod allowance;
 pub mod condition;
 pub mod conversion;
 pub mod decision;
+pub mod family;
 pub mod lifecycle;
 pub mod milestone;
 pub mod occasion;
@@ -17,7 +18,7 @@ use uuid::Uuid;
 
 use super::{
     amount::{Amount, Unit},
-    id::{ConversionId, ProgramId, RewardKey, RuleId, Target, UserId, UserKey},
+    id::{ConversionId, ProgramId, ReferralKey, RewardKey, RuleId, Target, UserId, UserKey},
     time::Timestamp,
     user::Mentions,
 };
@@ -38,7 +39,7 @@ pub struct Reward {
     pub amount_minor: i64,
     pub reversed_minor: i64,
     /// What its handler may have granted beyond what is left, and will not be asked to take back
-    /// because the recipient was erased. It still counts against caps and the budget.
+    /// because of an erasure or a cancelled delivery. It still counts against caps and the budget.
     #[serde(skip)]
     pub written_off_minor: i64,
     pub handler: Target,
@@ -55,6 +56,21 @@ pub struct Reward {
     pub granted_at: Option<Timestamp>,
     pub handler_reference: String,
     pub decline_reason: String,
+    /// The referral that it was decided under.
+    #[serde(skip)]
+    pub referral_key: ReferralKey,
+    /// Whether it counts against `max_per_referral`.
+    #[serde(skip)]
+    pub uses_limit: bool,
+    /// It is about to be decided again, and so counts against no cap or budget.
+    #[serde(skip)]
+    pub is_set_aside: bool,
+    /// The revision under which it was decided again and came out the same, if its rule had changed.
+    #[serde(skip)]
+    pub kept_under: Option<i64>,
+    /// The reward whose reversal it makes good.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub restored_id: Option<Uuid>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, EnumString, IntoStaticStr)]
@@ -74,10 +90,23 @@ impl Reward {
         self.amount_minor - self.reversed_minor
     }
 
+    /// Whether it is neither declined nor wholly reversed.
+    pub fn stands(&self) -> bool {
+        !matches!(self.state, RewardState::Declined | RewardState::Reversed)
+    }
+
+    pub fn standing_minor(&self) -> i64 {
+        if self.stands() { self.left_minor() } else { 0 }
+    }
+
     /// What it takes from caps and the budget.
     pub fn spent_minor(&self) -> i64 {
-        let left = if self.state == RewardState::Declined { 0 } else { self.left_minor() };
-        left + self.written_off_minor
+        if self.is_set_aside { 0 } else { self.standing_minor() + self.written_off_minor }
+    }
+
+    /// The revision whose rule says how it is capped and refunded.
+    pub fn governing_revision(&self) -> i64 {
+        self.kept_under.unwrap_or(self.program_revision)
     }
 
     /// Whether a handler other than the ledger or the waitlist is still to be asked to grant it.

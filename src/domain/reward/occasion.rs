@@ -16,6 +16,8 @@ pub struct Occasion {
     pub conversion_id: Option<ConversionId>,
     pub amount: Option<Amount>,
     pub at: Timestamp,
+    /// When the user's first conversion of this action occurred that was not for zero.
+    pub first_at: Timestamp,
     pub facts: Facts,
 }
 
@@ -28,14 +30,16 @@ impl Occasion {
             conversion_id: None,
             amount: None,
             at,
+            first_at: at,
         }
     }
-    pub fn of(conversion: &Conversion, memo: &Memo) -> Self {
+    pub fn of(conversion: &Conversion, first_at: Timestamp, memo: &Memo) -> Self {
         Self {
             action: conversion.action.clone(),
             conversion_id: Some(conversion.id.clone()),
             amount: conversion.amount(),
             at: conversion.occurred_at,
+            first_at,
             facts: Facts::new(&conversion.action, conversion.amount(), &conversion.payload)
                 .remembering(memo),
         }

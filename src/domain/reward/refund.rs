@@ -6,10 +6,11 @@ use super::{
     rule::{Pay, Rule},
 };
 use crate::domain::{
-    amount::{Amount, fraction},
+    amount::Amount,
     error::{Error, Result},
-    id::{ConversionId, RefundId, UserKey},
+    id::{ConversionId, RefundId, RowKey, UserKey},
     secret::{Fingerprint, Secret},
+    time::Timestamp,
     user::Mentions,
 };
 
@@ -28,7 +29,7 @@ impl Refund {
 
     /// The conversion as this refund leaves it.
     pub fn apply(&self, conversion: &Conversion) -> Result<Conversion> {
-        let left = conversion.unrefunded_minor();
+        let left = conversion.refundable_minor();
         let minor = match (&self.amount, &conversion.unit) {
             (None, _) => left,
             (Some(_), None) => {
@@ -54,6 +55,35 @@ impl Refund {
             ..conversion.clone()
         })
     }
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct StoredRefund {
+    pub key: RowKey,
+    pub id: RefundId,
+    pub conversion_key: RowKey,
+    pub amount_minor: i64,
+    pub fingerprint: Fingerprint,
+    pub created_at: Timestamp,
+    pub undone_at: Option<Timestamp>,
+}
+
+impl StoredRefund {
+    /// Whether the caller asked for all that was left.
+    pub fn is_for_all(&self, conversion: &Conversion, secret: &Secret) -> bool {
+        let all =
+            Refund { id: self.id.clone(), conversion_id: conversion.id.clone(), amount: None };
+        all.fingerprint(secret) == self.fingerprint
+    }
+}
+
+/// The conversion as the refunds that stand leave it.
+pub fn after_refunds(conversion: &Conversion, refunds: &[StoredRefund]) -> Conversion {
+    let standing = refunds.iter().filter(|refund| refund.undone_at.is_none());
+    let refunded_minor =
+        standing.clone().fold(0, |sum, refund| refund.amount_minor.saturating_add(sum));
+    let is_void = standing.count() > 0 && refunded_minor == conversion.paid_minor();
+    Conversion { refunded_minor, is_void, ..conversion.clone() }
 }
 
 /// Whether what is left of the conversion still meets the rule.
@@ -86,8 +116,7 @@ pub fn kept(reward: &Reward, rule: &Rule, conversion: &Conversion) -> Kept {
     {
         Kept::All
     } else {
-        match fraction(reward.amount_minor, conversion.unrefunded_minor(), conversion.amount_minor)
-        {
+        match conversion.left_of(reward.amount_minor) {
             0 => Kept::Nothing,
             minor => Kept::Minor(minor),
         }

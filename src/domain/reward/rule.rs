@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{
     allowance::Cap,
-    condition::Condition,
+    condition::{Condition, Parties},
     decision::{Outcome, Reason},
     occasion::Occasion,
 };
@@ -37,6 +37,10 @@ pub struct Rule {
     pub condition: Option<Condition>,
     pub hold: Option<Duration>,
     pub caps: Vec<Cap>,
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub refund_frees_limit: bool,
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub months_from_first_payment: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -98,6 +102,17 @@ impl Rule {
                 "is for the direct referrer only; remove recipient and level",
             ),
             (is_milestone && is_share, "milestone", "cannot pay a share; use fixed"),
+            (
+                self.refund_frees_limit
+                    && (self.max_per_referral.is_none() || is_signup || is_milestone),
+                "refund_frees_limit",
+                "is for a conversion's rule that has max_per_referral and no milestone; remove it",
+            ),
+            (
+                self.months_from_first_payment && (self.within_months.is_none() || is_signup),
+                "months_from_first_payment",
+                "is for a conversion's rule that has within_months; remove it",
+            ),
         ];
         match clashes.into_iter().find(|(clash, ..)| *clash) {
             Some((_, field, fault)) => Err(Invalid::new(field, fault)),
@@ -116,13 +131,12 @@ impl Rule {
         })
     }
 
-    /// The checks run in this order, and the first refusal is the one reported. `referrals` is the
-    /// recipient's count of active ones.
+    /// The checks run in this order, and the first refusal is the one reported.
     pub fn ensure_met(
         &self,
         occasion: &Occasion,
         referral: &Referral,
-        referrals: i64,
+        parties: &Parties,
     ) -> Result<(), Reason> {
         ensure_not_free(occasion)?;
         // A referral counts toward a milestone however often it has earned.
@@ -131,7 +145,7 @@ impl Rule {
         }
         self.ensure_in_time(occasion, referral)?;
         self.ensure_minimum(occasion)?;
-        self.ensure_condition(occasion, referrals)
+        self.ensure_condition(occasion, parties)
     }
 
     pub fn ensure_under_limit(&self, referral: &Referral) -> Result<(), Reason> {
@@ -145,7 +159,9 @@ impl Rule {
     }
 
     fn ensure_in_time(&self, occasion: &Occasion, referral: &Referral) -> Result<(), Reason> {
-        match self.within_months.map(|months| referral.signed_up_at.plus_months(months)) {
+        let start =
+            if self.months_from_first_payment { occasion.first_at } else { referral.signed_up_at };
+        match self.within_months.map(|months| start.plus_months(months)) {
             Some(end) if occasion.at >= end => {
                 Err(Outcome::TooLate.because(format!("the rule ended for this referral at {end}")))
             }
@@ -168,11 +184,11 @@ impl Rule {
         Err(Outcome::BelowMinimum.because(detail))
     }
 
-    fn ensure_condition(&self, occasion: &Occasion, referrals: i64) -> Result<(), Reason> {
+    fn ensure_condition(&self, occasion: &Occasion, parties: &Parties) -> Result<(), Reason> {
         let detail = match self
             .condition
             .as_ref()
-            .map(|condition| condition.holds(&occasion.facts, referrals))
+            .map(|condition| condition.holds(&occasion.facts, parties))
         {
             None | Some(Ok(true)) => return Ok(()),
             Some(Ok(false)) => "the condition is false".into(),
@@ -224,11 +240,13 @@ mod tests {
     }
 
     fn occasion(conversion: Conversion) -> Occasion {
-        Occasion::of(&conversion, &Default::default())
+        Occasion::of(&conversion, conversion.occurred_at, &Default::default())
     }
 
     fn refusal(rule: &Rule, conversion: Conversion, referral: &Referral) -> Option<Outcome> {
-        rule.ensure_met(&occasion(conversion), referral, 0).err().map(|reason| reason.outcome)
+        rule.ensure_met(&occasion(conversion), referral, &Parties::default())
+            .err()
+            .map(|reason| reason.outcome)
     }
 
     #[test]

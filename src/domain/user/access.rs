@@ -53,8 +53,8 @@ pub fn hash(key: &[u8]) -> Vec<u8> {
 #[derive(Clone, Debug, PartialEq)]
 pub enum Callers {
     Anyone,
-    /// By the hash of their key.
-    Holders(HashMap<Vec<u8>, Role>),
+    /// Each key by its hash.
+    Holders(HashMap<Vec<u8>, ApiKey>),
 }
 
 impl Callers {
@@ -67,14 +67,19 @@ impl Callers {
         Self::Holders(
             keys.into_iter()
                 .filter(|key| key.revoked_at.is_none())
-                .map(|key| (key.hash, key.role))
+                .map(|key| (key.hash.clone(), key))
                 .collect(),
         )
     }
 
-    pub fn admit(&self, hash: Option<&[u8]>, needed: Role) -> Result<()> {
-        let Self::Holders(roles) = self else { return Ok(()) };
-        let held = *hash.and_then(|hash| roles.get(hash)).ok_or(Error::BadApiKey)?;
-        if held < needed { Err(Error::RoleTooLow { needed, held }) } else { Ok(()) }
+    /// Returns the key's name, unless anyone may call.
+    pub fn admit(&self, hash: Option<&[u8]>, needed: Role) -> Result<Option<KeyName>> {
+        let Self::Holders(keys) = self else { return Ok(None) };
+        let key = hash.and_then(|hash| keys.get(hash)).ok_or(Error::BadApiKey)?;
+        if key.role < needed {
+            Err(Error::RoleTooLow { needed, held: key.role })
+        } else {
+            Ok(Some(key.name.clone()))
+        }
     }
 }

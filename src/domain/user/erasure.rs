@@ -22,6 +22,7 @@ impl Forget for Link {
     fn forget(&mut self, user: UserKey) {
         if self.user_key == user {
             (self.code, self.disabled) = (Code::trusted(self.id.to_string()), true);
+            self.tags.clear();
         }
     }
 }
@@ -38,7 +39,7 @@ impl Forget for Conversion {
     fn forget(&mut self, user: UserKey) {
         if self.user_key == user {
             self.payload = Default::default();
-            self.decisions.iter_mut().for_each(forget_payload);
+            self.decisions.iter_mut().chain(&mut self.replaced_decisions).for_each(forget_payload);
         }
     }
 }
@@ -88,6 +89,7 @@ impl Forget for Entry {
 
 impl Forget for Event {
     fn forget(&mut self, user: UserKey) {
+        self.note.clear();
         match &mut self.subject {
             Subject::Link(view) if view.link.user_key == user => {
                 view.link.forget(user);

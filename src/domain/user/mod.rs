@@ -19,6 +19,7 @@ pub struct User {
     pub first_paid_at: Option<Timestamp>,
     /// An erased user's `id` is a random one.
     pub is_erased: bool,
+    pub suspended_links: i64,
 }
 
 impl User {
@@ -28,6 +29,7 @@ impl User {
             id: UserId::trusted(format!("erased-{}", uuid::Uuid::new_v4())),
             first_paid_at: None,
             is_erased: true,
+            suspended_links: 0,
         }
     }
 

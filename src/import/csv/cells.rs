@@ -99,6 +99,9 @@ impl Reader<'_> {
         };
         if self.header.export == Some(Export::Links) {
             report.check(origin, "the link", self.complete_exported(&mut link, row));
+            if !row.named("tags").is_empty() {
+                report.note(origin, "tags are not imported; set them with UpdateLink");
+            }
         }
         // A bad cell above drops the whole member. A bad cell below drops only the referral, the
         // position or the balance.
@@ -181,7 +184,8 @@ impl Reader<'_> {
                 .named("disabled")
                 .to_lowercase()
                 .parse()
-                .map_err(|_| unreadable("disabled"))?,
+                .map_err(|_| unreadable("disabled"))?
+                || row.named("suspended").eq_ignore_ascii_case("true"),
             expires_at: expires_at
                 .map(|text| {
                     self.zone.read(text, self.date_order).ok_or_else(|| unreadable("expire_time"))

@@ -30,6 +30,8 @@ impl Export {
             refuse("referrals", "restore a backup to move a whole program")
         } else if has("rule_id recipient_id amount_minor_units") {
             refuse("rewards", "import `export balances` to carry over what is owed")
+        } else if has("user_id event amount_minor_units occur_time") {
+            refuse("conversions", "send each with RecordConversion")
         } else if has("user_id amount_minor_units available_after") {
             refuse("ledger", "import `export balances` to carry over what is owed")
         } else {

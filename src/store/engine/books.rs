@@ -11,7 +11,8 @@ use tokio::sync::Notify;
 
 use super::{
     Engine, Head, Lookup, Row, bug,
-    table::{AnyTable, Table},
+    row::Position,
+    table::{AnyTable, END, Table},
 };
 use crate::{
     clock::Clock,
@@ -45,6 +46,8 @@ pub struct Books<S> {
     pub shared: Arc<S>,
     /// When the running call began.
     pub now: Timestamp,
+    /// Who made the running call. Empty where that is not known.
+    pub actor: Arc<str>,
     pub head: Head,
     clock: Clock,
     to_notify: Vec<Arc<Notify>>,
@@ -91,13 +94,13 @@ impl<S> Books<S> {
     /// The first `limit` rows that a lookup finds after a [position](Row::position), in order. This
     /// is how a call reads a history of any length. The index must hold the position after the
     /// lookup's columns.
-    pub fn scan<L: Lookup>(&mut self, by: L, after: i64, limit: usize) -> Step<Vec<L::Row>> {
+    pub fn scan<L: Lookup>(&mut self, by: L, after: Position, limit: usize) -> Step<Vec<L::Row>> {
         let is_new = by.newest_key() > self.saved_head.last_key;
         let table = self.table::<L::Row>().1;
-        let known = if is_new { i64::MAX } else { table.loaded_through(&by, after) };
-        let rows = table.matching(&by).0.map(|row| (row.position(), row));
+        let known = if is_new { END } else { table.loaded_through(&by, after) };
+        let rows = table.matching(&by).0.map(|row| (row.position(&by), row));
         let rows: BTreeMap<_, _> = rows.filter(|(at, _)| after < *at && *at <= known).collect();
-        if rows.len() >= limit || known == i64::MAX {
+        if rows.len() >= limit || known == END {
             return Ok(rows.into_values().take(limit).cloned().collect());
         }
         table.want_page(by, known, limit);
@@ -161,12 +164,32 @@ impl<S> Books<S> {
         step(self).inspect_err(|_| self.roll_back(mark))
     }
 
+    /// Runs `step`, and also returns each row of one table that it changed, as it was and as it is.
+    pub fn watching<R: Row, T>(
+        &mut self,
+        step: impl FnOnce(&mut Self) -> Step<T>,
+    ) -> Step<(T, Vec<[Option<R>; 2]>)> {
+        let count = self.table::<R>().1.count_changes();
+        let value = step(self)?;
+        Ok((value, self.table::<R>().1.changes_since(count)))
+    }
+
     /// Wakes a task once the batch has committed. Undoing the call does not take this back, since a
     /// task that is woken in vain does no harm.
     pub fn notify_on_commit(&mut self, notifier: Arc<Notify>) {
         if !self.to_notify.iter().any(|other| Arc::ptr_eq(other, &notifier)) {
             self.to_notify.push(notifier);
         }
+    }
+
+    pub(super) fn retain<R: Row>(&mut self, keep: impl Fn(&R) -> bool) {
+        self.table::<R>().1.retain(keep);
+    }
+
+    /// Nothing so far can be undone or saved afterwards.
+    pub(super) fn forget_journal(&mut self) {
+        self.journal.clear();
+        self.tables.iter_mut().for_each(|(_, table)| table.forget_journal());
     }
 
     pub(super) fn notify_waiters(&self) {
@@ -181,6 +204,7 @@ impl<S> Books<S> {
         Self {
             shared: engine.shared.clone(),
             now: engine.clock.now(),
+            actor: Arc::default(),
             head,
             clock: engine.clock.clone(),
             to_notify: Vec::new(),

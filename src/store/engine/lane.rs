@@ -16,6 +16,15 @@ const CALLS_AT_ONCE: usize = 128;
 
 const NO_REPLY: &str = "a batch ended without a reply";
 
+tokio::task_local! {
+    static ACTOR: Arc<str>;
+}
+
+/// Every call that `work` queues has this as its [`Books::actor`].
+pub async fn acting_as<T>(actor: Arc<str>, work: impl Future<Output = T>) -> T {
+    ACTOR.scope(actor, work).await
+}
+
 pub struct Lane<S> {
     queue: mpsc::UnboundedSender<Box<dyn QueuedCall<S>>>,
     /// The queue's bound. A call holds a permit from when it is accepted until it is answered.
@@ -128,6 +137,7 @@ async fn work<S: Send + Sync + 'static>(
 
 struct Call<T, F> {
     decide: F,
+    actor: Arc<str>,
     value: Option<T>,
     caller: oneshot::Sender<Result<T>>,
     _permit: Option<OwnedSemaphorePermit>,
@@ -144,12 +154,14 @@ impl<T: Send + 'static, F> Call<T, F> {
         F: FnMut(&mut Books<S>) -> Step<T> + Send + 'static,
     {
         let (caller, reply) = oneshot::channel();
-        (Box::new(Self { decide, value: None, caller, _permit: permit }), reply)
+        let actor = ACTOR.try_get().unwrap_or_default();
+        (Box::new(Self { decide, actor, value: None, caller, _permit: permit }), reply)
     }
 }
 
 impl<S, T: Send, F: FnMut(&mut Books<S>) -> Step<T> + Send> QueuedCall<S> for Call<T, F> {
     fn decide(&mut self, books: &mut Books<S>) -> Step<()> {
+        books.actor = self.actor.clone();
         self.value = Some((self.decide)(books)?);
         Ok(())
     }

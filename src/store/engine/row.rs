@@ -19,6 +19,9 @@ pub struct Layout {
 /// Some of a table's columns, with a bit for each.
 pub type Columns = u64;
 
+/// A place in a scan. The first number is 0 where one column orders the rows.
+pub type Position = [i64; 2];
+
 pub trait Row: Clone + PartialEq + Send + Sync + 'static {
     type Entity: EntityTrait;
     type By: Lookup<Row = Self>;
@@ -28,11 +31,19 @@ pub trait Row: Clone + PartialEq + Send + Sync + 'static {
     /// The lookup by primary key.
     fn identity(&self) -> Self::By;
 
-    /// The last column of the primary key, which orders a scan. It is 0 if that is no integer.
-    fn position(&self) -> i64 {
+    /// Where it stands among the rows that `by` finds: the columns of its primary key that are not in
+    /// the lookup. There are one or two, and they are integers.
+    fn position(&self, by: &Self::By) -> Position {
         let mut values = Vec::new();
         self.identity().push_values(&mut values);
-        if let Some(Value::BigInt(Some(position))) = values.pop() { position } else { 0 }
+        let rest = Self::LAYOUT
+            .columns
+            .iter()
+            .zip(values)
+            .filter(|(column, _)| !by.columns().contains(column));
+        rest.fold([0, 0], |[_, last], (_, value)| {
+            [last, if let Value::BigInt(Some(number)) = value { number } else { 0 }]
+        })
     }
 
     /// The other lookups that find this row.
@@ -77,7 +88,7 @@ pub async fn select<R: Row>(db: &Transaction, lookups: &[R::By]) -> Result<Vec<R
 pub async fn select_page<R: Row>(
     db: &Transaction,
     by: R::By,
-    after: i64,
+    after: Position,
     limit: usize,
 ) -> Result<Vec<R>, DbErr> {
     let (columns, mut wanted) = (by.columns(), Vec::new());

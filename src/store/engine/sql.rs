@@ -2,7 +2,7 @@
 
 use sea_orm::{ConnectionTrait, DbBackend, DbErr, Statement, Value};
 
-use super::{Columns, Layout, postgres, sqlite};
+use super::{Columns, Layout, postgres, row::Position, sqlite};
 use crate::store::database::Transaction;
 
 /// Every column of the rows in which the columns `by` have any of the given values.
@@ -32,28 +32,33 @@ pub async fn select_page(
     layout: &Layout,
     by: &[&str],
     mut given: Vec<Value>,
-    after: i64,
+    after: Position,
     limit: usize,
 ) -> Result<Vec<Value>, DbErr> {
-    let (table, position, page) =
-        (layout.table, layout.columns[layout.primary - 1], Layout { table: "page", ..*layout });
-    let marks: Vec<_> = (1..=by.len()).map(|n| format!("${n}")).collect();
-    let (by, marks, next) = (by.join(", "), marks.join(", "), by.len() + 1);
+    let (table, page) = (layout.table, Layout { table: "page", ..*layout });
+    let order = Vec::from_iter(
+        layout.columns[..layout.primary].iter().copied().filter(|column| !by.contains(column)),
+    );
+    given.extend(after[after.len() - order.len()..].iter().map(|number| Value::from(*number)));
+    let marks = Vec::from_iter((1..=given.len()).map(|n| format!("${n}")));
+    let (values, start) = marks.split_at(by.len());
+    let [by, values, order, start] =
+        [by.join(", "), values.join(", "), order.join(", "), start.join(", ")];
     // Given an equality, PostgreSQL may walk the primary key instead, past everyone else's rows.
     let (columns, matches) = if is_postgres(db) {
         (
             postgres::output(&page),
-            format!("({by}, {position}) > ({marks}, ${next}) AND ({by}) <= ({marks})"),
+            format!("({by}, {order}) > ({values}, {start}) AND ({by}) <= ({values})"),
         )
     } else {
-        (sqlite::output(&page), format!("({by}) = ({marks}) AND {position} > ${next}"))
+        (sqlite::output(&page), format!("({by}) = ({values}) AND ({order}) > ({start})"))
     };
+    given.push((limit as i64).into());
     let sql = format!(
         "SELECT {columns} FROM \
-         (SELECT * FROM {table} WHERE {matches} ORDER BY {by}, {position} LIMIT ${}) AS page",
-        next + 1
+     (SELECT * FROM {table} WHERE {matches} ORDER BY {by}, {order} LIMIT ${}) AS page",
+        given.len()
     );
-    given.extend([after.into(), (limit as i64).into()]);
     read(db, layout, [Statement::from_sql_and_values(db.get_database_backend(), sql, given)]).await
 }
 

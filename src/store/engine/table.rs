@@ -1,14 +1,21 @@
 //! The part of one table that a batch holds in memory, with its changes.
 
-use std::{any::Any, mem};
+use std::{any::Any, collections::HashSet, mem};
 
 use foldhash::HashMap;
 use sea_orm::DbErr;
 use smallvec::SmallVec;
 use tonic::async_trait;
 
-use super::{Columns, Lookup, Row, row::select_page, select, sql};
+use super::{
+    Columns, Lookup, Row,
+    row::{Position, select_page},
+    select, sql,
+};
 use crate::store::database::Transaction;
+
+/// Past every row.
+pub const END: Position = [i64::MAX; 2];
 
 pub struct Table<R: Row> {
     /// A slot for each primary key, with the row as it is now.
@@ -16,9 +23,9 @@ pub struct Table<R: Row> {
     groups: HashMap<R::By, Group>,
     wanted: Vec<R::By>,
     /// Each is a lookup, the position to start after, and a limit.
-    wanted_pages: Vec<(R::By, i64, usize)>,
+    wanted_pages: Vec<(R::By, Position, usize)>,
     /// The stretches of lookups that are in memory: after one position, up to and including another.
-    loaded_pages: Vec<(R::By, i64, i64)>,
+    loaded_pages: Vec<(R::By, Position, Position)>,
     /// Each change in order: the slot, and what it held before.
     journal: Vec<(usize, Option<R>)>,
 }
@@ -59,9 +66,9 @@ impl<R: Row> Table<R> {
     }
 
     /// The position up to which every stored row that `by` finds after `after` is in memory.
-    pub fn loaded_through(&self, by: &R::By, after: i64) -> i64 {
+    pub fn loaded_through(&self, by: &R::By, after: Position) -> Position {
         if self.matching(by).1 {
-            return i64::MAX;
+            return END;
         }
         let mut pages = self.loaded_pages.iter();
         match pages.find(|(other, start, end)| other == by && (*start..*end).contains(&after)) {
@@ -70,7 +77,7 @@ impl<R: Row> Table<R> {
         }
     }
 
-    pub fn want_page(&mut self, by: R::By, after: i64, limit: usize) {
+    pub fn want_page(&mut self, by: R::By, after: Position, limit: usize) {
         let page = (by, after, limit);
         if !self.wanted_pages.contains(&page) {
             self.wanted_pages.push(page);
@@ -81,6 +88,27 @@ impl<R: Row> Table<R> {
         let slot = self.slot_of(identity).0;
         let before = self.set(slot, row);
         self.journal.push((slot, before));
+    }
+
+    pub fn count_changes(&self) -> usize {
+        self.journal.len()
+    }
+
+    /// Each row that has changed since `count_changes` gave that number, as it was and as it is.
+    pub fn changes_since(&self, count: usize) -> Vec<[Option<R>; 2]> {
+        let mut seen = HashSet::new();
+        let first = self.journal[count..].iter().filter(|(slot, _)| seen.insert(*slot));
+        first.map(|(slot, before)| [before.clone(), self.slots[*slot].clone()]).collect()
+    }
+
+    /// Forgets the other rows, with their changes, and what was loaded.
+    pub fn retain(&mut self, keep: impl Fn(&R) -> bool) {
+        mem::take(self)
+            .slots
+            .into_iter()
+            .flatten()
+            .filter(keep)
+            .for_each(|row| self.add_stored(row));
     }
 
     fn add_stored(&mut self, row: R) {
@@ -116,6 +144,7 @@ impl<R: Row> Table<R> {
 #[async_trait]
 pub trait AnyTable: Any + Send + Sync {
     fn undo_last_change(&mut self);
+    fn forget_journal(&mut self);
 
     async fn load_wanted(&mut self, db: &Transaction) -> Result<(), DbErr>;
 
@@ -128,6 +157,10 @@ impl<R: Row> AnyTable for Table<R> {
         if let Some((slot, before)) = self.journal.pop() {
             self.slots[slot] = before;
         }
+    }
+
+    fn forget_journal(&mut self) {
+        self.journal.clear();
     }
 
     async fn load_wanted(&mut self, db: &Transaction) -> Result<(), DbErr> {
@@ -145,8 +178,9 @@ impl<R: Row> AnyTable for Table<R> {
 
         for (by, after, limit) in mem::take(&mut self.wanted_pages) {
             let rows = select_page::<R>(db, by.clone(), after, limit).await?;
-            let end = rows.iter().map(Row::position).max().filter(|_| rows.len() == limit);
-            self.loaded_pages.push((by, after, end.unwrap_or(i64::MAX)));
+            let end =
+                rows.iter().map(|row| row.position(&by)).max().filter(|_| rows.len() == limit);
+            self.loaded_pages.push((by, after, end.unwrap_or(END)));
             rows.into_iter().for_each(|row| self.add_stored(row));
         }
         Ok(())

@@ -30,6 +30,8 @@ table! {
         kind: EventKind,
         subject: Json<Subject>,
         created_at: Timestamp,
+        actor: String,
+        note: String,
     }
     enum EventBy {}
 }
@@ -55,7 +57,17 @@ table! {
 /// A reserved position in the feed. A conversion reserves one before it is decided, so that its event
 /// comes before those of its rewards, although it lists them.
 #[must_use = "a number that stays unused is a gap in the feed"]
-pub struct EventNumber(i64);
+pub struct EventNumber {
+    number: i64,
+    note: String,
+}
+
+impl EventNumber {
+    /// Gives the event the caller's reason.
+    pub fn because(self, note: &str) -> Self {
+        Self { note: note.into(), ..self }
+    }
+}
 
 impl Books {
     pub fn emit(&mut self, kind: EventKind, subject: Subject) {
@@ -65,18 +77,26 @@ impl Books {
 
     pub fn reserve_event(&mut self) -> EventNumber {
         self.head.last_event += 1;
-        EventNumber(self.head.last_event)
+        EventNumber { number: self.head.last_event, note: String::new() }
     }
 
     /// The event is listed for the users that its subject mentions, and for `concerned`.
     pub fn emit_at(
         &mut self,
-        EventNumber(number): EventNumber,
+        EventNumber { number, note }: EventNumber,
         kind: EventKind,
         subject: Subject,
         mut concerned: Vec<UserKey>,
     ) {
-        let event = Event { number, id: Uuid::now_v7(), kind, subject, created_at: self.now };
+        let event = Event {
+            number,
+            id: Uuid::now_v7(),
+            kind,
+            subject,
+            created_at: self.now,
+            actor: self.actor.to_string(),
+            note,
+        };
         event.mentions(&mut concerned);
         for user_key in BTreeSet::from_iter(concerned) {
             self.put(Involvement { user_key, number });

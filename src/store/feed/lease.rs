@@ -129,10 +129,7 @@ impl Books {
                     .for_each(|id| self.prefetch(ConversionBy::Id(id.clone())));
                 Ok(DeliveryContent::Grant {
                     program: self.revision(&reward.program_id, reward.program_revision)?,
-                    referral: self.get(ReferralBy::Membership(
-                        reward.referee_key,
-                        reward.program_id.clone(),
-                    ))?,
+                    referral: self.get(ReferralBy::Key(reward.referral_key))?,
                     conversion: reward
                         .conversion_id
                         .as_ref()

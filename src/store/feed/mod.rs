@@ -1,6 +1,7 @@
 //! The feed of events, and the deliveries that take events and rewards to other systems.
 
 mod backlog;
+mod cancel;
 pub mod delivery;
 pub mod event;
 mod lease;
@@ -9,11 +10,15 @@ mod watch;
 
 use event::{event_users, events};
 use sea_orm::{
-    ColumnTrait, EntityTrait, ExprTrait, QueryFilter, QueryOrder, QuerySelect, QueryTrait,
+    ColumnTrait, EntityTrait, ExprTrait, QueryFilter, QuerySelect, QueryTrait,
     sea_query::{Expr, SelectStatement},
 };
 
-use super::{Store, list::unindexed, user::is_user};
+use super::{
+    Store,
+    list::{Span, unindexed},
+    user::is_user,
+};
 use crate::domain::{
     error::Result,
     feed::event::{Event, EventFilter, Kinds},
@@ -28,12 +33,10 @@ impl Store {
         page: PageRequest,
     ) -> Result<Named<Page<Event>>> {
         let listing = self.listing::<Event>(events::Column::Number, &filter);
-        let after = listing.start(&page)?;
+        let span = listing.span(&page)?;
         let condition = match is_user(event_users::Column::UserKey, filter.user_id) {
-            Some(is_user) => {
-                Some(is_among(numbers_of_user(is_user, &filter.kinds, after, page.size)))
-            }
-            None => is_of_kinds(&filter.kinds, after, page.size),
+            Some(is_user) => Some(is_among(numbers_of_user(is_user, &filter.kinds, span))),
+            None => is_of_kinds(&filter.kinds, span),
         };
         self.list(listing.filter(condition), page).await
     }
@@ -43,8 +46,8 @@ fn is_among(numbers: SelectStatement) -> Expr {
     events::Column::Number.in_subquery(numbers)
 }
 
-/// The numbers of a user's next events: a page, and one more to show that the list goes on.
-fn numbers_of_user(is_user: Expr, kinds: &Kinds, after: i64, size: usize) -> SelectStatement {
+/// The numbers of a user's next events.
+fn numbers_of_user(is_user: Expr, kinds: &Kinds, span: Span) -> SelectStatement {
     use event_users::Column::Number;
     let mut numbers = event_users::Entity::find().select_only().column(Number).filter(is_user);
     if !kinds.0.is_empty() {
@@ -54,26 +57,19 @@ fn numbers_of_user(is_user: Expr, kinds: &Kinds, after: i64, size: usize) -> Sel
         );
         numbers = numbers.filter(unindexed(Expr::from(kind.into_query()).is_in(kinds.0.clone())));
     }
-    numbers
-        .filter(ColumnTrait::gt(&Number, after))
-        .order_by_asc(Number)
-        .limit(size as u64 + 1)
-        .into_query()
+    span.select(numbers, Number).into_query()
 }
 
 /// Takes one more than a page of each kind from its index. A plain `IN` would sort all later events
 /// of these kinds for every page.
-fn is_of_kinds(kinds: &Kinds, after: i64, size: usize) -> Option<Expr> {
+fn is_of_kinds(kinds: &Kinds, span: Span) -> Option<Expr> {
     use events::Column::{Kind, Number};
     let pages = kinds.0.iter().map(|kind| {
         let numbers = events::Entity::find()
             .select_only()
             .column(Number)
             .filter(ColumnTrait::eq(&Kind, *kind));
-        let page = numbers
-            .filter(ColumnTrait::gt(&Number, after))
-            .order_by_asc(Number)
-            .limit(size as u64 + 1);
+        let page = span.select(numbers, Number);
         SelectStatement::new().column(Number).from_subquery(page.into_query(), "page").take()
     });
     pages

@@ -15,7 +15,7 @@ use crate::{
     store::{
         Store,
         engine::{Head, failure},
-        list::Listing,
+        list::{Listing, Span},
     },
 };
 
@@ -103,9 +103,12 @@ impl Watcher {
             let Some(last) = waited.transpose().map_err(|_| Error::Stopping)? else { break };
 
             let cursors = self.store.cursors();
-            let request = PageRequest { size: WATCH_PAGE, token: cursors.write(self.after) };
+            let request = PageRequest::oldest_first(WATCH_PAGE, cursors.write(self.after));
             let listing = Listing::new(events::Column::Number, cursors);
-            let listing = listing.filter(is_of_kinds(&self.kinds, self.after, WATCH_PAGE));
+            let listing = listing.filter(is_of_kinds(
+                &self.kinds,
+                Span { after: self.after, size: WATCH_PAGE, newest_first: false },
+            ));
             let page: Named<Page<Event>> = self.store.list(listing, request).await?;
 
             // Events commit in order, so a page that is not full has passed all up to `last`.

@@ -44,11 +44,10 @@ impl Store {
         let listing = self.listing::<Balance>(balances::Column::Key, &());
         self.list_as(listing, page, move |books, balance| {
             let Some(program_id) = &program_id else { return Ok(Some(balance)) };
-            let takes_part =
-                books.find(LinkBy::Member(balance.user_key, program_id.clone()))?.is_some()
-                    || books
-                        .find(ReferralBy::Membership(balance.user_key, program_id.clone()))?
-                        .is_some();
+            let takes_part = books
+                .find(LinkBy::Member(balance.user_key, program_id.clone()))?
+                .is_some()
+                || books.find(ReferralBy::current(balance.user_key, program_id.clone()))?.is_some();
             Ok(takes_part.then_some(balance))
         })
         .await

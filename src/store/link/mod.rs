@@ -2,19 +2,20 @@
 
 pub mod click;
 pub mod code;
+mod suspension;
 
 use code::Proposals;
 use uuid::Uuid;
 
 use super::{
     Books, Store,
-    engine::{Step, table},
+    engine::{Json, Step, table},
     user::{UserBy, is_user},
 };
 use crate::domain::{
     error::{Error, Result},
     feed::event::{EventKind, Subject},
-    id::{LinkKey, ProgramId, RowKey, UserKey},
+    id::{LinkKey, ProgramId, RowKey, Tag, UserKey},
     link::{Link, LinkEdit, LinkFilter, LinkView, NewLink, code::Code, typed::TypedCode},
     page::{Page, PageRequest},
     time::Timestamp,
@@ -39,6 +40,8 @@ table! {
         prepaid_count: i64,
         best_prepaid_count: i64,
         imported_count: i64,
+        tags: Json<Vec<Tag>>,
+        suspended: bool,
         created_at: Timestamp,
     }
     enum LinkBy { Id(id: Uuid), User(user_key: UserKey), Member(user_key: UserKey, program_id: ProgramId) }
@@ -114,6 +117,7 @@ impl Books {
         let link = Link {
             expires_at: new.expires_at,
             max_referrals: new.max_referrals,
+            tags: new.tags.clone(),
             ..Link::new(self.next_key(), new.program_id.clone(), user.key, code, self.now)
         };
         self.issue_code(&link)?;

@@ -5,7 +5,7 @@ use crate::{
     domain::{
         error::Result,
         feed::event::{EventKind, Subject},
-        id::{Action, ProgramId, UserKey},
+        id::{Action, ProgramId, RowKey, UserKey},
         link::{Link, LinkView, NewLink},
         referral::{
             MAX_LEVEL, Referral, Source,
@@ -21,7 +21,7 @@ use crate::{
         engine::Step,
         link::{LinkBy, click::CarriedClick, code::Proposals},
         program::CurrentBy,
-        reward::allowance::TallyBy,
+        reward::{allowance::TallyBy, rule::Past},
     },
 };
 
@@ -51,11 +51,15 @@ impl Store {
                 }
                 let attributions = books.attribute_all(&signup, &newcomer)?;
                 books.emit_refusals(newcomer.user.key, &attributions, &signup)?;
-                Ok(SignedUp { attributions, links })
+                let job = books.late_work(newcomer.user.key, &attributions)?;
+                Ok(SignedUp { attributions, links, job })
             })
             .await?;
         if run == Run::Real {
             self.metrics().signup(&signed_up.value.attributions);
+            if let Some(subject) = signed_up.value.job {
+                self.wait_for_jobs(subject).await?;
+            }
         }
         Ok(signed_up)
     }
@@ -78,12 +82,25 @@ impl Books {
         Ok(())
     }
 
+    /// The subject of the job that the reply must wait for, if there is one.
+    fn late_work(&mut self, user: UserKey, attributions: &[Attribution]) -> Step<Option<RowKey>> {
+        let programs = self.each(attributions.iter().filter_map(program_won), Self::program)?;
+        let has_grace = programs.iter().any(|program| program.terms.signup_grace.is_some());
+        Ok((has_grace && self.has_jobs(user.into())?).then_some(user.into()))
+    }
+
     fn enroll(&mut self, user: &User, proposals: &mut Proposals) -> Step<Vec<LinkView>> {
         let programs = self.auto_enroll_programs()?;
         self.each(programs, |books, program| {
             let (program_id, user_id) = (program.id.clone(), user.id.clone());
-            let new =
-                NewLink { program_id, user_id, code: None, expires_at: None, max_referrals: None };
+            let new = NewLink {
+                program_id,
+                user_id,
+                code: None,
+                expires_at: None,
+                max_referrals: None,
+                tags: Vec::new(),
+            };
             let link = books.ensure_link(&new, proposals)?.value;
             books.join_once(&program.id, user.key)?;
             Ok(link)
@@ -151,7 +168,7 @@ impl Books {
         link: &Link,
         carried: Option<&CarriedClick>,
     ) -> Step<Attribution> {
-        match self.find(ReferralBy::Membership(newcomer.user.key, link.program_id.clone()))? {
+        match self.find(ReferralBy::current(newcomer.user.key, link.program_id.clone()))? {
             Some(referral) if referral.link_id == link.id => return self.accepted(referral, true),
             Some(other) => {
                 return Ok(Attribution::refused(Refusal::AlreadyReferred, Some(link), Some(other)));
@@ -200,8 +217,9 @@ impl Books {
         self.put(referral.clone());
 
         let number = self.reserve_event();
-        referral.decisions =
-            self.apply_rules(&mut referral, &Occasion::bare(Action::signup(), claim.at))?;
+        let (terms, occasion) =
+            (self.in_force(&referral)?, Occasion::bare(Action::signup(), claim.at));
+        referral.decisions = self.apply_rules(&terms, &mut referral, &occasion, Past::NONE)?;
         self.emit_at(
             number,
             EventKind::ReferralCreated,
@@ -209,6 +227,10 @@ impl Books {
             Vec::new(),
         );
         self.put(referral.clone());
+        if claim.program.terms.signup_grace.is_some() {
+            self.decide_earlier_conversions(&referral, claim.program)?;
+            referral = self.get(ReferralBy::Key(key))?;
+        }
         self.accepted(referral, false)
     }
 

@@ -1,6 +1,8 @@
 //! Finds referrals, and follows them upward.
 
+mod assignment;
 pub mod attribution;
+mod preview;
 pub mod review;
 pub mod signal;
 
@@ -42,11 +44,21 @@ table! {
         review_note: String,
         progress: Json<BTreeMap<RuleId, Progress>>,
         decisions: Json<Vec<Decision>>,
+        replaced_decisions: Json<Vec<Decision>>,
+        replaced_by: ReferralKey,
+        limits_since: ReferralKey,
     }
     enum ReferralBy {
         Referee(referee_key: UserKey),
         Referrer(referrer_key: UserKey),
-        Membership(referee_key: UserKey, program_id: ProgramId),
+        Membership(referee_key: UserKey, program_id: ProgramId, replaced_by: ReferralKey),
+    }
+}
+
+impl ReferralBy {
+    /// The user's referral in a program, and not those that it has replaced.
+    pub fn current(referee: UserKey, program_id: ProgramId) -> Self {
+        Self::Membership(referee, program_id, ReferralKey::NONE)
     }
 }
 
@@ -96,9 +108,14 @@ impl Store {
             .filter(filter.link_id.map(referrer_owns))
             .equal(Column::LinkId, filter.link_id)
             .equal(Column::State, filter.state)
-            .in_program(Column::ProgramId, filter.program_id);
+            .in_program(Column::ProgramId, filter.program_id)
+            .filter(Some(is_current()));
         self.list(listing, page).await
     }
+}
+
+fn is_current() -> Expr {
+    unindexed(referrals::Column::ReplacedBy.eq(ReferralKey::NONE))
 }
 
 /// The condition that a referral stands at the filter's level below its referrer. As in an upline,
@@ -119,6 +136,7 @@ fn is_below(filter: &ReferralFilter) -> Option<Expr> {
             .column(Column::RefereeKey)
             .filter(below)
             .filter(is_other.clone())
+            .filter(is_current())
             .filter(unindexed(Column::ProgramId.eq(program_id.clone())))
             .filter(unindexed(Column::State.ne(ReferralState::Rejected)));
         below = Column::ReferrerKey.in_subquery(referees.into_query());
@@ -138,9 +156,25 @@ impl Books {
         self.program(program_id)?;
         let missing = || Error::not_found("referral", format!("{program_id}/{referee_id}"));
         let referee = self.find_user(referee_id)?.ok_or_else(missing)?;
-        Ok(self
-            .find(ReferralBy::Membership(referee.key, program_id.clone()))?
-            .ok_or_else(missing)?)
+        Ok(self.find(ReferralBy::current(referee.key, program_id.clone()))?.ok_or_else(missing)?)
+    }
+
+    /// The user's referral in each program.
+    pub fn current_referrals(&mut self, referee: UserKey) -> Step<Vec<Referral>> {
+        let mut referrals = self.find_all(ReferralBy::Referee(referee))?;
+        referrals.retain(|referral| !referral.is_replaced());
+        Ok(referrals)
+    }
+
+    /// Every referral that the user has had in a program, oldest first.
+    pub fn all_referrals(
+        &mut self,
+        referee: UserKey,
+        program_id: &ProgramId,
+    ) -> Step<Vec<Referral>> {
+        let mut referrals = self.find_all(ReferralBy::Referee(referee))?;
+        referrals.retain(|referral| referral.program_id == *program_id);
+        Ok(referrals)
     }
 
     /// The user's referral, their referrer's, and so on, up to `levels` of them.
@@ -152,7 +186,7 @@ impl Books {
     ) -> Step<Vec<Referral>> {
         let mut upline = Vec::new();
         while upline.len() < levels
-            && let Some(referral) = self.find(ReferralBy::Membership(user, program_id.clone()))?
+            && let Some(referral) = self.find(ReferralBy::current(user, program_id.clone()))?
             && referral.extends(&upline)
         {
             user = referral.referrer_key;

@@ -4,14 +4,14 @@ use crate::{
     domain::{
         error::Result,
         feed::event::{EventKind, Subject},
-        id::{ReferralKey, RowKey},
+        id::{ProgramId, ReferralKey, UserKey},
         job::Stage,
         referral::{
             Referral, ReferralState,
             review::{Evidence, Review, ReviewPolicy},
         },
         report::Activity,
-        reward::{refund::Kept, tally::TallyId},
+        reward::{conversion::Conversion, refund::Kept, tally::TallyId},
         user::Named,
     },
     store::{
@@ -77,10 +77,20 @@ impl Books {
     fn reject(&mut self, referral: &Referral, before: &Referral) -> Step<()> {
         self.add_to_referrers_stats(referral, referral.signed_up_at, &[Activity::Referrals(-1)])?;
         self.emit(EventKind::ReferralRejected, Subject::Referral(referral.clone()));
-        let stages =
-            [Stage::UncountConversions, Stage::ReverseOwnRewards, Stage::ReverseHeldRewards];
-        let job =
-            self.new_job(referral.referee_key, stages.map(|stage| stage(referral.key)).into());
+        // The referee's history goes with it, also what was kept under earlier referrers.
+        let mut rejected = self.all_referrals(referral.referee_key, &referral.program_id)?;
+        rejected
+            .retain(|other| other.state != ReferralState::Rejected || other.key == referral.key);
+        let each = |stage: fn(ReferralKey) -> Stage| {
+            rejected.iter().map(move |referral| stage(referral.key))
+        };
+        let stages = each(Stage::UncountConversions)
+            .chain([Stage::ReverseOwnRewards(referral.key)])
+            .chain(each(Stage::ReverseHeldRewards));
+        let job = self.new_job(referral.referee_key, stages.collect());
+        rejected
+            .into_iter()
+            .for_each(|earlier| self.put(Referral { state: ReferralState::Rejected, ..earlier }));
         self.start_job(job)?;
         if before.state == ReferralState::Active {
             self.uncount_referral(referral)?;
@@ -88,19 +98,37 @@ impl Books {
         Ok(())
     }
 
-    /// Whether the stats include a conversion of the referee's.
-    pub fn counts_in_stats(&mut self, referral: &Referral, conversion: RowKey) -> Step<bool> {
-        if referral.state != ReferralState::Rejected {
-            return Ok(true);
+    /// Adds a conversion to the stats of the referrer that it counts for in a program, or with a `sign`
+    /// of -1 takes it out. Returns that referrer.
+    pub fn count_conversion(
+        &mut self,
+        conversion: &Conversion,
+        program_id: &ProgramId,
+        sign: i64,
+    ) -> Step<Option<UserKey>> {
+        let referrals = self.all_referrals(conversion.user_key, program_id)?;
+        let Some(referral) = referrals.iter().find(|referral| conversion.counts_for(referral))
+        else {
+            return Ok(None);
+        };
+        let is_counted = referral.state != ReferralState::Rejected || {
+            let jobs = self.find_all(JobBy::Subject(referral.referee_key.into()))?;
+            jobs.iter().any(|job| job.will_uncount(referral.key, conversion.key))
+        };
+        if is_counted {
+            self.add_to_referrers_stats(
+                referral,
+                conversion.occurred_at,
+                &conversion.activity(sign),
+            )?;
         }
-        let jobs = self.find_all(JobBy::Subject(referral.referee_key.into()))?;
-        Ok(jobs.iter().any(|job| job.will_uncount(referral.key, conversion)))
+        Ok(Some(referral.referrer_key))
     }
 
     pub fn uncount_conversions(&mut self, work: &mut Work, key: ReferralKey) -> Step<()> {
         let referral = self.get(ReferralBy::Key(key))?;
         let mut conversions = self.next_old_rows(work, ConversionBy::User(referral.referee_key))?;
-        conversions.retain(|conversion| conversion.programs().contains(&referral.program_id));
+        conversions.retain(|conversion| conversion.counts_for(&referral));
         self.each(conversions, |books, conversion| {
             books.add_to_referrers_stats(
                 &referral,
@@ -129,6 +157,12 @@ impl Books {
     }
 
     pub fn release_held_rewards(&mut self, work: &mut Work, key: ReferralKey) -> Step<()> {
+        // An assignment settles the review of the referral that it replaces, but only now that the
+        // rewards which it moves are gone.
+        let referral = self.get(ReferralBy::Key(key))?;
+        if referral.is_replaced() && referral.state == ReferralState::InReview {
+            self.put(Referral { state: ReferralState::Active, ..referral });
+        }
         let held = self.next_held_through(work, key)?;
         self.each(held, Self::release_if_free).map(drop)
     }

@@ -1,6 +1,5 @@
 //! Keyed hashes of the things that tell people apart, such as a device or a card.
 
-use super::ReferralBy;
 use crate::{
     domain::{
         id::{ProgramId, UserKey},
@@ -40,7 +39,7 @@ impl Books {
             let fingerprint = books.hash_of_signal(signal);
             if books.find(SignalBy::Pair(user_key, fingerprint))?.is_none() {
                 books.put(Signal { user_key, fingerprint });
-                let referrals = books.find_all(ReferralBy::Referee(user_key))?;
+                let referrals = books.current_referrals(user_key)?;
                 books.each(&referrals, |books, referral| {
                     books.count_under(referral, fingerprint, 1)
                 })?;
@@ -75,12 +74,19 @@ impl Books {
         Ok(evidence)
     }
 
+    /// Undoes `compare_signals`, for a referral that is replaced.
+    pub fn unfile_signals(&mut self, referral: &Referral) -> Step<()> {
+        let signals = self.find_all(SignalBy::User(referral.referee_key))?;
+        self.each(signals, |books, signal| books.count_under(referral, signal.fingerprint, -1))
+            .map(drop)
+    }
+
     fn hash_of_signal(&self, signal: &(String, String)) -> Fingerprint {
         self.shared.secret.fingerprint("signal", signal)
     }
 
     pub fn drop_signals(&mut self, user_key: UserKey) -> Step<()> {
-        let referrals = self.find_all(ReferralBy::Referee(user_key))?;
+        let referrals = self.current_referrals(user_key)?;
         let signals = self.find_all(SignalBy::User(user_key))?;
         self.each(&signals, |books, signal| {
             books.remove(signal);

@@ -58,7 +58,7 @@ impl Store {
                 .iter()
                 .map(|balance| (balance.user_key, balance.available_minor))
                 .collect();
-            for link in page.into_iter().filter(|link| !link.disabled) {
+            for link in page.into_iter().filter(|link| !link.disabled && !link.suspended) {
                 let bonus = match request.weight_unit {
                     Some(_) => available.get(&link.user_key).copied().unwrap_or(0),
                     None => link.active_count,

@@ -1,13 +1,17 @@
 //! Keeps each link's counts of referrals, and ranks the links by them.
 
-use sea_orm::{ColumnTrait, EntityTrait, QueryFilter, QueryOrder, QuerySelect, sea_query::Expr};
+use sea_orm::{
+    ColumnTrait, ConnectionTrait, EntityTrait, QueryFilter, QueryOrder, QueryResult, QuerySelect,
+    Statement, sea_query::Expr,
+};
 
 use crate::{
     domain::{
         error::Result,
         id::{LinkKey, ProgramId, RowKey},
         referral::Referral,
-        report::Referrer,
+        report::{LeaderboardQuery, Referrer},
+        time::{DAY, Timestamp},
         user::Named,
     },
     store::{
@@ -28,12 +32,12 @@ table! {
 }
 
 impl Store {
-    pub async fn get_leaderboard(
-        &self,
-        program_id: ProgramId,
-        count: usize,
-    ) -> Result<Named<Vec<Referrer>>> {
+    pub async fn get_leaderboard(&self, query: LeaderboardQuery) -> Result<Named<Vec<Referrer>>> {
         use links::Column::{ActiveCount, ProgramId, ReachedKey};
+        if query.start.is_some() || query.end.is_some() {
+            return self.leaders_in_range(query).await;
+        }
+        let LeaderboardQuery { program_id, count, .. } = query;
         // `active_count > 0` is literal SQL, as in the partial index `links_by_rank`. With a bound
         // value, the database would not use that index.
         let ranked = links::Entity::find()
@@ -42,6 +46,36 @@ impl Store {
         let top = ranked.order_by_desc(ActiveCount).order_by_asc(ReachedKey).limit(count as u64);
         let top = self.query(top.all(&self.shared.database.readers)).await?;
         self.referrers(program_id, top.into_iter().map(Into::into).collect()).await
+    }
+
+    /// This counts the program's referrals, and so takes longer the more it has.
+    async fn leaders_in_range(&self, query: LeaderboardQuery) -> Result<Named<Vec<Referrer>>> {
+        let sql = "SELECT links.user_key, links.code, counted.referrals FROM (
+            SELECT link_id, count(*) AS referrals FROM referrals
+            WHERE program_id = $1 AND (state = 'active') IS TRUE AND replaced_by = 0
+                AND signed_up_at >= $2 AND signed_up_at < $3
+            GROUP BY link_id
+        ) AS counted JOIN links ON links.id = link_id
+        ORDER BY counted.referrals DESC, links.created_at, links.key LIMIT $4";
+        let start = query.start.map_or(Timestamp(i64::MIN), Timestamp::start_of_day);
+        let end = query
+            .end
+            .map_or(Timestamp(i64::MAX), |end| Timestamp(end.0 - 1).start_of_day().plus(DAY));
+        let values = [
+            query.program_id.clone().into(),
+            start.into(),
+            end.into(),
+            (query.count as i64).into(),
+        ];
+        let readers = &self.shared.database.readers;
+        let select = Statement::from_sql_and_values(readers.get_database_backend(), sql, values);
+        let leader = |row: &QueryResult| {
+            let (user_key, code, referrals) = row.try_get_many_by_index()?;
+            Ok(Referrer { user_key, code, referrals })
+        };
+        let top =
+            self.query(async { readers.query_all_raw(select).await?.iter().map(leader).collect() });
+        self.referrers(query.program_id.clone(), top.await?).await
     }
 
     /// Looks up the referrers' user ids, and fails if the program does not exist.

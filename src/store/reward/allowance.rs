@@ -70,6 +70,9 @@ impl Books {
     }
 
     pub fn add_to_allowances(&mut self, reward: &Reward, minor: i64) -> Step<()> {
+        if reward.is_set_aside {
+            return Ok(());
+        }
         let rule = self.rule_of(reward)?;
         self.each(tallies(reward, &rule), |books, id| books.add_to(&id, minor)).map(drop)
     }

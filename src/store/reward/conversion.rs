@@ -1,18 +1,22 @@
 //! Records a conversion, once, with a decision for each rule.
 
-use super::allowance::TallyBy;
+use super::{allowance::TallyBy, refund::RefundBy, rule::Past};
 use crate::{
     domain::{
         amount::{Amount, Unit},
         error::{Error, Result},
         feed::event::{EventKind, Subject},
         id::{Action, ConversionId, ProgramId, RowKey, UserKey},
+        page::{Page, PageRequest},
         payload::Payload,
         referral::{Referral, ReferralState},
         reward::{
             condition::Memo,
-            conversion::{Conversion, ConversionView, NewConversion},
-            decision::{Decision, Outcome},
+            conversion::{
+                Conversion, ConversionFilter, ConversionTrail, ConversionView, NewConversion,
+                not_referred,
+            },
+            decision::Decision,
             occasion::Occasion,
             tally::TallyId,
         },
@@ -24,8 +28,7 @@ use crate::{
         Books, Run, Store,
         engine::{Json, Step, table},
         ledger::BalanceBy,
-        referral::ReferralBy,
-        user::UserBy,
+        user::{UserBy, is_user},
     },
 };
 
@@ -37,6 +40,7 @@ table! {
         action: Action,
         unit: Option<Unit>,
         amount_minor: i64,
+        gross_minor: Option<i64>,
         refunded_minor: i64,
         is_void: bool,
         payload: Json<Payload>,
@@ -44,8 +48,20 @@ table! {
         occurred_at: Timestamp,
         fingerprint: Fingerprint,
         decisions: Json<Vec<Decision>>,
+        replaced_decisions: Json<Vec<Decision>>,
     }
     enum ConversionBy { Id(id: ConversionId), User(user_key: UserKey) }
+}
+
+/// When a user's first conversion of one action occurred that was not for zero.
+type FirstPayment = first_payments::Model;
+
+table! {
+    mod first_payments = "first_payments" for FirstPayment {
+        Of(user_key: UserKey, action: Action),
+        occurred_at: Timestamp,
+    }
+    enum FirstPaymentBy {}
 }
 
 impl Store {
@@ -83,11 +99,41 @@ impl Store {
         Ok(results)
     }
 
-    pub async fn get_conversion(&self, id: ConversionId) -> Result<Named<ConversionView>> {
+    pub async fn get_conversion(&self, id: ConversionId) -> Result<Named<ConversionTrail>> {
         self.read(move |books| {
-            books.conversion(&id).and_then(|conversion| books.conversion_view(conversion))
+            let conversion = books.conversion(&id)?;
+            let refunds = books.find_all(RefundBy::Conversion(conversion.key));
+            let replaced_decisions = books.decision_views(&conversion.replaced_decisions);
+            Ok(ConversionTrail {
+                view: books.conversion_view(conversion)?,
+                replaced_decisions: replaced_decisions?,
+                refunds: refunds?,
+            })
         })
         .await
+    }
+
+    /// A page of all conversions, with `None` for each that counted for no referral in the program.
+    pub async fn conversions_in(
+        &self,
+        program_id: Option<ProgramId>,
+        page: PageRequest,
+    ) -> Result<Named<Page<Option<Conversion>>>> {
+        let is_wanted = move |conversion: &Conversion| {
+            program_id.as_ref().is_none_or(|id| conversion.programs().contains(id))
+        };
+        let listing = self.listing::<Conversion>(conversions::Column::Key, &());
+        self.list_as(listing, page, move |_, conversion| Ok(Some(conversion).filter(&is_wanted)))
+            .await
+    }
+
+    pub async fn list_conversions(
+        &self,
+        filter: ConversionFilter,
+        page: PageRequest,
+    ) -> Result<Named<Page<Conversion>>> {
+        let listing = self.listing::<Conversion>(conversions::Column::Key, &filter);
+        self.list(listing.filter(is_user(conversions::Column::UserKey, filter.user_id)), page).await
     }
 }
 
@@ -100,6 +146,16 @@ impl Books {
 
     pub fn conversion_view(&mut self, conversion: Conversion) -> Step<ConversionView> {
         Ok(ConversionView { decisions: self.decision_views(&conversion.decisions)?, conversion })
+    }
+
+    pub fn occasion_of(&mut self, conversion: &Conversion, memo: &Memo) -> Step<Occasion> {
+        let first =
+            self.find(FirstPaymentBy::Of(conversion.user_key, conversion.action.clone()))?;
+        Ok(Occasion::of(
+            conversion,
+            first.map_or(conversion.occurred_at, |first| first.occurred_at),
+            memo,
+        ))
     }
 
     fn record_conversion(
@@ -119,7 +175,8 @@ impl Books {
 
         let user = self.ensure_user(&new.user_id)?;
         let occurred_at = new.occurred_at.unwrap_or(self.now);
-        let mut referrals = self.find_all(ReferralBy::Referee(user.key))?;
+        self.prefetch(FirstPaymentBy::Of(user.key, new.action.clone()));
+        let mut referrals = self.current_referrals(user.key)?;
         referrals.retain(|referral| {
             new.program_ids.is_empty() || new.program_ids.contains(&referral.program_id)
         });
@@ -133,6 +190,7 @@ impl Books {
             action: new.action.clone(),
             unit: new.amount.as_ref().map(|amount| amount.unit.clone()),
             amount_minor: new.amount.as_ref().map_or(0, |amount| amount.minor),
+            gross_minor: new.gross_minor,
             refunded_minor: 0,
             is_void: false,
             payload: if user.is_erased { Payload::default() } else { new.payload.clone() },
@@ -140,6 +198,7 @@ impl Books {
             occurred_at,
             fingerprint,
             decisions: Vec::new(),
+            replaced_decisions: Vec::new(),
         };
         if conversion.amount_minor > 0
             && !user.is_erased
@@ -148,6 +207,15 @@ impl Books {
             self.put(User { first_paid_at: Some(conversion.occurred_at), ..user });
         }
 
+        let first =
+            self.find(FirstPaymentBy::Of(conversion.user_key, conversion.action.clone()))?;
+        if !conversion.is_free() && first.is_none_or(|first| occurred_at < first.occurred_at) {
+            self.put(FirstPayment {
+                user_key: conversion.user_key,
+                action: conversion.action.clone(),
+                occurred_at,
+            });
+        }
         let number = self.reserve_event();
         conversion.decisions = self.decide(&conversion, &referrals, memo)?;
         self.put(conversion.clone());
@@ -183,31 +251,30 @@ impl Books {
         referrals: &[Referral],
         memo: &Memo,
     ) -> Step<Vec<Decision>> {
-        let not_referred = |program_id| {
-            Outcome::NotReferred.because("nobody referred this user").in_program(program_id)
-        };
         let program_ids: Vec<_> = match (&conversion.program_ids[..], referrals) {
             ([only], []) => return Ok(vec![not_referred(Some(only))]),
             (_, []) => return Ok(vec![not_referred(None)]),
             ([], _) => referrals.iter().map(|referral| &referral.program_id).collect(),
             (named, _) => named.iter().collect(),
         };
-        let occasion = Occasion::of(conversion, memo);
+        let occasion = self.occasion_of(conversion, memo)?;
         let decisions = self.each(program_ids, |books, program_id| {
             let Some(referral) =
                 referrals.iter().find(|referral| referral.program_id == *program_id)
             else {
                 return Ok(vec![not_referred(Some(program_id))]);
             };
-            if referral.state != ReferralState::Rejected {
+            let (terms, mut referral) = (books.in_force(referral)?, Referral::clone(referral));
+            let decisions = books.apply_rules(&terms, &mut referral, &occasion, Past::NONE)?;
+            if referral.state != ReferralState::Rejected
+                && decisions.iter().any(Decision::is_referred)
+            {
                 books.add_to_referrers_stats(
-                    referral,
+                    &referral,
                     conversion.occurred_at,
                     &conversion.activity(1),
                 )?;
             }
-            let mut referral = Referral::clone(referral);
-            let decisions = books.apply_rules(&mut referral, &occasion)?;
             books.put(referral);
             Ok(decisions)
         })?;

@@ -28,10 +28,9 @@ table! {
 impl Books {
     /// Takes a new reward. `path` has the referrals that it passes through.
     pub fn hold_or_hand_over(&mut self, reward: Reward, path: &[Referral]) -> Step<()> {
-        let Some(held) = reward.held(path) else { return self.hand_over(reward) };
-        for referral in path {
-            self.put(Passage { referral_key: referral.key, reward_key: reward.key });
-        }
+        let is_suspended = self.is_suspended(reward.recipient_key, &reward.program_id)?;
+        let Some(held) = reward.held(path, is_suspended) else { return self.hand_over(reward) };
+        self.put_path(reward.key, path);
         if reward.due_at.is_some() {
             self.wake(&Task::Timers);
         }
@@ -51,14 +50,29 @@ impl Books {
         })
     }
 
-    /// Hands a held reward over, if its hold has ended and every referral on its path is active.
+    /// Hands a held reward over, if nothing holds it any longer.
     pub fn release_if_free(&mut self, reward: Reward) -> Step<()> {
         let passages = self.find_all(PassageBy::Reward(reward.key))?;
         let path =
             self.each(passages, |books, passage| books.get(ReferralBy::Key(passage.referral_key)))?;
-        match reward.release(&path, self.now) {
+        let is_suspended = self.is_suspended(reward.recipient_key, &reward.program_id)?;
+        match reward.release(&path, is_suspended, self.now) {
             Release::Wait(waiting) => self.apply(waiting).map(drop),
             Release::Free(freed) => self.apply(freed).and_then(|reward| self.hand_over(reward)),
+        }
+    }
+
+    /// For a held reward that now reaches its recipient through other referrals.
+    pub fn change_path(&mut self, key: RewardKey, path: &[Referral]) -> Step<()> {
+        let reward = self.get(RewardBy::Key(key))?;
+        self.drop_path(&reward)?;
+        self.put_path(key, path);
+        self.release_if_free(reward)
+    }
+
+    fn put_path(&mut self, reward_key: RewardKey, path: &[Referral]) {
+        for referral in path {
+            self.put(Passage { referral_key: referral.key, reward_key });
         }
     }
 

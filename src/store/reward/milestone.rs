@@ -4,14 +4,14 @@ use std::collections::BTreeSet;
 
 use super::{
     RewardBy,
-    rule::{Case, InForce, Unpaid},
+    rule::{Case, InForce, Past, Unpaid},
 };
 use crate::{
     domain::{
         id::{ProgramId, ReferralKey, RewardKey, RowKey, RuleId, UserKey},
         referral::{Referral, ReferralState, Source},
         reward::{
-            decision::{Decision, Outcome},
+            decision::{Decision, ON_APPROVAL, Outcome},
             milestone::Milestone,
             occasion::Occasion,
             refund::Kept,
@@ -33,6 +33,7 @@ table! {
         Id(referrer_key: UserKey, program_id: ProgramId, rule_id: RuleId),
         count: i64,
         reward_key: Option<RewardKey>,
+        lost_key: Option<RewardKey>,
     }
     enum MilestoneBy { Member(referrer_key: UserKey, program_id: ProgramId) }
 }
@@ -75,7 +76,7 @@ impl Books {
             let reward = self.get(RewardBy::Key(key))?;
             if milestone.is_short(&*self.rule_of(&reward)?, &link) {
                 self.shrink(&reward, Kept::Nothing)?;
-                milestone.reward_key = None;
+                (milestone.reward_key, milestone.lost_key) = (None, reward.stands().then_some(key));
             }
         }
         self.put(milestone);
@@ -98,12 +99,19 @@ impl Books {
                 .into());
         }
         rule.ensure_under_limit(referral)?;
-        self.ensure_can_earn(referral.referrer_key)?;
+
         // A milestone's reward depends on the count, so no single referral's review holds it.
-        let case = Case { terms, rule, occasion, recipient: referral.referrer_key, path: &[] };
+        let case = Case {
+            terms,
+            rule,
+            occasion,
+            recipient: referral.referrer_key,
+            path: &[],
+            past: Past::NONE,
+        };
         let (key, detail) = self.pay(&case, referral)?;
         let detail = format!("{detail}, for {} referrals", milestone.total(rule, &link));
-        self.put(Milestone { reward_key: Some(key), ..milestone });
+        self.put(Milestone { reward_key: Some(key), lost_key: None, ..milestone });
         Ok((key, detail))
     }
 
@@ -147,7 +155,7 @@ impl Books {
             books.remove(&deferred);
             let mut referral = books.get(ReferralBy::Key(deferred.referral_key))?;
             referral.decisions.retain(|decision| !is_deferred(decision));
-            if referral.state == ReferralState::Active {
+            if referral.state == ReferralState::Active && !referral.is_replaced() {
                 books.pay_on_approval(&mut referral)?;
             }
             books.put(referral);
@@ -181,14 +189,12 @@ impl Books {
             ![Outcome::MilestoneNotReached, Outcome::LimitReached]
                 .contains(&decision.reason.outcome)
         });
-        decisions
-            .iter_mut()
-            .for_each(|decision| decision.reason.detail.insert_str(0, "on approval: "));
+        decisions.iter_mut().for_each(|decision| decision.reason.detail.insert_str(0, ON_APPROVAL));
         referral.decisions.extend(decisions);
         Ok(())
     }
 
-    fn milestone(&mut self, referral: &Referral, rule_id: &RuleId) -> Step<Milestone> {
+    pub fn milestone(&mut self, referral: &Referral, rule_id: &RuleId) -> Step<Milestone> {
         let (referrer_key, program_id, rule_id) =
             (referral.referrer_key, referral.program_id.clone(), rule_id.clone());
         let found =
@@ -199,6 +205,7 @@ impl Books {
             rule_id,
             count: 0,
             reward_key: None,
+            lost_key: None,
         }))
     }
 }

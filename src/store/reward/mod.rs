@@ -6,9 +6,11 @@ pub mod handler;
 pub mod hold;
 pub mod lifecycle;
 pub mod milestone;
+mod redecision;
 pub mod refund;
 
 pub mod rule;
+mod undo;
 
 use uuid::Uuid;
 
@@ -17,17 +19,21 @@ use super::{
     engine::{Step, table},
     user::is_user,
 };
-use crate::domain::{
-    amount::Unit,
-    error::{Error, Result},
-    id::{ConversionId, ProgramId, RewardKey, RuleId, Target, UserKey},
-    page::{Page, PageRequest},
-    reward::{
-        Reward, RewardFilter, RewardState,
-        decision::{Decision, DecisionView},
+use crate::{
+    domain::{
+        amount::Unit,
+        error::{Error, Result},
+        id::{ConversionId, ProgramId, ReferralKey, RewardKey, RuleId, Target, UserKey},
+        page::{Page, PageRequest},
+        reward::{
+            Reward, RewardFilter, RewardState,
+            decision::{Decision, DecisionView, ON_APPROVAL},
+            family::Family,
+        },
+        time::Timestamp,
+        user::Named,
     },
-    time::Timestamp,
-    user::Named,
+    store::referral::ReferralBy,
 };
 
 table! {
@@ -54,6 +60,11 @@ table! {
         granted_at: Option<Timestamp>,
         handler_reference: String,
         decline_reason: String,
+        referral_key: ReferralKey,
+        uses_limit: bool,
+        is_set_aside: bool,
+        kept_under: Option<i64>,
+        restored_id: Option<Uuid>,
     }
     enum RewardBy { Id(id: Uuid), Referee(referee_key: UserKey), Recipient(recipient_key: UserKey) }
 }
@@ -83,6 +94,31 @@ impl Store {
 }
 
 impl Books {
+    /// The rewards of a decision. `None` for one that paid nothing, and for a milestone's, since those
+    /// go by counts and not by what becomes of one conversion.
+    pub fn family_of(&mut self, decision: &Decision) -> Step<Option<Family>> {
+        if decision.reward_key.is_none()
+            || decision.counted_under.is_some()
+            || decision.reason.detail.starts_with(ON_APPROVAL)
+        {
+            return Ok(None);
+        }
+        Ok(Some(Family(self.each(decision.reward_keys().map(RewardBy::Key), Self::get)?)))
+    }
+
+    /// Makes a reward count against its rule's `max_per_referral`, or stop counting.
+    pub fn set_uses_limit(&mut self, key: RewardKey, uses_limit: bool) -> Step<()> {
+        let reward = self.get(RewardBy::Key(key))?;
+        if reward.uses_limit != uses_limit {
+            let mut referral =
+                self.get(ReferralBy::current(reward.referee_key, reward.program_id.clone()))?;
+            referral.count_against_limit(&reward, if uses_limit { 1 } else { -1 });
+            self.put(referral);
+            self.put(Reward { uses_limit, ..reward });
+        }
+        Ok(())
+    }
+
     /// Each decision with its reward as it stands now.
     pub fn decision_views(&mut self, decisions: &[Decision]) -> Step<Vec<DecisionView>> {
         self.each(decisions, |books, decision| {

@@ -6,14 +6,18 @@ use uuid::Uuid;
 
 use crate::{
     domain::{
-        id::{RewardKey, UserKey},
+        id::{ProgramId, RewardKey, UserKey},
         program::Program,
         referral::{Referral, Source},
         reward::{
             Reward, RewardState,
+            condition::Parties,
+            conversion::Conversion,
             decision::{Decision, Outcome, Reason},
+            family::Family,
             lifecycle::RECIPIENT_ERASED,
             occasion::Occasion,
+            refund::{kept, still_qualifies},
             rule::Rule,
         },
     },
@@ -51,6 +55,28 @@ impl From<Halt> for Unpaid {
     }
 }
 
+/// What has become of a sign-up or a conversion that is decided again.
+#[derive(Clone, Copy)]
+pub struct Past<'a> {
+    /// With its refunds.
+    pub conversion: Option<&'a Conversion>,
+    pub decisions: &'a [Decision],
+    /// The rewards of those decisions. They are set aside.
+    pub families: &'a [Family],
+}
+
+impl Past<'_> {
+    /// For the first decision.
+    pub const NONE: Self = Self { conversion: None, decisions: &[], families: &[] };
+
+    fn has_credited(&self, rule: &Rule, recipient: UserKey) -> bool {
+        self.decisions.iter().any(|decision| {
+            (decision.rule_id.as_ref(), decision.recipient_key) == (Some(&rule.id), Some(recipient))
+                && (decision.reward_key.is_some() || decision.counted_under.is_some())
+        })
+    }
+}
+
 /// One rule, about to pay one recipient.
 pub struct Case<'a> {
     pub terms: &'a InForce,
@@ -59,11 +85,16 @@ pub struct Case<'a> {
     pub recipient: UserKey,
     /// The referrals whose review holds the reward, and whose rejection reverses it meanwhile.
     pub path: &'a [Referral],
+    pub past: Past<'a>,
 }
 
 impl Books {
     pub fn in_force(&mut self, referral: &Referral) -> Step<InForce> {
         let current = self.program(&referral.program_id)?;
+        self.in_force_under(current, referral)
+    }
+
+    pub fn in_force_under(&mut self, current: Arc<Program>, referral: &Referral) -> Step<InForce> {
         if current.terms.keep_signup_terms {
             let rules = self.revision(&current.id, referral.program_revision)?;
             // A referral that was imported before the program had rules follows the current ones.
@@ -77,21 +108,29 @@ impl Books {
     /// Applies every rule that matches, in order. The caller puts the changed `referral`.
     pub fn apply_rules(
         &mut self,
+        terms: &InForce,
         referral: &mut Referral,
         occasion: &Occasion,
+        past: Past,
     ) -> Step<Vec<Decision>> {
-        let terms = self.in_force(referral)?;
-        let program_id = Some(&terms.current.id);
+        let (program, referral_key) = (&terms.current, Some(referral.key));
         let rules: Vec<_> =
             terms.rules.terms.rules.iter().filter(|rule| rule.action == occasion.action).collect();
-        if rules.is_empty() {
-            let detail = format!("no rule has the event {:?}", occasion.action.as_str());
-            return Ok(vec![Outcome::NoMatchingRule.because(detail).in_program(program_id)]);
+        let applies = program
+            .ensure_not_before_signup(occasion.at, referral.signed_up_at)
+            .and_then(|()| match rules[..] {
+                [] => Err(Outcome::NoMatchingRule
+                    .because(format!("no rule has the event {:?}", occasion.action.as_str()))),
+                _ => Ok(()),
+            });
+        if let Err(reason) = applies {
+            return Ok(vec![Decision { referral_key, ..reason.in_program(Some(&program.id)) }]);
         }
         self.each(rules, |books, rule| {
-            Self::decision(&terms, rule, |decision| {
-                books.apply_rule(&terms, rule, occasion, referral, decision)
-            })
+            let decided = Self::decision(terms, rule, |decision| {
+                books.apply_rule(terms, rule, occasion, past, referral, decision)
+            });
+            Ok(Decision { referral_key, ..decided? })
         })
     }
 
@@ -119,6 +158,7 @@ impl Books {
         terms: &InForce,
         rule: &Rule,
         occasion: &Occasion,
+        past: Past,
         referral: &mut Referral,
         decision: &mut Decision,
     ) -> Result<(RewardKey, String), Unpaid> {
@@ -126,31 +166,53 @@ impl Books {
         referral.ensure_not_rejected()?;
         let path = self.upline(&referral.program_id, referral.referee_key, rule.level)?;
         let recipient = rule.recipient_in(&path)?;
-        self.ensure_can_earn(recipient)?;
+        // Someone who can earn nothing new still keeps what comes out the same.
+        if !past.has_credited(rule, recipient) {
+            self.ensure_can_earn(recipient, &referral.program_id)?;
+        }
         decision.recipient_key = Some(recipient);
 
-        // Only a condition reads the recipient's count of referrals, so other rules need no link.
-        let link = rule
-            .condition
-            .as_ref()
-            .map(|_| self.find(LinkBy::Member(recipient, referral.program_id.clone())));
-        rule.ensure_met(
-            occasion,
-            referral,
-            link.transpose()?.flatten().map_or(0, |link| link.active_count),
-        )?;
-
+        // Only a condition reads the parties' links.
+        let parties = if rule.condition.is_some() {
+            self.parties(recipient, referral)?
+        } else {
+            Parties::default()
+        };
+        rule.ensure_met(occasion, referral, &parties)?;
         if rule.milestone.is_none() {
-            return self.pay(&Case { terms, rule, occasion, recipient, path: &path }, referral);
+            return self
+                .pay(&Case { terms, rule, occasion, recipient, path: &path, past }, referral);
         }
         decision.counted_under = Some(terms.rules.revision);
+        if past.conversion.is_some_and(|conversion| !still_qualifies(conversion, rule)) {
+            return Err(Outcome::MilestoneNotReached.because("the conversion is refunded").into());
+        }
         self.count_milestone_event(referral, &rule.id, 1)?;
         self.pay_milestone(terms, rule, occasion, referral)
     }
 
-    pub fn ensure_can_earn(&mut self, recipient: UserKey) -> Result<(), Unpaid> {
+    fn parties(&mut self, recipient: UserKey, referral: &Referral) -> Step<Parties> {
+        let members = [recipient, referral.referrer_key]
+            .map(|user| LinkBy::Member(user, referral.program_id.clone()));
+        let links = self.each(members, Self::find)?;
+        let [tags, referrer_tags] =
+            [0, 1].map(|index| links[index].as_ref().map_or(Vec::new(), |link| link.tags.clone()));
+        Ok(Parties {
+            referrals: links[0].as_ref().map_or(0, |link| link.active_count),
+            tags,
+            referrer_tags,
+        })
+    }
+
+    fn ensure_can_earn(
+        &mut self,
+        recipient: UserKey,
+        program_id: &ProgramId,
+    ) -> Result<(), Unpaid> {
         if self.get(UserBy::Key(recipient))?.is_erased {
             Err(Outcome::NoRecipient.because(RECIPIENT_ERASED).into())
+        } else if self.is_suspended(recipient, program_id)? {
+            Err(Outcome::RecipientSuspended.because("the recipient's link is suspended").into())
         } else {
             Ok(())
         }
@@ -162,10 +224,45 @@ impl Books {
         case: &Case,
         referral: &mut Referral,
     ) -> Result<(RewardKey, String), Unpaid> {
-        let Case { terms, rule, occasion, recipient, path } = *case;
-        let offer = rule.price(occasion)?;
+        let Case { terms, rule, occasion, recipient, path, past } = *case;
+        let price = rule.price(occasion)?;
+        let mut reward = self.new_reward(case, referral);
+        if let Some(kept) = self.keep_if_same(case, &reward, &price, referral)? {
+            return Ok(kept);
+        }
+        self.ensure_can_earn(recipient, &referral.program_id)?;
+        let offer = self.trim(price, &reward, rule, &terms.current.terms.budgets)??;
+        if let Some(amount) = offer.amount {
+            reward.set_amount(amount);
+        }
+        if let Some(refunded) =
+            past.conversion.and_then(|conversion| reward.shrunk(kept(&reward, rule, conversion)))
+        {
+            reward =
+                Reward { uses_limit: refunded.stands() || !rule.refund_frees_limit, ..refunded };
+        }
+        let key = reward.key;
+        referral.count_reward(&reward, self.now);
+        self.add_reward(reward, path)?;
+        Ok((key, offer.detail))
+    }
+
+    /// `path` has the referrals that it passes through.
+    pub fn add_reward(&mut self, reward: Reward, path: &[Referral]) -> Step<()> {
+        if !reward.stands() {
+            return self.apply(reward.void()).map(drop);
+        }
+        if reward.unit.is_some() {
+            self.spend(&reward, reward.left_minor())?;
+        }
+        self.hold_or_hand_over(reward, path)
+    }
+
+    /// Without an amount yet.
+    fn new_reward(&mut self, case: &Case, referral: &Referral) -> Reward {
+        let Case { terms, rule, occasion, recipient, .. } = *case;
         let release_at = rule.hold.map(|hold| self.now.plus(hold));
-        let mut reward = Reward {
+        Reward {
             key: self.next_key(),
             id: Uuid::now_v7(),
             program_id: referral.program_id.clone(),
@@ -188,15 +285,11 @@ impl Books {
             granted_at: None,
             handler_reference: String::new(),
             decline_reason: String::new(),
-        };
-        let offer = self.trim(offer, &reward, rule, &terms.current.terms.budgets)??;
-        if let Some(amount) = offer.amount {
-            reward.set_amount(amount);
-            self.spend(&reward, reward.amount_minor)?;
+            referral_key: referral.key,
+            uses_limit: true,
+            is_set_aside: false,
+            kept_under: None,
+            restored_id: None,
         }
-        let key = reward.key;
-        self.hold_or_hand_over(reward, path)?;
-        referral.count_reward(&rule.id, self.now);
-        Ok((key, offer.detail))
     }
 }

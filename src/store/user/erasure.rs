@@ -109,7 +109,7 @@ impl Books {
         let user = self.get(UserBy::Key(work.job.user_key()))?;
         let lookups = [RewardBy::Recipient(user.key), RewardBy::Referee(user.key)];
         let mut rewards =
-            self.each(lookups, |books, by| books.scan(by, work.job.after_key, work.room))?.concat();
+            self.each(lookups, |books, by| books.scan(by, work.after(), work.room))?.concat();
         rewards.sort_by_key(|reward| reward.key);
         rewards.truncate(work.room);
         let has_balance = self
@@ -127,7 +127,7 @@ impl Books {
             work.job.stages.clear();
             return Ok(());
         }
-        work.pass(&rewards);
+        work.pass(&RewardBy::Recipient(user.key), &rewards);
         if work.room > 0 { self.erase_identity(&mut work.job) } else { Ok(()) }
     }
 
@@ -177,7 +177,7 @@ impl Books {
             fingerprint: self.hash_of_id(&user.id),
             stand_in_key: job.stand_in_key,
         });
-        self.put(User::erased(user.key));
+        self.put(User { suspended_links: user.suspended_links, ..User::erased(user.key) });
         self.put(stand_in);
         Ok(())
     }

@@ -24,6 +24,7 @@ table! {
         id: UserId,
         first_paid_at: Option<Timestamp>,
         is_erased: bool,
+        suspended_links: i64,
     }
     enum UserBy { Id(id: UserId) }
 }
@@ -57,8 +58,13 @@ impl Books {
         if let Some(stand_in) = self.stand_in_for(id)? {
             return Ok(stand_in);
         }
-        let user =
-            User { key: self.next_key(), id: id.clone(), first_paid_at: None, is_erased: false };
+        let user = User {
+            key: self.next_key(),
+            id: id.clone(),
+            first_paid_at: None,
+            is_erased: false,
+            suspended_links: 0,
+        };
         self.put(user.clone());
         Ok(user)
     }

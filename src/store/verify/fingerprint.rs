@@ -14,11 +14,11 @@ use crate::{
         link::Link,
         reward::{
             conversion::{Conversion, NewConversion},
-            refund::Refund,
+            refund::{Refund, StoredRefund, after_refunds},
         },
         user::User,
     },
-    store::{ledger::ReceiptBy, link::code::IssuedCodeBy, reward::refund::refunds, user::UserBy},
+    store::{ledger::ReceiptBy, link::code::IssuedCodeBy, user::UserBy},
 };
 
 impl Audit<'_> {
@@ -26,12 +26,12 @@ impl Audit<'_> {
     pub async fn conversion_calls(
         &mut self,
         conversions: &[Conversion],
-        refunds: &[Vec<refunds::Model>],
+        refunds: &[Vec<StoredRefund>],
     ) -> Result<(), DbErr> {
         let users =
             self.related(conversions, |conversion| Some(UserBy::Key(conversion.user_key))).await?;
         for ((conversion, refunds), user) in conversions.iter().zip(refunds).zip(users) {
-            let is_void = !refunds.is_empty() && conversion.unrefunded_minor() == 0;
+            let is_void = after_refunds(conversion, refunds).is_void;
             let fault = if !user.first().is_some_and(|user| self.is_as_sent(conversion, user)) {
                 "is not as it was sent"
             } else if !refunds.iter().all(|refund| self.is_refund_as_sent(refund, conversion)) {
@@ -102,6 +102,7 @@ impl Audit<'_> {
             user_id: user.id.clone(),
             action: conversion.action.clone(),
             amount: conversion.amount(),
+            gross_minor: conversion.gross_minor,
             payload: conversion.payload.clone(),
             program_ids: conversion.program_ids.clone(),
             occurred_at,
@@ -111,7 +112,7 @@ impl Audit<'_> {
     }
 
     /// The caller may have asked for all that was left.
-    fn is_refund_as_sent(&self, refund: &refunds::Model, conversion: &Conversion) -> bool {
+    fn is_refund_as_sent(&self, refund: &StoredRefund, conversion: &Conversion) -> bool {
         let amount = conversion.unit.as_ref().map(|unit| Amount::new(refund.amount_minor, unit));
         [amount, None].into_iter().any(|amount| {
             let sent =

@@ -35,10 +35,10 @@ impl Audit<'_> {
 
     /// Takes a page of referrals whose referrers are in the window.
     pub async fn conversions_through(&mut self, referrals: &[Referral]) -> Result<(), DbErr> {
-        let by_membership: HashMap<_, _> = referrals
-            .iter()
-            .map(|referral| ((referral.referee_key, &referral.program_id), referral))
-            .collect();
+        let mut by_referee = HashMap::<_, Vec<_>>::new();
+        referrals.iter().for_each(|referral| {
+            by_referee.entry(referral.referee_key).or_default().push(referral)
+        });
         let jobs = self
             .related(referrals, |referral| {
                 (referral.state == ReferralState::Rejected)
@@ -59,12 +59,10 @@ impl Audit<'_> {
         );
         while let Some(conversions) = pages.next(self).await? {
             for conversion in &conversions {
-                for program_id in conversion.programs() {
-                    if let Some(referral) = by_membership.get(&(conversion.user_key, program_id))
-                        && is_counted(referral, conversion)
-                    {
+                for referral in by_referee.get(&conversion.user_key).into_iter().flatten() {
+                    if conversion.counts_for(referral) && is_counted(referral, conversion) {
                         self.figures.found_activity(
-                            program_id,
+                            &referral.program_id,
                             &[referral.referrer_key, UserKey::EVERYONE],
                             conversion.occurred_at,
                             &conversion.activity(1),

@@ -11,17 +11,21 @@ use crate::{
         id::UserKey,
         ledger::{Balance, Entry, EntryKind},
         link::Link,
-        referral::{Referral, ReferralState, Source},
+        referral::{Referral, ReferralState},
         report::Activity,
         reward::{
-            Reward, conversion::Conversion, decision::Decision, milestone::Milestone,
-            refund::still_qualifies, tally::TallyId,
+            Reward,
+            conversion::Conversion,
+            decision::Decision,
+            milestone::Milestone,
+            refund::{after_refunds, still_qualifies},
+            tally::TallyId,
         },
     },
     store::{
         ledger::{balances, ledger_entries},
         link::links,
-        referral::referrals,
+        referral::{ReferralBy, referrals},
         reward::{
             allowance::{Tally, tally},
             conversion::conversions,
@@ -122,8 +126,19 @@ impl Audit<'_> {
         let mut pages =
             Pages::<Reward>::new(rewards::Column::RefereeKey, rewards::Column::Key, window);
         while let Some(rewards) = pages.next(self).await? {
-            for Reward { referee_key, program_id, rule_id, .. } in rewards {
-                self.figures.found(referee_key, Figure::Earned(program_id, rule_id), 1);
+            let referrals = self
+                .related(&rewards, |reward| {
+                    Some(ReferralBy::current(reward.referee_key, reward.program_id.clone()))
+                })
+                .await?;
+            for (reward, referral) in rewards.into_iter().zip(referrals) {
+                let counts = reward.uses_limit
+                    && referral.iter().all(|referral| reward.referral_key >= referral.limits_since);
+                self.figures.found(
+                    reward.referee_key,
+                    Figure::Earned(reward.program_id, reward.rule_id),
+                    counts,
+                );
             }
         }
         Ok(())
@@ -137,9 +152,12 @@ impl Audit<'_> {
             for referral in referrals {
                 let (user, program_id) = (referral.referrer_key, &referral.program_id);
                 let is_active = referral.state == ReferralState::Active;
-                if referral.source != Source::Import {
+                if referral.is_signup() {
                     let day = TallyId::signups(program_id, user, referral.signed_up_at);
                     self.figures.found_in_tally(day, 1);
+                }
+                if referral.is_replaced() {
+                    continue;
                 }
                 self.figures.found(
                     user,
@@ -172,7 +190,8 @@ impl Audit<'_> {
     }
 
     async fn own_referrals(&mut self, window: &Window) -> Result<(), DbErr> {
-        for referral in self.all::<Referral>(referrals::Column::RefereeKey, window).await? {
+        let referrals = self.all::<Referral>(referrals::Column::RefereeKey, window).await?;
+        for referral in referrals.into_iter().filter(|referral| !referral.is_replaced()) {
             let (user, program_id) = (referral.referee_key, referral.program_id);
             for (rule_id, progress) in referral.progress {
                 self.figures.stored(
@@ -208,10 +227,24 @@ impl Audit<'_> {
                 .related(&conversions, |conversion| Some(RefundBy::Conversion(conversion.key)))
                 .await?;
             self.conversion_calls(&conversions, &refunds).await?;
-            for (conversion, refunds) in conversions.iter().zip(refunds) {
+            let referrals = self
+                .related(&conversions, |conversion| {
+                    conversion
+                        .decisions
+                        .iter()
+                        .any(|decision| decision.counted().is_some())
+                        .then_some(ReferralBy::Referee(conversion.user_key))
+                })
+                .await?;
+            for ((conversion, refunds), referrals) in conversions.iter().zip(refunds).zip(referrals)
+            {
                 let user = conversion.user_key;
-                let found =
-                    refunds.iter().map(|refund| i128::from(refund.amount_minor)).sum::<i128>();
+                let found = after_refunds(conversion, &refunds).refunded_minor;
+                let is_current = |decision: &&Decision| {
+                    referrals
+                        .iter()
+                        .any(|referral| !referral.is_replaced() && decision.is_under(referral))
+                };
                 self.figures.compare(
                     user,
                     Figure::Refunded(conversion.id.clone()),
@@ -219,7 +252,7 @@ impl Audit<'_> {
                     found,
                 );
                 for (program_id, revision, rule_id) in
-                    conversion.decisions.iter().filter_map(Decision::counted)
+                    conversion.decisions.iter().filter(is_current).filter_map(Decision::counted)
                 {
                     let qualifies = self
                         .rule(program_id, revision, rule_id)

@@ -16,9 +16,9 @@ use crate::{
             allowance::tallies,
             conversion::Conversion,
             decision::Decision,
+            family::Family,
             milestone::Milestone,
             occasion::Occasion,
-            refund::kept,
             rule::{Pay, Recipient, Rule},
         },
         time::Timestamp,
@@ -28,7 +28,10 @@ use crate::{
         engine::{Lookup, Row, select},
         feed::delivery::DeliveryBy,
         referral::ReferralBy,
-        reward::{conversion::ConversionBy, hold::PassageBy, milestone::MilestoneBy, rewards},
+        reward::{
+            RewardBy, conversion::ConversionBy, hold::PassageBy, milestone::MilestoneBy,
+            refund::RefundBy, rewards,
+        },
         user::UserBy,
     },
 };
@@ -53,11 +56,8 @@ impl Audit<'_> {
         let mut pages =
             Pages::<Reward>::new(rewards::Column::RecipientKey, rewards::Column::Key, window);
         while let Some(rewards) = pages.next(self).await? {
-            let referrals = self
-                .related(&rewards, |reward| {
-                    Some(ReferralBy::Membership(reward.referee_key, reward.program_id.clone()))
-                })
-                .await?;
+            let referrals =
+                self.related(&rewards, |reward| Some(ReferralBy::Key(reward.referral_key))).await?;
             let conversions = self
                 .related(&rewards, |reward| reward.conversion_id.clone().map(ConversionBy::Id))
                 .await?;
@@ -76,8 +76,13 @@ impl Audit<'_> {
                     (reward.state == RewardState::Held).then_some(PassageBy::Reward(reward.key))
                 })
                 .await?;
+            let refunded = Vec::from_iter(
+                conversions.iter().map(|found| found.first().map(|conversion| conversion.key)),
+            );
+            let refunds = self.related(&refunded, |key| key.map(RefundBy::Conversion)).await?;
             for (index, reward) in rewards.iter().enumerate() {
-                let rule = self.rule(&reward.program_id, reward.program_revision, &reward.rule_id);
+                let rule =
+                    self.rule(&reward.program_id, reward.governing_revision(), &reward.rule_id);
                 let Some(rule) = rule.await? else {
                     self.figures.compare(reward.recipient_key, Figure::Rule(reward.id), 1, 0);
                     continue;
@@ -92,7 +97,10 @@ impl Audit<'_> {
                     passages: passages[index].len(),
                     now: self.now,
                 };
-                self.count_reward(reward, &context);
+                self.count_reward(reward, &rule);
+                let has_undone_refund =
+                    refunds[index].iter().any(|refund| refund.undone_at.is_some());
+                self.check_what_is_left(reward, &context, has_undone_refund).await?;
                 if let Some(fault) = context.fault_in(reward) {
                     self.report(reward.recipient_key, &format!("reward {} {fault}", reward.id))
                         .await?;
@@ -119,7 +127,7 @@ impl Audit<'_> {
         Ok(lookups.into_iter().map(|by| by.map_or(Vec::new(), |by| found[&by].clone())).collect())
     }
 
-    fn count_reward(&mut self, reward: &Reward, Context { rule, conversion, .. }: &Context) {
+    fn count_reward(&mut self, reward: &Reward, rule: &Rule) {
         let (user, left) = (reward.recipient_key, reward.left_minor());
         for id in tallies(reward, rule) {
             self.figures.found_in_tally(id, reward.spent_minor());
@@ -143,16 +151,39 @@ impl Audit<'_> {
             reward.occurred_at,
             activity.as_slice(),
         );
-        // A rejection or a milestone can also reverse a reward, but only whole.
-        let whole = Reward { reversed_minor: 0, ..reward.clone() };
-        let refunded =
-            conversion.and_then(|conversion| whole.shrunk(kept(&whole, rule, conversion)));
-        let due = if reward.state == RewardState::Reversed {
-            0
-        } else {
-            refunded.unwrap_or(whole).left_minor()
+    }
+
+    /// A reward and those that restore it keep what the refunds leave. They can keep less after an
+    /// undoing, which caps and budgets limit. A rejection or a milestone takes all or nothing.
+    async fn check_what_is_left(
+        &mut self,
+        reward: &Reward,
+        context: &Context<'_>,
+        has_undone_refund: bool,
+    ) -> Result<(), DbErr> {
+        let Some(decision) =
+            context.decision_for(reward).filter(|decision| decision.reward_key == Some(reward.key))
+        else {
+            return Ok(());
         };
-        self.figures.compare(user, Figure::Kept(reward.id), left, due);
+        let restored = decision.restored_keys.iter().filter(|_| context.rule.milestone.is_none());
+        let restored =
+            select::<Reward>(self.db, &Vec::from_iter(restored.copied().map(RewardBy::Key)))
+                .await?;
+        let family = Family([reward.clone()].into_iter().chain(restored).collect());
+        let left = family
+            .0
+            .iter()
+            .filter(|member| member.state != RewardState::Declined)
+            .map(Reward::left_minor)
+            .sum::<i64>();
+        let due = match family.minor_of(family.due(context.rule, context.conversion)) {
+            _ if !family.0.iter().any(Reward::stands) => 0,
+            due if has_undone_refund => due.min(left),
+            due => due,
+        };
+        self.figures.compare(reward.recipient_key, Figure::Kept(reward.id), left, due);
+        Ok(())
     }
 }
 
@@ -166,21 +197,29 @@ impl Context<'_> {
             return Some("is not in the decisions of its conversion or sign-up");
         };
         let (rule, is_held) = (self.rule, reward.state == RewardState::Held);
-        let stands = !matches!(reward.state, RewardState::Declined | RewardState::Reversed);
+        let (stands, is_restored) = (reward.stands(), decision.reward_key != Some(reward.key));
         let path = if is_held && rule.milestone.is_none() { rule.level } else { 0 };
         let hold_goes_on = reward.release_at.is_some_and(|at| at > self.now.plus(CLOCK_MARGIN));
         let checks = [
-            (self.has_price(reward, decision), "has another amount than its rule gives"),
+            (
+                is_restored || self.has_price(reward, decision),
+                "has another amount than its rule gives",
+            ),
             (self.has_handler(reward), "goes to another handler than its rule names"),
             (
-                reward.release_at == rule.hold.map(|hold| reward.created_at.plus(hold)),
+                is_restored
+                    || reward.kept_under.is_some()
+                    || reward.release_at == rule.hold.map(|hold| reward.created_at.plus(hold)),
                 "has another hold than its rule gives",
             ),
             (
                 !is_held || !hold_goes_on || reward.due_at.is_some(),
                 "has no timer, although its hold has not ended",
             ),
-            (self.passages == path, "is not held behind each referral on its path"),
+            (
+                self.passages == path || is_restored && self.passages <= path,
+                "is not held behind each referral on its path",
+            ),
             (
                 !stands
                     || rule.milestone.is_none()
@@ -198,20 +237,24 @@ impl Context<'_> {
     }
 
     fn decision_for(&self, reward: &Reward) -> Option<&Decision> {
-        let decisions = match (&reward.conversion_id, self.conversion) {
-            (None, _) => &self.referral?.decisions,
+        let referral = self.referral.filter(|referral| {
+            (referral.referee_key, &referral.program_id) == (reward.referee_key, &reward.program_id)
+        })?;
+        let (decisions, replaced) = match (&reward.conversion_id, self.conversion) {
+            (None, _) => (&referral.decisions, &referral.replaced_decisions),
             (Some(_), conversion) => {
-                let is_cause = |conversion: &&Conversion| {
-                    (conversion.user_key, conversion.occurred_at, &conversion.action)
-                        == (reward.referee_key, reward.occurred_at, &self.rule.action)
-                };
-                &conversion.filter(is_cause)?.decisions
+                let conversion = conversion.filter(|conversion| {
+                    (conversion.user_key, conversion.occurred_at)
+                        == (reward.referee_key, reward.occurred_at)
+                })?;
+                (&conversion.decisions, &conversion.replaced_decisions)
             }
         };
-        decisions.iter().find(|decision| {
-            decision.reward_key == Some(reward.key)
+        decisions.iter().chain(replaced).find(|decision| {
+            decision.reward_keys().any(|key| key == reward.key)
                 && decision.rule_id.as_ref() == Some(&reward.rule_id)
                 && decision.recipient_key.is_none_or(|user| user == reward.recipient_key)
+                && (reward.conversion_id.is_none() || decision.is_under(referral))
         })
     }
 
@@ -241,13 +284,16 @@ impl Context<'_> {
         }
         let of_kind = |kind| {
             self.deliveries.iter().filter(move |delivery| {
-                delivery.kind == kind && delivery.state != DeliveryState::Cancelled
+                // A reversal that was given up is written off, and counts as made.
+                let is_given_up = kind == DeliveryKind::Reverse && delivery.attempts > 0;
+                delivery.kind == kind && (delivery.state != DeliveryState::Cancelled || is_given_up)
             })
         };
         let grant = match Vec::from_iter(of_kind(DeliveryKind::Grant))[..] {
             [] => {
-                let needs_none = matches!(reward.state, RewardState::Held | RewardState::Reversed)
+                let is_ungranted = (reward.state == RewardState::Held || !reward.stands())
                     && reward.granted_at.is_none();
+                let needs_none = is_ungranted || reward.in_ledger && reward.restored_id.is_some();
                 return of_kind(DeliveryKind::Reverse).count() == 0
                     && (needs_none || !reward.handler.is_outside());
             }

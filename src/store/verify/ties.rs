@@ -65,7 +65,55 @@ const FAULTS: &[(&str, &str)] = &[
             OR NOT EXISTS (SELECT 1 FROM links
                 WHERE id = link_id AND user_key = referrer_key AND program_id = r.program_id)
             OR NOT EXISTS (SELECT 1 FROM program_revisions
-                WHERE program_id = r.program_id AND revision = program_revision AND key < r.key)",
+                WHERE program_id = r.program_id AND revision = program_revision
+                    AND (key < r.key OR r.key IN (SELECT referral_key FROM assignments)))",
+    ),
+    (
+        "referrals row {} does not fit the user's earlier and later referrals in its program",
+        "SELECT referee_key, key FROM referrals AS r
+         WHERE replaced_by <> coalesce((SELECT min(key) FROM referrals
+                WHERE referee_key = r.referee_key AND program_id = r.program_id AND key > r.key), 0)
+            OR limits_since <> coalesce((SELECT max(replaced_by) FROM referrals
+                WHERE referee_key = r.referee_key AND program_id = r.program_id AND key < r.key
+                    AND replaced_by = r.limits_since AND state = 'rejected'), 0)",
+    ),
+    (
+        "referrals row {} was replaced, but is still in review",
+        "SELECT referee_key, key FROM referrals
+         WHERE replaced_by <> 0 AND state = 'in_review' AND referee_key NOT IN (SELECT subject_key FROM jobs)",
+    ),
+    (
+        "only {} refunds are marked as undone, but the feed tells of more",
+        "SELECT 0, count(undone_at) FROM refunds
+         HAVING count(undone_at) < (SELECT count(*) FROM events WHERE kind = 'conversion.refund_undone')",
+    ),
+    (
+        "rewards row {} was kept under a revision that does not exist",
+        "SELECT recipient_key, key FROM rewards AS w WHERE kept_under IS NOT NULL AND NOT EXISTS (
+             SELECT 1 FROM program_revisions WHERE program_id = w.program_id AND revision = kept_under)",
+    ),
+    (
+        "referrals row {} was made by an assignment whose id is not kept, so a repeat would act again",
+        "SELECT referee_key, key FROM referrals
+         WHERE source = 'assignment' AND key NOT IN (SELECT referral_key FROM assignments)",
+    ),
+    (
+        "users row {} has another count of suspended links than its links give",
+        "SELECT key, key FROM users WHERE suspended_links <>
+            (SELECT count(*) FROM links WHERE user_key = users.key AND suspended)",
+    ),
+    (
+        "first_payments has a time, {}, that is not that of the user's first such conversion, or lacks it",
+        "SELECT user_key, occurred_at FROM (
+            SELECT user_key, action, occurred_at FROM first_payments
+            UNION ALL SELECT user_key, action, min(occurred_at) FROM conversions
+            WHERE unit IS NULL OR amount_minor > 0 GROUP BY user_key, action
+         ) AS times GROUP BY user_key, action, occurred_at HAVING count(*) <> 2",
+    ),
+    (
+        "rewards row {} is set aside to be decided again, but no job will do that",
+        "SELECT recipient_key, key FROM rewards
+         WHERE is_set_aside AND referee_key NOT IN (SELECT subject_key FROM jobs)",
     ),
     (
         "rewards row {} names a revision that was made after it",
@@ -83,7 +131,7 @@ const FAULTS: &[(&str, &str)] = &[
             SELECT referrer_key, program_id, fingerprint, referee_count AS stored, 0 AS found
             FROM referee_signals
             UNION ALL SELECT referrer_key, program_id, fingerprint, 0, 1
-            FROM referrals JOIN signals ON user_key = referee_key
+            FROM referrals JOIN signals ON user_key = referee_key WHERE replaced_by = 0
          ) AS counts GROUP BY referrer_key, program_id, fingerprint HAVING sum(stored) <> sum(found)",
     ),
     (
@@ -99,8 +147,11 @@ const FAULTS: &[(&str, &str)] = &[
     (
         "rewards row {} is held for good: it has no timer, and waits for no review",
         "SELECT recipient_key, key FROM rewards WHERE state = 'held' AND due_at IS NULL
+         AND recipient_key NOT IN (SELECT subject_key FROM jobs)
+         AND NOT EXISTS (SELECT 1 FROM links
+            WHERE user_key = recipient_key AND program_id = rewards.program_id AND suspended)
          AND NOT EXISTS (
-            SELECT 1 FROM passages JOIN referrals AS r ON r.key = referral_key
+            SELECT 1 FROM passages JOIN referrals AS r ON r.key = passages.referral_key
             WHERE reward_key = rewards.key
                 AND (r.state = 'in_review' OR r.referee_key IN (SELECT subject_key FROM jobs)))",
     ),
@@ -108,7 +159,7 @@ const FAULTS: &[(&str, &str)] = &[
         "passages names rewards row {}, which is not held or does not pass through that referral",
         "SELECT coalesce(w.recipient_key, 0), reward_key FROM passages
          LEFT JOIN rewards AS w ON w.key = reward_key AND w.state = 'held'
-         LEFT JOIN referrals AS r ON r.key = referral_key AND r.program_id = w.program_id
+         LEFT JOIN referrals AS r ON r.key = passages.referral_key AND r.program_id = w.program_id
          WHERE r.key IS NULL",
     ),
     (
@@ -124,11 +175,17 @@ const FAULTS: &[(&str, &str)] = &[
     (
         "rewards row {} stands, although its referral is rejected",
         "SELECT recipient_key, w.key FROM referrals AS r
-         JOIN rewards AS w ON w.referee_key = r.referee_key AND w.program_id = r.program_id
+         JOIN rewards AS w ON w.referee_key = r.referee_key AND w.referral_key = r.key
          WHERE r.state = 'rejected' AND w.state IN ('held', 'pending', 'granted')
             AND r.referee_key NOT IN (SELECT subject_key FROM jobs)
             AND NOT EXISTS (SELECT 1 FROM milestones
                 WHERE referrer_key = recipient_key AND reward_key = w.key)",
+    ),
+    (
+        "a milestone is marked as having lost rewards row {}, which is not a reversed reward of its own",
+        "SELECT referrer_key, lost_key FROM milestones AS m WHERE lost_key IS NOT NULL
+         AND NOT EXISTS (SELECT 1 FROM rewards WHERE key = lost_key AND state = 'reversed'
+            AND recipient_key = referrer_key AND program_id = m.program_id AND rule_id = m.rule_id)",
     ),
     (
         "a milestone is marked as paid by rewards row {}, which is not its reward",

@@ -5,7 +5,7 @@ use std::{fmt, sync::atomic::Ordering, time::Duration};
 use rand::{RngExt, SeedableRng, rngs::StdRng};
 use tokio::time::sleep;
 
-use super::{clients::Clients, coupons::Coupons};
+use super::clients::Clients;
 use crate::harness::*;
 
 pub struct Chaos<'a> {

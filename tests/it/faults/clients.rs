@@ -14,12 +14,22 @@ use crate::harness::*;
 
 pub const REFERRERS: usize = 20;
 
-/// A friend's sign-up, their one order, and any refund of it.
+/// The GEMS that one referrer can earn, and that all can. Short runs reach both.
+pub const GEM_CAP: i64 = 25;
+pub const GEM_BUDGET: i64 = 300;
+
+/// A friend's sign-up, their one order, and what became of both.
 pub struct Order {
     pub id: String,
+    /// Whose referral the friend is in the end.
     pub referrer: usize,
+    /// Who holds the order's rewards in the end.
+    pub earner: usize,
     pub amount: i64,
+    /// By the refund that stands.
     pub refunded: i64,
+    pub was_disputed: bool,
+    pub was_assigned: bool,
 }
 
 #[derive(Default)]
@@ -58,41 +68,87 @@ impl Clients {
     }
 
     pub async fn open_program(&self) {
+        let gems = |count| json!({"minor_units": count, "unit": "GEMS"});
         let rules = json!([
             {"id": "now", "basis_points": 3000},
             {"id": "held", "basis_points": 500, "hold": "0.200s"},
             {"id": "coupon", "basis_points": 1000, "handler": "h"},
             {"id": "points", "handler": "h"},
+            {"id": "upper", "basis_points": 100, "level": 2},
+            {"id": "gems", "fixed": gems(10), "caps": [{"amount": gems(GEM_CAP)}]},
         ]);
-        self.any().program("p", paying(rules)).await;
+        let budgets =
+            [gems(GEM_BUDGET), usd(1 << 50), json!({"minor_units": 1 << 30, "unit": "POINTS"})];
+        self.any().program("p", json!({"rules": rules, "budgets": budgets})).await;
         for n in 0..REFERRERS {
             self.any().create_link(json!({"program_id": "p", "user_id": format!("referrer {n}"), "code": n.to_string()})).await.unwrap();
+            self.any().refer("top", &format!("referrer {n}")).await;
         }
     }
 
     pub async fn shop(&self, seed: u64, client: u64, is_over: &Cell<bool>) {
         let mut rng = StdRng::seed_from_u64(seed * 1000 + client);
         for number in (0..).take_while(|_| !is_over.get()) {
-            let (id, referrer, amount) = (
-                format!("{client}-{number}"),
-                rng.random_range(0..REFERRERS),
-                rng.random_range(100..5000),
-            );
-            let signup = json!({"user_id": id, "code": referrer.to_string()});
-            assert!(self.insist(async |api| api.record_signup(signup.clone()).await).await);
-            let conversion =
-                json!({"conversion": {"id": id, "user_id": id, "amount": usd(amount)}});
-            assert!(self.insist(async |api| api.record_conversion(conversion.clone()).await).await);
-
-            let refunded = [0, 0, amount, rng.random_range(1..amount)][rng.random_range(0..4)];
-            if refunded > 0 {
-                let refund = json!({"refund_id": id, "conversion_id": id, "amount": usd(refunded)});
-                assert!(self.insist(async |api| api.record_refund(refund.clone()).await).await);
-            }
+            let order = self.order(format!("{client}-{number}"), &mut rng).await;
             if rng.random_bool(0.2) {
-                self.pay_out(&id, referrer).await;
+                self.pay_out(&order.id, order.referrer).await;
             }
-            self.orders.borrow_mut().push(Order { id, referrer, amount, refunded });
+            self.orders.borrow_mut().push(order);
+        }
+    }
+
+    async fn order(&self, id: String, rng: &mut StdRng) -> Order {
+        let [first, other] = [(); 2].map(|()| rng.random_range(0..REFERRERS));
+        let (amount, has_cheat) = (rng.random_range(100..5000), rng.random_bool(0.1));
+        // A suspension can arrive late, after an attempt that timed out. So each cheat has one friend.
+        let cheat = json!({"program_id": "p", "user_id": format!("cheat {id}")});
+        let link = match has_cheat {
+            true => self.must(async |api| api.create_link(cheat.clone()).await).await.link,
+            false => None,
+        };
+        let signup = json!({"user_id": id, "code": link.as_ref().map_or(first.to_string(), |link| link.code.clone())});
+        self.must(async |api| api.record_signup(signup.clone()).await).await;
+        let conversion = json!({"conversion": {"id": id, "user_id": id, "amount": usd(amount)}});
+        self.must(async |api| api.record_conversion(conversion.clone()).await).await;
+        let suspension = link.map(|link| json!({"link_id": link.id, "note": "cheats"}));
+        if let Some(suspension) = &suspension {
+            self.must(async |api| api.suspend_link(suspension.clone()).await).await;
+        }
+
+        let refunded = [0, 0, amount, rng.random_range(1..amount)][rng.random_range(0..4)];
+        let disputed = if rng.random_bool(0.3) { amount - refunded } else { 0 };
+        let dispute = format!("dispute {id}");
+        for (refund_id, minor_units) in [(&id, refunded), (&dispute, disputed)] {
+            let refund =
+                json!({"refund_id": refund_id, "conversion_id": id, "amount": usd(minor_units)});
+            if minor_units > 0 {
+                self.must(async |api| api.record_refund(refund.clone()).await).await;
+            }
+        }
+
+        let (past, referrer, earner) = match if has_cheat { 0 } else { rng.random_range(0..6) } {
+            0 => (Some(PastRewards::Redecide), other, other),
+            1 => (Some(PastRewards::Keep), other, first),
+            _ => (None, first, first),
+        };
+        if let Some(request) = past.map(|past| assignment(&id, &format!("referrer {other}"), past))
+        {
+            self.must(async |api| api.assign_referral(request.clone()).await).await;
+        }
+        if disputed > 0 {
+            self.must(async |api| api.undo_refund(json!({"refund_id": dispute})).await).await;
+        }
+        if let Some(suspension) = &suspension {
+            self.must(async |api| api.resume_link(suspension.clone()).await).await;
+        }
+        Order {
+            id,
+            referrer,
+            earner,
+            amount,
+            refunded,
+            was_disputed: disputed > 0,
+            was_assigned: past.is_some(),
         }
     }
 
@@ -100,9 +156,9 @@ impl Clients {
     /// replica. So it tops the balance up until the payout is known to be made.
     async fn pay_out(&self, id: &str, referrer: usize) {
         let (user, mut paid) = (format!("referrer {referrer}"), 500);
-        while !self.insist(async |api| api.pay_out(id, &user, 500).await).await {
+        while self.insist(async |api| api.pay_out(id, &user, 500).await).await.is_none() {
             let top_up = json!({"adjustment_id": format!("{id} {paid}"), "user_id": user, "amount": usd(1000), "note": "top-up"});
-            assert!(self.insist(async |api| api.adjust_balance(top_up.clone()).await).await);
+            self.must(async |api| api.adjust_balance(top_up.clone()).await).await;
             paid -= 1000;
         }
         let mut paid_out = self.paid_out.get();
@@ -110,17 +166,21 @@ impl Clients {
         self.paid_out.set(paid_out);
     }
 
-    /// Returns false for INSUFFICIENT_BALANCE, which is the only refusal that is due.
-    async fn insist<T>(&self, call: impl AsyncFn(Api) -> Result<T, Status>) -> bool {
+    async fn must<T>(&self, call: impl AsyncFn(Api) -> Result<T, Status>) -> T {
+        self.insist(call).await.expect("only a payout may be refused")
+    }
+
+    /// Returns `None` for INSUFFICIENT_BALANCE, which is the only refusal that is due.
+    async fn insist<T>(&self, call: impl AsyncFn(Api) -> Result<T, Status>) -> Option<T> {
         loop {
             match timeout(Duration::from_secs(3), call(self.any())).await {
-                Ok(Ok(_)) => {
+                Ok(Ok(reply)) => {
                     self.acknowledged.update(|count| count + 1);
-                    return true;
+                    return Some(reply);
                 }
                 Ok(Err(status)) => {
                     match status.get_details_error_info().map(|info| info.reason).as_deref() {
-                        Some("INSUFFICIENT_BALANCE") => return false,
+                        Some("INSUFFICIENT_BALANCE") => return None,
                         // Without a reason, it was the connection that failed.
                         None | Some("DATABASE_UNAVAILABLE") => {}
                         Some(_) => panic!("{status}"),

@@ -6,7 +6,6 @@
 
 mod chaos;
 mod clients;
-mod coupons;
 mod jobs;
 
 use std::{
@@ -16,8 +15,7 @@ use std::{
 };
 
 use chaos::Chaos;
-use clients::{Clients, REFERRERS};
-use coupons::Coupons;
+use clients::{Clients, GEM_BUDGET, GEM_CAP, Order, REFERRERS};
 
 use crate::harness::*;
 
@@ -126,18 +124,20 @@ async fn check(clients: &Clients, coupons: &Coupons, database: &Database) {
 async fn check_orders(clients: &Clients, coupons: &Coupons) {
     let (api, orders) = (clients.any(), clients.orders.take());
     let (mut usd, mut points) = (clients.paid_out.get().map(|paid| -paid), [0; REFERRERS]);
-    let granted = coupons.net_by_conversion();
+    let (mut granted, mut upper, mut gems) = (HashMap::new(), 0, 0);
     for order in &orders {
         let kept = |earned: i64| earned * (order.amount - order.refunded) / order.amount;
-        usd[order.referrer] += kept(order.amount * 30 / 100) + kept(order.amount * 5 / 100);
-        points[order.referrer] += kept(coupons::CREDIT);
-        assert_eq!(
-            granted.get(&order.id).copied().unwrap_or(0),
+        usd[order.earner] += kept(order.amount * 30 / 100) + kept(order.amount * 5 / 100);
+        points[order.earner] += kept(Coupons::CREDIT);
+        upper += kept(order.amount / 100);
+        granted.insert(
+            (format!("referrer {}", order.earner), order.id.clone()),
             kept(order.amount / 10),
-            "the coupon for {}",
-            order.id
         );
     }
+    granted.retain(|_, minor_units| *minor_units > 0);
+    assert_eq!(coupons.net(), granted);
+    assert_eq!(api.funds("top").await, (upper, 0));
     for referrer in 0..REFERRERS {
         let user = format!("referrer {referrer}");
         assert_eq!(
@@ -146,7 +146,12 @@ async fn check_orders(clients: &Clients, coupons: &Coupons) {
         );
         let friends = orders.iter().filter(|order| order.referrer == referrer).count();
         assert_eq!(api.link(&user).await.referral_count as usize, friends);
+        // Who gets how many depends on the order of the calls.
+        let own = api.balance(&user, "GEMS").await.available;
+        assert!((0..=GEM_CAP).contains(&own), "{user} has {own}");
+        gems += own;
     }
+    assert!((1..=GEM_BUDGET).contains(&gems), "{gems}");
     clients.orders.replace(orders);
 }
 
@@ -159,9 +164,15 @@ async fn check_feed(clients: &Clients, database: &Database) {
         *counts.entry(event.r#type).or_default() += 1;
     }
     let orders = clients.orders.borrow();
-    let refunds = orders.iter().filter(|order| order.refunded > 0).count();
-    assert_eq!(
-        ["referral.created", "conversion.recorded", "conversion.refunded"].map(|kind| counts[kind]),
-        [orders.len(), orders.len(), refunds]
-    );
+    let count = |is_so: fn(&Order) -> bool| orders.iter().filter(|order| is_so(order)).count();
+    let disputes = count(|order| order.was_disputed);
+    for (kind, due) in [
+        ("referral.created", orders.len() + REFERRERS),
+        ("referral.assigned", count(|order| order.was_assigned)),
+        ("conversion.recorded", orders.len()),
+        ("conversion.refunded", count(|order| order.refunded > 0) + disputes),
+        ("conversion.refund_undone", disputes),
+    ] {
+        assert_eq!(counts[kind], due, "{kind}");
+    }
 }

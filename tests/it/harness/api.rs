@@ -158,10 +158,12 @@ methods! {
         list_referrals -> ListReferralsResponse,
         get_upline -> GetUplineResponse,
         review_referral -> ReviewReferralResponse,
+        assign_referral -> AssignReferralResponse,
     }
     delivery_service_client::DeliveryServiceClient {
         list_deliveries -> ListDeliveriesResponse,
         retry_deliveries -> RetryDeliveriesResponse,
+        cancel_delivery -> CancelDeliveryResponse,
     }
     event_service_client::EventServiceClient {
         list_events -> ListEventsResponse,
@@ -179,6 +181,8 @@ methods! {
         get_link -> GetLinkResponse,
         list_links -> ListLinksResponse,
         update_link -> UpdateLinkResponse,
+        suspend_link -> SuspendLinkResponse,
+        resume_link -> ResumeLinkResponse,
     }
     program_service_client::ProgramServiceClient {
         create_program -> CreateProgramResponse,
@@ -208,6 +212,8 @@ methods! {
         get_conversion -> GetConversionResponse,
         batch_record_conversions -> BatchRecordConversionsResponse,
         record_refund -> RecordRefundResponse,
+        undo_refund -> UndoRefundResponse,
+        list_conversions -> ListConversionsResponse,
         get_reward -> GetRewardResponse,
         list_rewards -> ListRewardsResponse,
     }

@@ -4,6 +4,7 @@ use std::io::Write;
 mod api;
 #[cfg(target_os = "linux")]
 mod cluster;
+mod coupons;
 mod database;
 mod forwarder;
 mod mock;
@@ -15,6 +16,7 @@ pub use std::time::Duration;
 pub use api::{Api, POOL, Refusal, message};
 #[cfg(target_os = "linux")]
 pub use cluster::Cluster;
+pub use coupons::Coupons;
 pub use database::Database;
 pub use forwarder::Forwarder;
 pub use futures_util::future::join_all;
@@ -64,6 +66,24 @@ pub fn decided_by_handler() -> Value {
 
 pub fn outcomes(decisions: &[RewardDecision]) -> Vec<RewardOutcome> {
     decisions.iter().map(RewardDecision::outcome).collect()
+}
+
+/// A request for AssignReferral in "p", under a new id.
+pub fn assignment(referee: &str, referrer: &str, past: PastRewards) -> Value {
+    json!({
+        "assignment_id": uuid::Uuid::new_v4(), "program_id": "p", "referee_id": referee,
+        "referrer_id": referrer, "past_rewards": past.as_str_name(), "note": "by support",
+    })
+}
+
+/// Who gains or loses how much, ordered by user.
+pub fn changes(reply: &AssignReferralResponse) -> Vec<(String, i64)> {
+    let change = |change: &RewardChange| {
+        (change.user_id.clone(), change.amount.as_ref().unwrap().minor_units)
+    };
+    let mut changes = Vec::from_iter(reply.changes.iter().map(change));
+    changes.sort();
+    changes
 }
 
 pub const HOUR: Duration = Duration::from_secs(3600);

@@ -81,6 +81,11 @@ impl Shop {
         }
     }
 
+    /// The same shop, whose calls carry this key.
+    pub fn under_key(self, key: &str) -> Self {
+        Self { api: self.api.with_key(key), ..self }
+    }
+
     /// The value of a metric. The configuration must set `metrics.listen`.
     pub async fn metric(&self, name: &str) -> f64 {
         let mut stream = TcpStream::connect(self.server.metrics_address().unwrap()).await.unwrap();
@@ -89,6 +94,13 @@ impl Shop {
         stream.read_to_string(&mut text).await.unwrap();
         let prefix = format!("referrald_{name} ");
         text.lines().find_map(|line| line.strip_prefix(&prefix)).unwrap().parse().unwrap()
+    }
+
+    /// Waits until the handlers have been told everything.
+    pub async fn settle(&self) {
+        let waiting = "SELECT count(*) FROM deliveries WHERE state = 'pending'";
+        let is_done = async || (self.database.number(waiting).await == 0).then_some(());
+        eventually("the deliveries are done", is_done).await;
     }
 
     pub async fn restart(self) -> Self {
@@ -207,6 +219,30 @@ impl Api {
         let review =
             json!({"program_id": "p", "referee_id": referee, "state": state.as_str_name()});
         Ok(self.review_referral(review).await?.referral.unwrap())
+    }
+
+    pub async fn undo(&self, refund: &str) -> Vec<Reward> {
+        self.undo_refund(json!({"refund_id": refund})).await.unwrap().rewards
+    }
+
+    /// Makes the referrer a member, and the assignment under a new id. Returns its `changes`.
+    pub async fn assign(
+        &self,
+        referee: &str,
+        referrer: &str,
+        past: PastRewards,
+    ) -> Vec<(String, i64)> {
+        self.link(referrer).await;
+        changes(&self.assign_referral(assignment(referee, referrer, past)).await.unwrap())
+    }
+
+    pub async fn suspend(&self, user: &str) -> Link {
+        let request = json!({"link_id": self.link(user).await.id, "note": "under suspicion"});
+        self.suspend_link(request).await.unwrap().link.unwrap()
+    }
+
+    pub async fn resume(&self, user: &str) -> Link {
+        self.resume_link(json!({"link_id": self.link(user).await.id})).await.unwrap().link.unwrap()
     }
 
     /// What is available and what is held, in USD.

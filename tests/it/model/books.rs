@@ -1,10 +1,13 @@
-//! The rules of the API, said the slow and plain way: it keeps lists, and counts them when asked.
-
-use std::collections::HashMap;
+//! The calls of the API, said the slow and plain way: it keeps lists, and counts them when asked.
 
 use referrald::v1::{
-    AttributionOutcome,
+    AttributionOutcome, PastRewards,
     ReferralState::{self, Active, InReview, Rejected},
+};
+
+use super::{
+    rewards::Reward,
+    terms::{Kind, Rule, Terms},
 };
 
 pub const USERS: usize = 16;
@@ -12,136 +15,134 @@ pub const USERS: usize = 16;
 /// The error is the reason that the call must fail with.
 pub type Answer = Result<(), &'static str>;
 
-#[derive(Clone, Copy, PartialEq)]
-pub enum Kind {
-    Welcome,
-    Share { level: usize },
-    Gift,
-    Milestone { target: usize },
-}
-
+/// A user's last one is their present one.
 #[derive(Clone, Copy)]
-pub struct Rule {
-    pub kind: Kind,
-    /// Basis points for a share, and otherwise the amount.
-    pub figure: i64,
-    pub limit: Option<usize>,
-    pub minimum: Option<i64>,
-    pub cap: Option<i64>,
-    /// For longer than the test runs.
-    pub is_held: bool,
+pub struct Referral {
+    pub referee: usize,
+    pub referrer: usize,
+    pub state: ReferralState,
+    pub revision: usize,
+    pub signed_up_at: usize,
+    /// The user's rewards under earlier referrals than this do not count against limits.
+    pub limits_since: usize,
+    /// It was approved during a pause.
+    pub is_deferred: bool,
 }
 
-impl Rule {
-    pub fn id(&self) -> String {
-        match self.kind {
-            Kind::Welcome => "welcome".into(),
-            Kind::Share { level } => format!("level {level}"),
-            Kind::Gift => "gift".into(),
-            Kind::Milestone { .. } => "milestone".into(),
-        }
-    }
-
-    fn is_milestone(&self) -> bool {
-        matches!(self.kind, Kind::Milestone { .. })
-    }
-}
-
-#[derive(Clone)]
-pub struct Terms {
-    pub rules: Vec<Rule>,
-    pub budget: Option<i64>,
-    pub reviews: bool,
-    pub keeps_terms: bool,
-    pub is_paused: bool,
-}
-
-struct Referral {
-    referrer: usize,
-    state: ReferralState,
-    revision: usize,
-}
-
-struct Order {
-    user: usize,
-    amount: i64,
-    left: i64,
-    /// The milestone rule that it met, if it met one.
-    met: Option<Rule>,
+pub struct Order {
+    pub user: usize,
+    pub at: usize,
+    pub amount: i64,
+    pub gross: i64,
+    /// Of `gross`.
+    pub unrefunded: i64,
+    /// The milestone rule that it met, with its revision and the referral that it counts for.
+    pub met: Option<(Rule, usize, usize)>,
 }
 
 impl Order {
-    fn meets(&self, rule: &Rule) -> bool {
-        self.left > 0 && self.left >= rule.minimum.unwrap_or(0)
+    pub fn meets(&self, rule: &Rule) -> bool {
+        self.unrefunded > 0 && self.left_of(self.amount) >= rule.minimum.unwrap_or(0)
+    }
+
+    pub fn left_of(&self, amount: i64) -> i64 {
+        amount * self.unrefunded / self.gross
     }
 }
 
-struct Reward {
-    rule: Rule,
-    revision: usize,
-    recipient: usize,
-    referee: usize,
-    order: Option<usize>,
-    /// The referees of the referrals that it passes through.
-    path: Vec<usize>,
-    amount: i64,
-    is_revoked: bool,
+struct Refund {
+    order: usize,
+    /// `None` is all that is left.
+    amount: Option<i64>,
+    is_undone: bool,
 }
 
 #[derive(Default)]
 pub struct Books {
-    pub revisions: Vec<Terms>,
-    referrals: HashMap<usize, Referral>,
-    orders: Vec<Order>,
-    rewards: Vec<Reward>,
+    /// The number of the call.
+    pub now: usize,
+    /// Each with the time at which it began.
+    pub revisions: Vec<(usize, Terms)>,
+    pub referrals: Vec<Referral>,
+    pub orders: Vec<Order>,
+    pub rewards: Vec<Reward>,
+    pub is_suspended: [bool; USERS],
+    refunds: Vec<Refund>,
     paid_out: [i64; USERS],
 }
 
 impl Books {
     pub fn new(terms: Terms) -> Self {
-        Self { revisions: vec![terms], ..Self::default() }
+        Self { revisions: vec![(0, terms)], ..Self::default() }
     }
 
-    pub fn orders(&self) -> usize {
-        self.orders.len()
+    pub fn refunds(&self) -> usize {
+        self.refunds.len()
     }
 
     /// What is available, and what is held.
     pub fn funds(&self, user: usize) -> (i64, i64) {
-        let sum =
-            |held| self.sum(|reward| reward.recipient == user && self.is_held(reward) == held);
+        let sum = |held| self.holdings(user, held, |rule| rule.kind != Kind::Coupon);
         (sum(false) - self.paid_out[user], sum(true))
     }
 
+    /// What the outside handler has granted and not taken back.
+    pub fn coupons(&self, user: usize) -> i64 {
+        self.holdings(user, false, |rule| rule.kind == Kind::Coupon)
+    }
+
+    pub fn edit(&mut self, terms: Terms) {
+        self.revisions.push((self.now, terms));
+        for index in 0..self.referrals.len() {
+            if self.referrals[index].is_deferred {
+                self.pay_on_approval(index);
+            }
+        }
+    }
+
     pub fn sign_up(&mut self, user: usize, referrer: usize) -> AttributionOutcome {
-        let is_above = |below: &usize| self.referrals[below].referrer == user;
-        match self.referrals.get(&user) {
+        match self.referral_of(user).map(|index| self.referrals[index]) {
             Some(referral) if referral.referrer == referrer => return AttributionOutcome::Accepted,
             Some(_) => return AttributionOutcome::AlreadyReferred,
             None if user == referrer => return AttributionOutcome::SelfReferral,
-            None if self.upline(referrer).iter().any(is_above) => return AttributionOutcome::Cycle,
+            None if self.is_above(user, referrer) => return AttributionOutcome::Cycle,
+            None if self.is_suspended[referrer] => return AttributionOutcome::LinkDisabled,
             None if self.current().is_paused => return AttributionOutcome::ProgramPaused,
             None => {}
         }
         let state = if self.current().reviews { InReview } else { Active };
-        self.referrals
-            .insert(user, Referral { referrer, state, revision: self.revisions.len() - 1 });
-        self.apply(user, None, |rule| rule.kind == Kind::Welcome);
+        self.referrals.push(Referral { state, ..self.new_referral(user, referrer, self.now) });
+        self.decide(user, None);
         AttributionOutcome::Accepted
     }
 
-    pub fn buy(&mut self, user: usize, amount: i64) {
-        self.orders.push(Order { user, amount, left: amount, met: None });
-        self.apply(user, Some(self.orders.len() - 1), |rule| rule.kind != Kind::Welcome);
+    pub fn buy(&mut self, user: usize, amount: i64, gross: i64) {
+        self.orders.push(Order { user, at: self.now, amount, gross, unrefunded: gross, met: None });
+        self.decide(user, Some(self.orders.len() - 1));
     }
 
     pub fn refund(&mut self, order: usize, amount: Option<i64>) -> Answer {
-        let order = self.orders.get_mut(order).ok_or("NOT_FOUND")?;
-        if amount.unwrap_or(0) > order.left {
+        if amount.unwrap_or(0) > self.orders.get(order).ok_or("NOT_FOUND")?.unrefunded {
             return Err("REFUND_TOO_LARGE");
         }
-        order.left -= amount.unwrap_or(order.left);
-        self.revoke_lost_milestones();
+        self.refunds.push(Refund { order, amount, is_undone: false });
+        self.add_up_refunds(order);
+        self.shrink(order);
+        Ok(())
+    }
+
+    pub fn undo(&mut self, refund: usize) -> Answer {
+        let Refund { order, is_undone, .. } = self.refunds.get_mut(refund).ok_or("NOT_FOUND")?;
+        let order = *order;
+        if !std::mem::replace(is_undone, true) {
+            let counted =
+                self.orders[order].met.is_some_and(|(rule, ..)| self.orders[order].meets(&rule));
+            self.add_up_refunds(order);
+            self.restore(order);
+            if !counted {
+                self.restore_milestone(order);
+            }
+        }
         Ok(())
     }
 
@@ -154,152 +155,103 @@ impl Books {
     }
 
     pub fn review(&mut self, user: usize, state: ReferralState) -> Answer {
-        match self.referrals.get(&user).ok_or("NOT_FOUND")?.state {
+        let index = self.referral_of(user).ok_or("NOT_FOUND")?;
+        match self.referrals[index].state {
             was if was == state => return Ok(()),
             Rejected => return Err("WRONG_STATE"),
             _ => {}
         }
-        for index in (0..self.rewards.len()).filter(|_| state == Rejected) {
-            let reward = &self.rewards[index];
-            let is_own = reward.referee == user && !reward.rule.is_milestone();
-            self.rewards[index].is_revoked |=
-                is_own || self.is_held(reward) && reward.path.contains(&user);
+        if state == Active {
+            self.referrals[index].state = Active;
+            self.pay_on_approval(index);
+        } else {
+            self.referrals
+                .iter_mut()
+                .filter(|own| own.referee == user)
+                .for_each(|own| own.state = Rejected);
+            self.revoke_rejected(user);
         }
-        self.referrals.get_mut(&user).unwrap().state = state;
-        self.revoke_lost_milestones();
-        if self.counts(user) {
-            self.apply(user, None, Rule::is_milestone);
-        }
+        self.release();
         Ok(())
     }
 
-    fn current(&self) -> &Terms {
-        self.revisions.last().unwrap()
+    pub fn suspend(&mut self, user: usize, is_suspended: bool) {
+        self.is_suspended[user] = is_suspended;
+        self.release();
     }
 
-    /// The user, their referrer and so on, as far as each has a referral that is not rejected.
-    fn upline(&self, user: usize) -> Vec<usize> {
-        let above = |user: &usize| self.referrals.get(user).map(|referral| referral.referrer);
-        let stands = |user: &usize| {
-            self.referrals.get(user).is_some_and(|referral| referral.state != Rejected)
-        };
-        std::iter::successors(Some(user), above).take_while(stands).take(10).collect()
-    }
-
-    fn counts(&self, user: usize) -> bool {
-        let stands =
-            |order: &Order| order.user == user && order.met.is_some_and(|rule| order.meets(&rule));
-        self.referrals[&user].state == Active && self.orders.iter().any(stands)
-    }
-
-    fn milestone_count(&self, referrer: usize) -> usize {
-        self.referrals
-            .iter()
-            .filter(|(user, referral)| referral.referrer == referrer && self.counts(**user))
-            .count()
-    }
-
-    fn revoke_lost_milestones(&mut self) {
-        for index in 0..self.rewards.len() {
-            if let Kind::Milestone { target } = self.rewards[index].rule.kind {
-                self.rewards[index].is_revoked |=
-                    self.milestone_count(self.rewards[index].recipient) < target;
-            }
+    pub fn assign(&mut self, user: usize, referrer: usize, past: PastRewards) -> Answer {
+        if user == referrer
+            || self.is_above(user, referrer)
+            || self.is_suspended[referrer]
+            || self.current().is_paused && past == PastRewards::Redecide
+        {
+            return Err("WRONG_STATE");
         }
-    }
-
-    fn is_held(&self, reward: &Reward) -> bool {
-        reward.rule.is_held || reward.path.iter().any(|user| self.referrals[user].state == InReview)
-    }
-
-    fn sum(&self, is_counted: impl Fn(&Reward) -> bool) -> i64 {
-        let left = |reward: &Reward| match (
-            reward.rule.kind,
-            reward.order.map(|order| &self.orders[order]),
-        ) {
-            _ if reward.is_revoked => 0,
-            (Kind::Gift | Kind::Share { .. }, Some(order)) if !order.meets(&reward.rule) => 0,
-            (Kind::Share { .. }, Some(order)) => reward.amount * order.left / order.amount,
-            _ => reward.amount,
-        };
-        self.rewards.iter().filter(|reward| is_counted(reward)).map(left).sum()
-    }
-
-    /// Whether the rule has had a cap in both revisions and in all between them.
-    fn is_same_cap(&self, rule: &Rule, one: usize, other: usize) -> bool {
-        let has_cap = |terms: &Terms| {
-            terms.rules.iter().any(|other| other.id() == rule.id() && other.cap.is_some())
-        };
-        self.revisions[one.min(other)..=one.max(other)].iter().all(has_cap)
-    }
-
-    fn apply(&mut self, referee: usize, order: Option<usize>, matches: fn(&Rule) -> bool) {
-        let upline = self.upline(referee);
-        if upline.is_empty() || self.current().is_paused {
-            return;
-        }
-        let revision = if self.current().keeps_terms {
-            self.referrals[&referee].revision
-        } else {
-            self.revisions.len() - 1
-        };
-        for rule in self.revisions[revision].rules.clone().into_iter().filter(matches) {
-            let level = if let Kind::Share { level } = rule.kind { level } else { 1 };
-            if upline.len() < level || order.is_some_and(|order| !self.orders[order].meets(&rule)) {
-                continue;
-            }
-            let recipient = if rule.kind == Kind::Gift {
-                referee
-            } else {
-                self.referrals[&upline[level - 1]].referrer
-            };
-            let path = if rule.is_milestone() { Vec::new() } else { upline[..level].to_vec() };
-            let amount = match (rule.kind, order) {
-                (Kind::Share { .. }, Some(order)) => {
-                    self.orders[order].amount * rule.figure / 10_000
+        let before = self.referral_of(user).map(|index| (index, self.referrals[index]));
+        let first_order = self.orders.iter().find(|order| order.user == user).map(|order| order.at);
+        let at = before.map(|(_, before)| before.signed_up_at).or(first_order).unwrap_or(self.now);
+        match before.filter(|(_, before)| before.state != Rejected) {
+            Some((index, before)) if before.referrer == referrer => {
+                self.referrals[index].state = Active;
+                if before.state == InReview {
+                    self.pay_on_approval(index);
                 }
-                _ => rule.figure,
-            };
-            if let Some(order) = order.filter(|_| rule.is_milestone()) {
-                self.orders[order].met = Some(rule);
             }
-            self.pay(Reward {
-                rule,
-                revision,
-                recipient,
-                referee,
-                order,
-                path,
-                amount,
-                is_revoked: false,
-            });
+            Some((index, Referral { limits_since, .. })) => {
+                self.referrals[index].state = Active;
+                self.referrals
+                    .push(Referral { limits_since, ..self.new_referral(user, referrer, at) });
+            }
+            None => self.referrals.push(self.new_referral(user, referrer, at)),
+        }
+        self.revoke_lost_milestones();
+        if past == PastRewards::Redecide {
+            let is_covered =
+                |order: &usize| self.orders[*order].user == user && self.orders[*order].at >= at;
+            let orders = (0..self.orders.len()).filter(is_covered).map(Some);
+            self.redecide(user, &Vec::from_iter([None].into_iter().chain(orders)));
+        }
+        self.release();
+        Ok(())
+    }
+
+    pub fn current(&self) -> &Terms {
+        &self.revisions.last().unwrap().1
+    }
+
+    pub fn referral_of(&self, user: usize) -> Option<usize> {
+        self.referrals.iter().rposition(|referral| referral.referee == user)
+    }
+
+    /// The user's referral, their referrer's and so on, as far as none is rejected.
+    pub fn upline(&self, user: usize) -> Vec<usize> {
+        let above = |index: &usize| self.referral_of(self.referrals[*index].referrer);
+        let stands = |index: &usize| self.referrals[*index].state != Rejected;
+        std::iter::successors(self.referral_of(user), above).take_while(stands).take(10).collect()
+    }
+
+    fn is_above(&self, user: usize, other: usize) -> bool {
+        self.upline(other).iter().any(|index| self.referrals[*index].referrer == user)
+    }
+
+    fn new_referral(&self, referee: usize, referrer: usize, at: usize) -> Referral {
+        Referral {
+            referee,
+            referrer,
+            state: Active,
+            revision: self.revisions.iter().rposition(|(since, _)| *since <= at).unwrap(),
+            signed_up_at: at,
+            limits_since: self.referrals.len(),
+            is_deferred: false,
         }
     }
 
-    fn pay(&mut self, mut new: Reward) {
-        let same_rule = |old: &Reward| old.rule.id() == new.rule.id();
-        if let Kind::Milestone { target } = new.rule.kind {
-            let was_paid = self
-                .rewards
-                .iter()
-                .any(|old| same_rule(old) && old.recipient == new.recipient && !old.is_revoked);
-            if was_paid || !self.counts(new.referee) || self.milestone_count(new.recipient) < target
-            {
-                return;
-            }
-        }
-        let earned =
-            self.rewards.iter().filter(|old| same_rule(old) && old.referee == new.referee).count();
-        let under_cap = |old: &Reward| {
-            same_rule(old)
-                && old.recipient == new.recipient
-                && self.is_same_cap(&new.rule, old.revision, new.revision)
-        };
-        let cap_left = new.rule.cap.map(|cap| cap - self.sum(under_cap));
-        let budget_left = self.current().budget.map(|budget| budget - self.sum(|_| true));
-        new.amount = cap_left.into_iter().chain(budget_left).fold(new.amount, i64::min);
-        if new.amount > 0 && new.rule.limit.is_none_or(|limit| earned < limit) {
-            self.rewards.push(new);
-        }
+    fn add_up_refunds(&mut self, order: usize) {
+        let standing =
+            self.refunds.iter().filter(|refund| refund.order == order && !refund.is_undone);
+        let gross = self.orders[order].gross;
+        self.orders[order].unrefunded =
+            standing.fold(gross, |left, refund| left - refund.amount.unwrap_or(left));
     }
 }

@@ -1,68 +1,21 @@
 //! Random sequences of calls, checked after each against a model that shares no code with the server.
 
 mod books;
+mod rewards;
+mod terms;
 
-use books::{Books, Kind, Rule, Terms, USERS};
+use books::{Books, USERS};
 use rand::{RngExt, SeedableRng, rngs::StdRng, seq::IndexedRandom};
+use terms::Terms;
 
 use crate::harness::*;
-
-fn random_terms(rng: &mut StdRng) -> Terms {
-    let rule = |kind, rng: &mut StdRng| Rule {
-        kind,
-        figure: rng.random_range(1..60) * if matches!(kind, Kind::Share { .. }) { 100 } else { 1 },
-        limit: rng.random_bool(0.3).then(|| rng.random_range(1..4)),
-        minimum: (kind != Kind::Welcome && rng.random_bool(0.4)).then(|| rng.random_range(1..500)),
-        cap: rng.random_bool(0.4).then(|| rng.random_range(50..600)),
-        is_held: rng.random_bool(0.2),
-    };
-    let kinds = [
-        Kind::Welcome,
-        Kind::Share { level: 1 },
-        Kind::Share { level: 2 },
-        Kind::Gift,
-        Kind::Milestone { target: rng.random_range(1..3) },
-    ];
-    Terms {
-        rules: kinds
-            .map(|kind| rule(kind, rng))
-            .into_iter()
-            .filter(|_| rng.random_bool(0.85))
-            .collect(),
-        budget: rng.random_bool(0.3).then(|| rng.random_range(200..3000)),
-        reviews: rng.random_bool(0.4),
-        keeps_terms: rng.random_bool(0.3),
-        is_paused: rng.random_bool(0.05),
-    }
-}
-
-fn program(terms: &Terms) -> Value {
-    let rule = |rule: &Rule| {
-        let mut json = match rule.kind {
-            Kind::Welcome => json!({"event": "signup", "fixed": usd(rule.figure)}),
-            Kind::Share { level } => json!({"level": level, "basis_points": rule.figure}),
-            Kind::Gift => json!({"recipient": "RECIPIENT_REFEREE", "fixed": usd(rule.figure)}),
-            Kind::Milestone { target } => json!({"milestone": target, "fixed": usd(rule.figure)}),
-        };
-        json["id"] = rule.id().into();
-        json["max_per_referral"] = rule.limit.into();
-        json["min_conversion"] = rule.minimum.map(usd).into();
-        json["caps"] = rule.cap.iter().map(|cap| json!({"amount": usd(*cap)})).collect();
-        json["hold"] = rule.is_held.then_some("86400s").into();
-        json
-    };
-    json!({
-        "rules": terms.rules.iter().map(rule).collect::<Value>(), "budgets": terms.budget.map(usd).as_slice(),
-        "review": {"all": terms.reviews}, "keep_signup_terms": terms.keeps_terms, "paused": terms.is_paused,
-        "allow_existing_customers": true,
-    })
-}
 
 /// A call that succeeded, and so can be repeated.
 enum Done {
     Conversion(Value),
     Refund(Value),
     Payout(Value),
+    Assignment(Value),
 }
 
 /// Returns whether both took the call. If not, they refused it for the same reason.
@@ -80,7 +33,7 @@ async fn step(shop: &Shop, books: &mut Books, rng: &mut StdRng, id: &str, done: 
     // Low numbers refer more, so that chains and milestones come about.
     let (user, referrer) = (rng.random_range(0..USERS), rng.random_range(0..5));
     let name = user.to_string();
-    match rng.random_range(0..100) {
+    match rng.random_range(0..125) {
         0..15 => {
             let code = shop.link(&referrer.to_string()).await.code;
             let attribution = shop.signup(json!({"user_id": name, "code": code})).await.remove(0);
@@ -88,20 +41,22 @@ async fn step(shop: &Shop, books: &mut Books, rng: &mut StdRng, id: &str, done: 
         }
         15..50 => {
             let amount = rng.random_range(0..1000);
-            let request = json!({"conversion": {"id": books.orders().to_string(), "user_id": name, "amount": usd(amount)}});
+            let gross = rng.random_bool(0.3).then_some(amount * 119 / 100);
+            let order = json!({"id": books.orders.len().to_string(), "user_id": name, "amount": usd(amount), "gross_amount": gross.map(usd)});
+            let request = json!({"conversion": order});
             shop.record_conversion(request.clone()).await.unwrap();
-            books.buy(user, amount);
+            books.buy(user, amount, gross.unwrap_or(amount));
             done.push(Done::Conversion(request));
         }
         50..72 => {
             let (order, amount) = (
-                rng.random_range(0..=books.orders()),
+                rng.random_range(0..=books.orders.len()),
                 rng.random_bool(0.6).then(|| rng.random_range(1..400)),
             );
             let mut request =
                 amount.map_or(json!({"all": true}), |amount| json!({"amount": usd(amount)}));
             (request["refund_id"], request["conversion_id"]) =
-                (id.into(), order.to_string().into());
+                (books.refunds().to_string().into(), order.to_string().into());
             let is_taken =
                 agree(shop.record_refund(request.clone()).await, books.refund(order, amount));
             done.extend(is_taken.then_some(Done::Refund(request)));
@@ -120,9 +75,27 @@ async fn step(shop: &Shop, books: &mut Books, rng: &mut StdRng, id: &str, done: 
             agree(shop.review(&name, state).await, books.review(user, state));
         }
         90..95 => {
-            let terms = random_terms(rng);
-            shop.edit(program(&terms)).await;
-            books.revisions.push(terms);
+            let terms = Terms::random(rng);
+            shop.edit(terms.to_json()).await;
+            books.edit(terms);
+        }
+        95..105 => {
+            let refund = rng.random_range(0..=books.refunds());
+            agree(
+                shop.undo_refund(json!({"refund_id": refund.to_string()})).await,
+                books.undo(refund),
+            );
+        }
+        105..115 => {
+            done.extend(assign(shop, books, rng, user, referrer).await.map(Done::Assignment))
+        }
+        115..120 => {
+            let is_suspended = !books.is_suspended[referrer] && rng.random_bool(0.4);
+            let owner = referrer.to_string();
+            let link =
+                if is_suspended { shop.suspend(&owner).await } else { shop.resume(&owner).await };
+            assert_eq!(link.suspended, is_suspended);
+            books.suspend(referrer, is_suspended);
         }
         _ => match done.choose(rng) {
             Some(Done::Conversion(request)) => {
@@ -134,30 +107,78 @@ async fn step(shop: &Shop, books: &mut Books, rng: &mut StdRng, id: &str, done: 
             Some(Done::Payout(request)) => {
                 assert!(shop.record_payout(request.clone()).await.unwrap().replayed)
             }
+            Some(Done::Assignment(request)) => {
+                assert!(shop.assign_referral(request.clone()).await.unwrap().replayed)
+            }
             None => {}
         },
     }
+}
+
+/// Tries it first. Both replies must list what the model then finds to have changed.
+async fn assign(
+    shop: &Shop,
+    books: &mut Books,
+    rng: &mut StdRng,
+    user: usize,
+    referrer: usize,
+) -> Option<Value> {
+    let present = books.referral_of(user).map(|index| books.referrals[index].referrer);
+    let referrer = present.filter(|_| rng.random_bool(0.3)).unwrap_or(referrer);
+    let past = if rng.random_bool(0.7) { PastRewards::Redecide } else { PastRewards::Keep };
+    shop.link(&referrer.to_string()).await;
+    let request = assignment(&user.to_string(), &referrer.to_string(), past);
+    let mut dry = request.clone();
+    dry["validate_only"] = true.into();
+
+    let total = |books: &Books, user| {
+        [false, true].map(|held| books.holdings(user, held, |_| true)).iter().sum::<i64>()
+    };
+    let before: [i64; USERS] = std::array::from_fn(|user| total(books, user));
+    let answer = books.assign(user, referrer, past);
+    let mut due = Vec::from_iter(
+        (0..USERS).map(|user| (user.to_string(), total(books, user) - before[user])),
+    );
+    due.retain(|(_, change)| *change != 0);
+    due.sort();
+    for request in [dry, request.clone()] {
+        let reply = shop.assign_referral(request).await;
+        if let Ok(reply) = &reply {
+            assert_eq!(changes(reply), due, "call {}", books.now);
+        }
+        agree(reply, answer);
+    }
+    answer.is_ok().then_some(request)
 }
 
 /// `MODEL_SEEDS=200` makes it a long run.
 #[tokio::test]
 async fn the_server_agrees_with_the_model() {
     for seed in 0..std::env::var("MODEL_SEEDS").map_or(3, |count| count.parse().unwrap()) {
-        let first = random_terms(&mut StdRng::seed_from_u64(seed));
-        for shop in Shop::each(program(&first)).await {
-            let (mut rng, mut books, mut done) =
-                (StdRng::seed_from_u64(seed), Books::new(first.clone()), Vec::new());
-            for number in 0..250 {
+        println!("seed {seed}");
+        for database in Database::each().await {
+            let (mut rng, clock, coupons) =
+                (StdRng::seed_from_u64(seed), stopped_clock(), Coupons::default());
+            let shop = Shop::with_clock(database, &coupons.serve().await, &clock).await;
+            let (mut books, mut done) = (Books::new(Terms::random(&mut rng)), Vec::new());
+            shop.program("p", books.current().to_json()).await;
+            for number in 1..=300 {
+                books.now = number;
+                clock.advance(Duration::from_secs(1));
                 step(&shop, &mut books, &mut rng, &number.to_string(), &mut done).await;
                 let mut funds = [(0, 0); USERS];
                 for balance in shop.list_balances(json!({})).await.unwrap().balances {
                     funds[balance.user_id.parse::<usize>().unwrap()] =
                         (balance.available, balance.held);
                 }
+                assert_eq!(funds, std::array::from_fn(|user| books.funds(user)), "call {number}");
+            }
+            shop.settle().await;
+            for user in 0..USERS {
                 assert_eq!(
-                    funds,
-                    std::array::from_fn(|user| books.funds(user)),
-                    "seed {seed}, step {number}"
+                    coupons.net_of(&user.to_string()),
+                    books.coupons(user),
+                    "coupons of {user}"
                 );
             }
             shop.database.verify().await;

@@ -37,6 +37,8 @@ pub fn find(expression: &IdedExpr, event: &str) -> Parsed<()> {
         ("unit", Shape::Unit),
         ("payload", Shape::Map(vec![Shape::Text(None)])),
         ("referrals", Shape::Count),
+        ("tags", Shape::List(vec![Shape::Text(None)])),
+        ("referrer_tags", Shape::List(vec![Shape::Text(None)])),
     ];
     shape(expression, &scope).map(drop)
 }
@@ -222,7 +224,7 @@ mod tests {
             ("referrals != -1", "write a whole number"),
             ("amount in ['1', '2']", "without quotes"),
             ("amount != null", "amount is 0"),
-            ("unit == ['USD']", "VALUE in LIST"),
+            ("tags == 'gold'", "VALUE in LIST"),
             ("has(payload.a) == 'true'", "write true without quotes"),
             ("event == 'renewal'", r#"applies only to "purchase""#),
             ("string(amount) != 5", "convert one side"),

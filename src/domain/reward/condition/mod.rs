@@ -20,7 +20,7 @@ use work::Size;
 use crate::domain::{
     amount::{Amount, Unit},
     error::{Parsed, excerpt, quoted},
-    id::Action,
+    id::{Action, Tag},
     payload::Payload,
 };
 
@@ -56,17 +56,18 @@ impl Condition {
         }
         let condition = Self { source: source.into(), compiled: OnceLock::new() };
         let expression = condition.compiled()?;
+        let parties = Parties { referrals: 1, ..Parties::default() };
         let sample = Facts::new(
             &Action::purchase(),
             Some(Amount::new(1, &Unit::trusted("USD"))),
             &Payload::default(),
         );
-        if work::estimate(expression, &sample.prepared().1)? > MAX_FIXED_WORK {
+        if work::estimate(expression, &sample.prepared().1, &parties)? > MAX_FIXED_WORK {
             return Err("does too much work; use fewer loops".into());
         }
         // The crate has no type checker. Trial runs find the mistakes that need no payload.
         for clause in work::clauses(expression) {
-            if let Err(Fault::Types(fault)) = sample.run(clause, 1) {
+            if let Err(Fault::Types(fault)) = sample.run(clause, &parties) {
                 return Err(format!("cannot work: {fault}"));
             }
             if work::is_never_bool(clause) {
@@ -89,20 +90,24 @@ impl Condition {
     }
 
     /// Whether it holds, or why that cannot be computed.
-    pub fn holds(&self, facts: &Facts, referrals: i64) -> Result<bool, String> {
+    pub fn holds(&self, facts: &Facts, parties: &Parties) -> Result<bool, String> {
         let expression = self.compiled()?;
-        // Most conditions do not read the count, which can differ from one run of a call to the next.
-        let question =
-            (self.source.clone(), self.source.contains("referrals").then_some(referrals));
+        // Most conditions read none of this, which can differ from one run of a call to the next.
+        let reads_parties = ["referrals", "tags"].iter().any(|name| self.source.contains(name));
+        let question = (self.source.clone(), reads_parties.then(|| parties.clone()));
         let mut spent = facts.spent.borrow_mut();
         if !spent.paid_for.contains(&question) {
-            match spent.work.saturating_add(work::estimate(expression, &facts.prepared().1)?) {
+            match spent.work.saturating_add(work::estimate(
+                expression,
+                &facts.prepared().1,
+                parties,
+            )?) {
                 total @ ..=MAX_WORK => spent.work = total,
                 _ => return Err("it would take too much work on this payload".into()),
             }
             spent.paid_for.insert(question.clone());
         }
-        let evaluate = || facts.run(expression, referrals).map_err(|fault| self.describe(fault));
+        let evaluate = || facts.run(expression, parties).map_err(|fault| self.describe(fault));
         let mut answers = facts.memo.0.lock().unwrap_or_else(PoisonError::into_inner);
         answers.entry(question).or_insert_with(evaluate).clone()
     }
@@ -157,8 +162,17 @@ pub struct Facts {
     memo: Memo,
 }
 
-/// A condition's source, and the count of referrals if it reads that.
-type Question = (Arc<str>, Option<i64>);
+/// What a condition can see of the recipient, and of the direct referrer.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+pub struct Parties {
+    /// The recipient's active referrals.
+    pub referrals: i64,
+    pub tags: Vec<Tag>,
+    pub referrer_tags: Vec<Tag>,
+}
+
+/// A condition's source, and the parties if it reads of them.
+type Question = (Arc<str>, Option<Parties>);
 
 /// The work that this run of a call has been charged for. A rehearsal has its own, so that it cannot
 /// change what the real run may do.
@@ -207,9 +221,15 @@ impl Facts {
         })
     }
 
-    fn run(&self, expression: &IdedExpr, referrals: i64) -> Result<bool, Fault> {
+    fn run(&self, expression: &IdedExpr, parties: &Parties) -> Result<bool, Fault> {
         let mut scope = self.prepared().0.new_inner_scope();
-        scope.add_variable_from_value("referrals", referrals);
+        scope.add_variable_from_value("referrals", parties.referrals);
+        for (name, tags) in [("tags", &parties.tags), ("referrer_tags", &parties.referrer_tags)] {
+            scope.add_variable_from_value(
+                name,
+                Vec::from_iter(tags.iter().map(|tag| Value::from(tag.as_str()))),
+            );
+        }
         let wrong_types = |what: &str| Fault::Types(what.to_owned());
         match catch_unwind(AssertUnwindSafe(|| scope.resolve(expression))) {
             Ok(Ok(Value::Bool(holds))) => Ok(holds),
@@ -266,7 +286,9 @@ mod tests {
     }
 
     fn holds(source: &str, facts: &Facts) -> Result<bool, String> {
-        Condition::parse(source).unwrap().holds(facts, 10)
+        Condition::parse(source)
+            .unwrap()
+            .holds(facts, &Parties { referrals: 10, ..Parties::default() })
     }
 
     #[test]

@@ -11,7 +11,11 @@ use cel::{
 };
 use serde_json::{Map, Value};
 
-use crate::domain::error::{Parsed, quoted};
+use super::Parties;
+use crate::domain::{
+    error::{Parsed, quoted},
+    id::Tag,
+};
 
 pub const MAX_DEPTH: u16 = 32;
 
@@ -94,13 +98,16 @@ impl Size {
     }
 }
 
-pub fn estimate(expression: &IdedExpr, payload: &Size) -> Parsed<u64> {
+pub fn estimate(expression: &IdedExpr, payload: &Size, parties: &Parties) -> Parsed<u64> {
+    let list = |tags: &[Tag]| Size::holding(tags.iter().map(|tag| Size::text(tag.as_str().len())));
     let scope = vec![
         ("event", Size::text(255)),
         ("amount", Size::text(0)),
         ("unit", Size::text(0)),
         ("payload", payload.clone()),
         ("referrals", Size::text(0)),
+        ("tags", list(&parties.tags)),
+        ("referrer_tags", list(&parties.referrer_tags)),
     ];
     let mut walk = Walk { scope, work: 0 };
     walk.size(expression, 0)?;
@@ -156,7 +163,7 @@ impl<'a> Walk<'a> {
             Expr::Ident(name) => match self.scope.iter().rfind(|(known, _)| known == name) {
                 Some((_, size)) => Ok(size.clone()),
                 None => Err(format!(
-                    "has the unknown name {}; use event, amount, unit, payload or referrals",
+                    "has the unknown name {}; use event, amount, unit, payload, referrals, tags or referrer_tags",
                     quoted(name)
                 )),
             },

@@ -8,18 +8,22 @@ use std::{
     },
 };
 
-use crate::harness::*;
+use super::*;
 
-pub const CREDIT: i64 = 7;
+/// The recipient, the conversion and the amount.
+type Work = (String, String, i64);
 
 #[derive(Clone, Default)]
 pub struct Coupons {
-    /// The conversion and the amount of each delivery id.
-    work: Arc<Mutex<HashMap<String, (String, i64)>>>,
+    /// By delivery id.
+    work: Arc<Mutex<HashMap<String, Work>>>,
     pub is_flapping: Arc<AtomicBool>,
 }
 
 impl Coupons {
+    /// The POINTS that it credits for a reward without an amount.
+    pub const CREDIT: i64 = 7;
+
     /// Returns the configuration that names it.
     pub async fn serve(&self) -> String {
         let handler = Handler::default();
@@ -29,7 +33,7 @@ impl Coupons {
                 let GrantRewardRequest { delivery_id, reward, amount_to_grant, .. } = &call.request;
                 let answer = match amount_to_grant {
                     Some(_) => json!({}),
-                    None => json!({"credit": {"minor_units": CREDIT, "unit": "POINTS"}}),
+                    None => json!({"credit": {"minor_units": Self::CREDIT, "unit": "POINTS"}}),
                 };
                 let is_heard = coupons.work(
                     delivery_id,
@@ -47,7 +51,7 @@ impl Coupons {
                 let is_heard = coupons.work(
                     delivery_id,
                     reward,
-                    -amount_to_reverse.as_ref().unwrap().minor_units,
+                    amount_to_reverse.as_ref().map_or(0, |amount| -amount.minor_units),
                 );
                 drop(if is_heard { call.answer(json!({})) } else { call.fail("flapping") });
             }
@@ -58,7 +62,8 @@ impl Coupons {
     /// Does the work once for each id. While flapping it mostly reports a failure all the same,
     /// which is the worst case.
     fn work(&self, delivery_id: &str, reward: &Option<Reward>, minor_units: i64) -> bool {
-        let work = (reward.as_ref().unwrap().conversion_id.clone(), minor_units);
+        let Reward { recipient_id, conversion_id, .. } = reward.clone().unwrap();
+        let work = (recipient_id, conversion_id, minor_units);
         assert_eq!(
             *self.work.lock().unwrap().entry(delivery_id.to_owned()).or_insert(work.clone()),
             work
@@ -66,11 +71,17 @@ impl Coupons {
         !self.is_flapping.load(Ordering::Relaxed) || rand::random_bool(0.3)
     }
 
-    pub fn net_by_conversion(&self) -> HashMap<String, i64> {
+    /// What is granted and not reversed, by recipient and conversion.
+    pub fn net(&self) -> HashMap<(String, String), i64> {
         let mut net = HashMap::new();
-        for (conversion, minor_units) in self.work.lock().unwrap().values() {
-            *net.entry(conversion.clone()).or_default() += minor_units;
+        for (recipient, conversion, minor_units) in self.work.lock().unwrap().values().cloned() {
+            *net.entry((recipient, conversion)).or_default() += minor_units;
         }
+        net.retain(|_, minor_units| *minor_units != 0);
         net
+    }
+
+    pub fn net_of(&self, user: &str) -> i64 {
+        self.net().iter().filter(|((recipient, _), _)| recipient == user).map(|(_, net)| net).sum()
     }
 }

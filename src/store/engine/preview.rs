@@ -1,0 +1,39 @@
+//! A dry run that is too long for one call.
+
+use super::{Books, Engine, Halt, Head, Row, Step, failure};
+use crate::{
+    domain::error::Result,
+    store::database::{Access, Transaction},
+};
+
+/// Steps on one snapshot, each of which sees the changes of the earlier ones. Nothing is saved.
+pub struct Preview<S> {
+    pub snapshot: Transaction,
+    books: Books<S>,
+}
+
+impl<S> Preview<S> {
+    pub async fn begin(engine: &Engine<S>) -> Result<Self> {
+        let snapshot = engine.database.begin(Access::Read).await.map_err(failure)?;
+        Ok(Self { snapshot, books: Books::new(engine, Head::DRY) })
+    }
+
+    pub async fn run<T>(&mut self, mut step: impl FnMut(&mut Books<S>) -> Step<T>) -> Result<T> {
+        loop {
+            match self.books.attempt(&mut step) {
+                Ok(value) => {
+                    self.books.forget_journal();
+                    return Ok(value);
+                }
+                Err(Halt::Failed(error)) => return Err(error),
+                Err(Halt::NotLoaded) => {}
+            }
+            self.books.load_wanted(&self.snapshot).await.map_err(failure)?;
+        }
+    }
+
+    /// Bounds the memory. Later steps see the table's other rows as the snapshot has them.
+    pub fn retain<R: Row>(&mut self, keep: impl Fn(&R) -> bool) {
+        self.books.retain(keep);
+    }
+}

@@ -1,0 +1,37 @@
+//! Gives up a failed delivery.
+
+use uuid::Uuid;
+
+use super::delivery::DeliveryBy;
+use crate::{
+    domain::{
+        error::{Error, Result},
+        feed::{delivery::Delivery, event::Subject},
+        user::Named,
+    },
+    store::{Store, reward::RewardBy},
+};
+
+impl Store {
+    pub async fn cancel_delivery(&self, id: Uuid, note: String) -> Result<Named<Delivery>> {
+        self.write(move |books| {
+            let before =
+                books.find(DeliveryBy::Id(id))?.ok_or_else(|| Error::not_found("delivery", id))?;
+            let Some(delivery) = before.clone().cancelled(&books.actor, &note)? else {
+                return Ok(before);
+            };
+            books.put(delivery.clone());
+            if let Some(key) = delivery.reward_key {
+                let mut transition = books.get(RewardBy::Key(key))?.given_up(&delivery, books.now);
+                let kind = transition.event.take();
+                let reward = books.apply(transition)?;
+                if let Some(kind) = kind {
+                    let number = books.reserve_event().because(&note);
+                    books.emit_at(number, kind, Subject::Reward(reward), Vec::new());
+                }
+            }
+            Ok(delivery)
+        })
+        .await
+    }
+}

@@ -1,0 +1,320 @@
+//! Decides a user's sign-up and conversions again, as if they were recorded now.
+//!
+//! A first pass sets their rewards aside, which frees the limits, caps and budgets that those use.
+//! A second pass decides each in turn. A reward that comes out the same is taken up again as it is,
+//! and the others are reversed.
+
+use super::{
+    RewardBy,
+    conversion::ConversionBy,
+    rule::{Case, Past},
+};
+use crate::{
+    domain::{
+        amount::Amount,
+        feed::event::{EventKind, Subject},
+        id::{Action, RewardKey, RowKey},
+        job::{Redecision, Stage},
+        program::Program,
+        referral::Referral,
+        reward::{
+            Reward, RewardState,
+            conversion::Conversion,
+            decision::{Decision, ON_APPROVAL},
+            family::Family,
+            occasion::Occasion,
+            refund::{Kept, still_qualifies},
+            rule::Offer,
+        },
+        time::Timestamp,
+    },
+    store::{
+        Books,
+        engine::{Step, table},
+        job::Work,
+        referral::ReferralBy,
+    },
+};
+
+/// Each conversion can have many rewards, so a step takes fewer of them than of other rows.
+const CONVERSIONS_PER_STEP: usize = 50;
+
+/// A conversion that a job is still to decide again.
+type Waiting = redecisions::Model;
+
+table! {
+    mod redecisions = "redecisions" for Waiting {
+        Turn(job_key: RowKey, occurred_at: Timestamp, conversion_key: RowKey),
+    }
+    enum WaitingBy { Job(job_key: RowKey) }
+}
+
+impl Books {
+    /// For a sign-up under a grace, which may come after the user's first payments.
+    pub fn decide_earlier_conversions(
+        &mut self,
+        referral: &Referral,
+        program: &Program,
+    ) -> Step<()> {
+        if self.scan(ConversionBy::User(referral.referee_key), [0, 0], 1)?.is_empty() {
+            return Ok(());
+        }
+        let plan = Redecision {
+            referral_key: referral.key,
+            revision: program.revision,
+            since: None,
+            assignment_key: None,
+        };
+        let job = self.new_job(
+            referral.referee_key,
+            vec![Stage::SetAside(plan), Stage::RedecideConversions(plan)],
+        );
+        self.start_job(job)
+    }
+
+    pub fn set_aside_conversions(&mut self, work: &mut Work, plan: Redecision) -> Step<()> {
+        work.room = work.room.min(CONVERSIONS_PER_STEP);
+        let (job_key, user) = (work.job.key, work.job.user_key());
+        let conversions = self.next_old_rows(work, ConversionBy::User(user))?;
+        self.each(conversions, |books, conversion| {
+            if books.set_aside_if_covered(&conversion, plan)? {
+                books.put(Waiting {
+                    job_key,
+                    occurred_at: conversion.occurred_at,
+                    conversion_key: conversion.key,
+                });
+            }
+            Ok(())
+        })
+        .map(drop)
+    }
+
+    pub fn redecide_conversions(&mut self, work: &mut Work, plan: Redecision) -> Step<()> {
+        work.room = work.room.min(CONVERSIONS_PER_STEP);
+        if work.after() == [0, 0] {
+            // A conversion may have occurred before 1970.
+            work.job.after_time = i64::MIN;
+        }
+        let waiting = self.next_rows(work, WaitingBy::Job(work.job.key))?;
+        self.each(waiting, |books, waiting| {
+            books.remove(&waiting);
+            let conversion = books.get(ConversionBy::Key(waiting.conversion_key))?;
+            books.redecide_if_covered(conversion, plan)
+        })
+        .map(drop)
+    }
+
+    /// Returns whether the conversion is to be decided again.
+    pub fn set_aside_if_covered(
+        &mut self,
+        conversion: &Conversion,
+        plan: Redecision,
+    ) -> Step<bool> {
+        let Some(referral) = self.covering(conversion, plan)? else { return Ok(false) };
+        self.set_aside(&conversion.decisions_in(&referral.program_id)).map(|()| true)
+    }
+
+    pub fn redecide_if_covered(&mut self, before: Conversion, plan: Redecision) -> Step<()> {
+        let Some(referral) = self.covering(&before, plan)? else { return Ok(()) };
+        let (program_id, earlier) =
+            (&referral.program_id, before.decisions_in(&referral.program_id));
+        let former_referrer = self.count_conversion(&before, program_id, -1)?;
+        let occasion = self.occasion_of(&before, &Default::default())?;
+        let (decided, replaced) = self.decide_again(plan, &occasion, Some(&before), &earlier)?;
+        let has_changed = !replaced.is_empty()
+            || decided.len() != earlier.len()
+            || !earlier.iter().all(|decision| decision.is_under(&referral));
+        let mut after = before;
+        after.redecide(program_id, decided);
+        after.replaced_decisions.extend(replaced);
+        self.count_conversion(&after, program_id, 1)?;
+        self.put(after.clone());
+        if has_changed {
+            let (number, view) = (self.reserve_event(), self.conversion_view(after)?);
+            let former =
+                earlier.iter().filter_map(|decision| decision.recipient_key).chain(former_referrer);
+            let concerned =
+                former.chain(view.recipients()).chain([referral.referrer_key]).collect();
+            self.emit_at(
+                number,
+                EventKind::ConversionRedecided,
+                Subject::Conversion(view),
+                concerned,
+            );
+        }
+        Ok(())
+    }
+
+    /// The sign-up's rewards may have been kept under several referrers, so it looks at them all.
+    pub fn redecide_signup(&mut self, plan: Redecision) -> Step<()> {
+        let referral = self.get(ReferralBy::Key(plan.referral_key))?;
+        if referral.signed_up_elsewhere() {
+            return Ok(());
+        }
+        let is_of_signup = |decision: &Decision| !decision.reason.detail.starts_with(ON_APPROVAL);
+        let mut earlier = Vec::<Decision>::new();
+        for holder in
+            self.all_referrals(referral.referee_key, &referral.program_id)?.into_iter().rev()
+        {
+            for decision in holder.decisions.into_iter().filter(is_of_signup) {
+                if decision.reward_key.is_none()
+                    || earlier.iter().all(|other| other.reward_key != decision.reward_key)
+                {
+                    earlier.push(Decision { referral_key: Some(holder.key), ..decision });
+                }
+            }
+        }
+        self.set_aside(&earlier)?;
+        let occasion = Occasion::bare(Action::signup(), referral.signed_up_at);
+        let (decided, replaced) = self.decide_again(plan, &occasion, None, &earlier)?;
+        let mut referral = self.get(ReferralBy::Key(plan.referral_key))?;
+        referral.decisions.retain(|decision| !is_of_signup(decision));
+        referral.decisions.splice(0..0, decided);
+        referral.replaced_decisions.extend(
+            replaced
+                .into_iter()
+                .filter(|decision| decision.referral_key == Some(plan.referral_key)),
+        );
+        self.put(referral);
+        Ok(())
+    }
+
+    /// Takes up an earlier reward again, if it is what the rule would pay now. `new` is the reward
+    /// that would be made otherwise. Returns what `pay` does.
+    pub fn keep_if_same(
+        &mut self,
+        case: &Case,
+        new: &Reward,
+        price: &Offer,
+        referral: &mut Referral,
+    ) -> Step<Option<(RewardKey, String)>> {
+        let Case { terms, rule, recipient, path, past, .. } = *case;
+        let is_like = |family: &&Family| {
+            (&family.first().rule_id, family.first().recipient_key) == (&rule.id, recipient)
+        };
+        for family in past.families.iter().filter(is_like) {
+            let (earlier, base, due) =
+                (self.rule_of(family.first())?, family.base(), family.due(rule, past.conversion));
+            // A handler's credit is its own price.
+            let wanted = price
+                .amount
+                .clone()
+                .or_else(|| Some(Amount::new(family.left_minor(), base.unit.as_ref()?)));
+            let trimmed = self
+                .trim(
+                    Offer { amount: wanted, ..price.clone() },
+                    new,
+                    rule,
+                    &terms.current.terms.budgets,
+                )?
+                .ok();
+            let room = trimmed
+                .as_ref()
+                .and_then(|offer| offer.amount.as_ref())
+                .map_or(0, |amount| amount.minor);
+            if !family.is_same(&earlier, rule, price.amount.as_ref(), room, due) {
+                continue;
+            }
+            let uses_limit = due != Kept::Nothing || !rule.refund_frees_limit;
+            for (index, member) in family.0.iter().enumerate() {
+                let kept_under =
+                    if *earlier == *rule { member.kept_under } else { Some(terms.rules.revision) };
+                let kept = Reward {
+                    referral_key: referral.key,
+                    uses_limit: uses_limit && index == 0,
+                    kept_under,
+                    ..member.clone()
+                };
+                referral.count_reward(&kept, self.now);
+                self.take_up(kept)?;
+                if member.state == RewardState::Held && !family.was_released() {
+                    self.change_path(member.key, path)?;
+                }
+            }
+            let detail = match (&price.amount, trimmed) {
+                (Some(_), Some(trimmed)) if room == base.amount_minor => trimmed.detail,
+                (Some(full), _) if full.minor != base.amount_minor => {
+                    format!("{}, trimmed to {} as before", price.detail, base.amount_minor)
+                }
+                _ => price.detail.clone(),
+            };
+            return Ok(Some((family.first().key, detail)));
+        }
+        Ok(None)
+    }
+
+    /// The referral to decide the conversion under, unless the plan leaves it as it is.
+    fn covering(&mut self, conversion: &Conversion, plan: Redecision) -> Step<Option<Referral>> {
+        let referral = self.get(ReferralBy::Key(plan.referral_key))?;
+        let is_in_time = plan.since.is_none_or(|since| conversion.occurred_at >= since);
+        Ok((is_in_time && conversion.is_for(&referral.program_id)).then_some(referral))
+    }
+
+    fn set_aside(&mut self, decisions: &[Decision]) -> Step<()> {
+        let families = self.each(decisions, Self::family_of)?;
+        self.each(families.into_iter().flatten().flat_map(|family| family.0), |books, reward| {
+            books.add_to_allowances(&reward, -reward.spent_minor())?;
+            books.put(Reward { is_set_aside: true, ..reward.clone() });
+            books.set_uses_limit(reward.key, false)
+        })
+        .map(drop)
+    }
+
+    /// Counts a reward that was set aside against its caps and its budget again.
+    fn take_up(&mut self, reward: Reward) -> Step<()> {
+        let reward = Reward { is_set_aside: false, ..reward };
+        self.add_to_allowances(&reward, reward.spent_minor())?;
+        self.put(reward);
+        Ok(())
+    }
+
+    /// Returns the new decisions, and those of the `earlier` that they replace.
+    fn decide_again(
+        &mut self,
+        plan: Redecision,
+        occasion: &Occasion,
+        conversion: Option<&Conversion>,
+        earlier: &[Decision],
+    ) -> Step<(Vec<Decision>, Vec<Decision>)> {
+        let mut families =
+            Vec::from_iter(self.each(earlier, Self::family_of)?.into_iter().flatten());
+        // A preview has forgotten that it set them aside.
+        for reward in families.iter_mut().flat_map(|family| &mut family.0) {
+            (reward.is_set_aside, reward.uses_limit) = (true, false);
+        }
+        let mut referral = self.get(ReferralBy::Key(plan.referral_key))?;
+        let program = self.revision(&referral.program_id, plan.revision)?;
+        let terms = self.in_force_under(program, &referral)?;
+        self.listing_changes(plan.assignment_key, |books| {
+            let past = Past { conversion, decisions: earlier, families: &families };
+            let mut decided = books.apply_rules(&terms, &mut referral, occasion, past)?;
+            // The old events leave the counts last, so that no milestone falls short for a moment.
+            let own =
+                Vec::from_iter(earlier.iter().filter(|decision| decision.is_under(&referral)));
+            for (program_id, revision, rule_id) in own.into_iter().filter_map(Decision::counted) {
+                let rule = books.rule(program_id, revision, rule_id)?;
+                if conversion.is_none_or(|conversion| still_qualifies(conversion, &rule)) {
+                    books.count_milestone_event(&mut referral, rule_id, -1)?;
+                }
+            }
+            let is_lost = |family: &&Family| {
+                decided.iter().all(|new| new.reward_key != Some(family.first().key))
+            };
+            books.each(
+                families.iter().filter(is_lost).flat_map(|family| &family.0),
+                |books, reward| {
+                    books.put(reward.clone());
+                    books.shrink(reward, Kept::Nothing)?;
+                    books
+                        .get(RewardBy::Key(reward.key))
+                        .and_then(|reversed| books.take_up(reversed))
+                },
+            )?;
+            let is_replaced =
+                |old: &&Decision| !decided.iter_mut().any(|new| new.carries_on(old, &referral));
+            let replaced = earlier.iter().filter(is_replaced).cloned().collect();
+            books.put(referral);
+            Ok((decided, replaced))
+        })
+    }
+}
