@@ -20,6 +20,8 @@ use referrald::{
 use support::{Database, Key, Server, drive, peak_memory, percentile};
 
 const ORDERS: usize = 200_000;
+const REDECIDED_ORDERS: usize = 100_000;
+const WORK: [&str; 3] = ["reject", "approve", "redecide"];
 const BATCH: usize = 100;
 const LEVELS: i32 = 5;
 const BUYER: &str = "user-5";
@@ -29,7 +31,7 @@ fn program_id() -> String {
 }
 
 /// Every referral goes to review, which holds the rewards. All but the buyer's are approved.
-async fn open(server: &Server, hold: Option<prost_types::Duration>) {
+async fn open(server: &Server, hold: Option<prost_types::Duration>, orders: usize) {
     let rule = |level: i32| RewardRule {
         id: level.to_string(),
         level,
@@ -62,7 +64,7 @@ async fn open(server: &Server, hold: Option<prost_types::Duration>) {
             review(server, &user_id, ReferralState::Active).await.unwrap();
         }
     }
-    drive(0..ORDERS / BATCH, 2, async |batch| {
+    drive(0..orders / BATCH, 2, async |batch| {
         let conversions = (0..BATCH).map(|n| order(BUYER, format!("{batch}-{n}"))).collect();
         let request = BatchRecordConversionsRequest { conversions };
         RewardServiceClient::new(server.channel.clone())
@@ -92,6 +94,20 @@ async fn review(server: &Server, referee_id: &str, state: ReferralState) -> Resu
         ..Default::default()
     };
     AttributionServiceClient::new(server.channel.clone()).review_referral(request).await.map(drop)
+}
+
+/// Moves the buyer one step up the chain. Each order loses its five rewards, and earns four new ones.
+async fn redecide(server: &Server) -> Result<(), Status> {
+    let request = AssignReferralRequest {
+        assignment_id: "move".into(),
+        program_id: program_id(),
+        referee_id: BUYER.into(),
+        referrer_id: "user-3".into(),
+        past_rewards: PastRewards::Redecide.into(),
+        note: "the wrong partner".into(),
+        ..Default::default()
+    };
+    AttributionServiceClient::new(server.channel.clone()).assign_referral(request).await.map(drop)
 }
 
 /// Repeats the call until its job has ended, on a new server, while another user buys without a pause.
@@ -132,13 +148,13 @@ async fn measure(
 #[tokio::main(flavor = "current_thread")]
 async fn main() {
     for postgres in support::databases() {
-        let is_picked = |name| support::is_picked(name, &["reject", "approve"]);
-        for verdict in ["reject", "approve"].into_iter().filter(|name| is_picked(name)) {
+        for work in WORK.into_iter().filter(|name| support::is_picked(name, &WORK)) {
             let database = Database::create(postgres.clone()).await;
             let key = Key::create(&database).await;
             let server = Server::start(&database, &key).await;
             let month = prost_types::Duration { seconds: 30 * 86_400, nanos: 0 };
-            open(&server, (verdict == "reject").then_some(month)).await;
+            let orders = if work == "redecide" { REDECIDED_ORDERS } else { ORDERS };
+            open(&server, (work == "reject").then_some(month), orders).await;
             server.stop().await;
 
             println!(
@@ -146,7 +162,9 @@ async fn main() {
                 database.name
             );
             println!("|---|---|---|---|---|---|---|");
-            if verdict == "approve" {
+            if work == "redecide" {
+                measure("Decide again", &database, &key, redecide).await;
+            } else if work == "approve" {
                 measure("Approve", &database, &key, async |server| {
                     review(server, BUYER, ReferralState::Active).await
                 })
