@@ -27,6 +27,9 @@ async fn a_flat_bonus() {
             shop.buy("bob", id, amount).await;
         }
         assert_eq!(shop.available("ann").await, 2000);
+        shop.refund_all("first").await;
+        shop.buy("bob", "third", 500).await;
+        assert_eq!(shop.available("ann").await, 2000);
     }
 }
 
@@ -56,11 +59,11 @@ async fn give_and_get() {
 async fn a_year_of_held_commission() {
     for shop in recipe("20% for 12 months, with a 30-day hold").await {
         shop.signup(json!({"user_id": "cy", "code": shop.link("ann").await.code, "occur_time": "2024-03-01T00:00:00Z"})).await;
-        for at in ["2025-02-28T23:59:59Z", "2025-03-01T00:00:00Z"] {
+        for at in ["2024-04-01T00:00:00Z", "2025-03-31T23:59:59Z", "2025-04-01T00:00:00Z"] {
             shop.convert(json!({"id": at, "user_id": "cy", "amount": usd(5000), "occur_time": at}))
                 .await;
         }
-        assert_eq!(shop.funds("ann").await, (0, 1000));
+        assert_eq!(shop.funds("ann").await, (0, 2000));
         let reward = shop.reward_in(RewardState::Held).await;
         assert_eq!(
             reward.release_time.unwrap().seconds - reward.create_time.unwrap().seconds,
@@ -124,5 +127,15 @@ async fn a_higher_rate() {
         shop.refer("ann", "10").await;
         shop.buy("bob", "with ten", 1000).await;
         assert_eq!(shop.available("ann").await, 300);
+    }
+}
+
+#[tokio::test]
+async fn a_rate_of_their_own() {
+    for shop in recipe("A partner with a rate of their own").await {
+        shop.buy("bob", "before", 1000).await;
+        shop.edit_link(&shop.link("ann").await, json!({"tags": ["gold"]})).await.unwrap();
+        shop.buy("bob", "after", 1000).await;
+        assert_eq!(shop.available("ann").await, 350);
     }
 }
