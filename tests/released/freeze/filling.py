@@ -6,15 +6,11 @@ Tests open the data on the real clock, so whatever is due later is due in a cent
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 
+import corrections
 from api import Json
 from binary import Binary
 from receivers import UNANSWERED
-from shop import Shop, amount
-
-CENTURY = f"{36_525 * 86_400}s"
-LONG_AGO = "2020-01-31T12:00:00.123456Z"
-MONTHS_LATER = "2020-06-15T08:30:00Z"
-FAR_AWAY = "2300-01-01T00:00:00Z"
+from shop import CENTURY, FAR_AWAY, LONG_AGO, MONTHS_LATER, Shop, amount
 
 PAYLOAD: Json = {
     "plan": "pro",
@@ -58,6 +54,7 @@ def fill(shop: Shop, binary: Binary) -> Unfinished:
     run_waitlist(shop)
     refer_friends(shop)
     move_money(shop)
+    corrections.fill(shop)
     erase_user(shop)
     shop.wait_for_deliveries()
     token = shop.click(shop.link("friends", "tom"))

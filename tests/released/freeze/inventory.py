@@ -10,10 +10,15 @@ from typing import Any
 from databases import Tables
 
 JSON_COLUMNS = """
-    admissions.user_keys conversions.decisions conversions.payload conversions.program_ids
-    daily_stats.revenue daily_stats.rewards events.subject program_revisions.terms
-    queue_nodes.slots referrals.decisions referrals.progress
+    admissions.user_keys assignments.changes conversions.decisions conversions.payload
+    conversions.program_ids conversions.replaced_decisions daily_stats.revenue daily_stats.rewards
+    events.subject links.tags program_revisions.terms queue_nodes.slots referrals.decisions
+    referrals.progress referrals.replaced_decisions
 """
+
+# A server would finish a stored job, and so change the data. A unit test guards that format.
+# `rewards.is_set_aside` is not listed below, since it too is set only during a job.
+JOB_TABLES = {"jobs", "redecisions"}
 
 TERMS = "program_revisions.terms"
 REFUSED = "events.subject.refusal.refused"
@@ -21,7 +26,7 @@ REWARD_STATES = "held pending granted declined reversed"
 OUTCOMES = """
     rewarded not_referred no_matching_rule program_paused referral_rejected no_recipient
     limit_reached too_late below_minimum milestone_not_reached condition_not_met cap_reached
-    budget_spent zero_amount
+    budget_spent zero_amount recipient_suspended before_signup
 """
 
 VARIANTS = {
@@ -33,18 +38,19 @@ VARIANTS = {
         link.created referral.created referral.refused referral.approved referral.rejected
         conversion.recorded conversion.refunded reward.held reward.granted reward.declined
         reward.reversed balance.paid_out balance.adjusted waitlist.joined waitlist.moved
-        waitlist.admitted waitlist.left
+        waitlist.admitted waitlist.left link.suspended link.resumed referral.assigned
+        conversion.refund_undone conversion.redecided
     """,
     "events.subject": "link referral refusal conversion reward entry waitlist_entry",
     "events.subject.conversion.decisions.decision.reason.outcome": OUTCOMES,
     "events.subject.conversion.decisions.reward.state": "held pending granted reversed",
     "events.subject.entry.kind": "payout adjustment",
-    "events.subject.referral.source": "click code",
+    "events.subject.referral.source": "click code assignment",
     "events.subject.referral.state": "active in_review rejected",
     "events.subject.reward.state": "held granted declined reversed",
     "ledger_entries.kind": "reward reversal payout adjustment",
     "receipts.kind": "payout adjustment",
-    "referrals.source": "click code import",
+    "referrals.source": "click code import assignment",
     "referrals.state": "active in_review rejected",
     "rewards.handler": "ledger waitlist log coupons",
     "rewards.state": REWARD_STATES,
@@ -61,44 +67,53 @@ VARIANTS = {
     f"{TERMS}.rules.recipient": "referrer referee",
 }
 
-DECISION = "program_id rule_id recipient_key counted_under reward_key"
-REWARD = "conversion_id unit release_at granted_at in_ledger reversed_minor"
+DECISION = "program_id rule_id recipient_key counted_under reward_key restored_keys referral_key"
+REWARD = "conversion_id unit release_at granted_at in_ledger reversed_minor restored_id"
 
 # Each of these fields must be set in one place, and null, absent, false, zero or empty in another.
 SET_AND_UNSET = {
     "api_keys": "revoked_at",
+    "assignments": "changes",
     "codes": "twin",
-    "conversions": "unit refunded_minor is_void payload program_ids",
+    "conversions": "unit refunded_minor is_void payload program_ids gross_minor replaced_decisions",
     "conversions.decisions": DECISION,
     "daily_stats": "referrer_key clicks revenue rewards",
     "deliveries": "reward_key event_number amount_minor due_at last_error",
     "erasures": "stand_in_key",
-    "events.subject.conversion.conversion": "unit is_void payload program_ids",
+    "events": "actor note",
+    "events.subject.conversion.conversion": "unit is_void payload program_ids gross_minor",
     "events.subject.conversion.decisions": "reward",
     "events.subject.conversion.decisions.decision": DECISION,
     "events.subject.link": "usable",
-    "events.subject.link.link": "disabled expires_at max_referrals",
+    "events.subject.link.link": "disabled expires_at max_referrals tags suspended",
     "events.subject.referral": "first_reward_at review_note",
     "events.subject.reward": f"{REWARD} handler_reference decline_reason",
     "events.subject.waitlist_entry": "admitted_at",
-    "links": "disabled expires_at max_referrals prepaid_count",
-    "milestones": "reward_key",
+    "links": "disabled expires_at max_referrals prepaid_count imported_count tags suspended",
+    "milestones": "reward_key lost_key",
     "programs": "auto_enroll",
     "queue_nodes": "parent_key is_leaf",
-    "referrals": "first_reward_at is_prepaid review_note progress decisions",
+    "referrals": """
+        first_reward_at is_prepaid review_note progress decisions replaced_by limits_since
+        replaced_decisions
+    """,
     "referrals.decisions": "rule_id recipient_key counted_under reward_key",
-    "rewards": f"{REWARD} due_at handler_reference decline_reason",
-    "users": "first_paid_at is_erased",
+    "refunds": "undone_at",
+    "rewards": f"""
+        {REWARD} due_at handler_reference decline_reason written_off_minor uses_limit kept_under
+    """,
+    "users": "first_paid_at is_erased suspended_links",
     "waitlist_entries": "leaf_key admitted_at",
     "waitlists": "due_at",
     REFUSED: "link standing",
     TERMS: """
         title description auto_enroll allow_self_referral allow_existing_customers paused
-        keep_signup_terms budgets waitlist
+        keep_signup_terms budgets waitlist signup_grace
     """,
     f"{TERMS}.review": "all shared_signal daily_limit",
     f"{TERMS}.rules": """
         handler_params max_per_referral within_months min_conversion milestone condition hold caps
+        refund_frees_limit months_from_first_payment
     """,
     f"{TERMS}.waitlist": "initial_placeholders placeholder_interval",
 }
@@ -114,13 +129,33 @@ CASES: dict[str, tuple[str, Callable[[Any], bool]]] = {
     "a payload with NUL": ("conversions.payload.note", lambda note: "\0" in note),
     "a nested payload": ("conversions.payload.items.sku", bool),
     "a user id that is not ASCII": ("users.id", lambda id: not id.isascii()),
+    "a signal that referees share": ("referee_signals.referee_count", lambda count: count > 1),
+    "a link's short URL": ("events.subject.link.short_url", bool),
+    "a grace of zero": (f"{TERMS}.signup_grace", lambda grace: not any(grace.values())),
+    "an assignment's gain": ("assignments.changes.amount.minor", lambda minor: minor > 0),
+    "an assignment's loss": ("assignments.changes.amount.minor", lambda minor: minor < 0),
+    "a reward that names its referral": ("rewards.referral_key", bool),
+    "a conversion's replaced reward": ("conversions.replaced_decisions.reward_key", bool),
+    "a sign-up's replaced reward": ("referrals.replaced_decisions.reward_key", bool),
+    "a restored reward that is held": ("rewards", lambda r: r["restored_id"] and r["due_at"]),
+    "a limit that a refund freed": (
+        "rewards",
+        lambda r: r["program_id"] == "disputes" and not (r["uses_limit"] or r["restored_id"]),
+    ),
+    "a grant that was given up": (
+        "rewards.decline_reason",
+        lambda reason: reason == "its delivery was cancelled",
+    ),
+    "a reversal that was given up": (
+        "deliveries",
+        lambda d: (d["errand"], d["state"]) == ("reverse", "cancelled") and d["attempts"],
+    ),
 }
 
 
 def missing(tables: Tables) -> Iterator[str]:
     data = {name: [parsed(name, row) for row in rows] for name, rows in tables.items()}
-    # A server would finish a stored job, and so change the data. A unit test guards that format.
-    yield from (f"a row in {name}" for name, rows in data.items() if not rows and name != "jobs")
+    yield from (f"a row in {name}" for name in data.keys() - JOB_TABLES if not data[name])
     for path, names in VARIANTS.items():
         seen = {next(iter(v)) if isinstance(v, dict) else v for v in values(data, path)}
         yield from (f"{path} = {name}" for name in names.split() if name not in seen)

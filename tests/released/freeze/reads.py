@@ -14,11 +14,14 @@ def read_everything(client: Client, conversion_ids: list[str]) -> list[Json]:
     reads = [*lists(client), *pages(client), *details(client, conversion_ids)]
     asked = {read["method"].split("/")[1] for read in reads}
     paged = {read["method"].split("/")[1] for read in reads if "pageToken" in read["request"]}
+    backward = {read["method"].split("/")[1] for read in reads if "newestFirst" in read["request"]}
     for name in client.api.methods:
         if name.startswith(("Get", "Draw")) and name not in asked:
             raise Failure(f"{name} is never called; add it to reads.py")
         if name.startswith("List") and name not in paged:
             raise Failure(f"{name} is never given a page token; add it to reads.py")
+        if has_newest_first(client, name) and name not in backward:
+            raise Failure(f"{name} is never given newest_first; add it to reads.py")
     return reads
 
 
@@ -31,6 +34,10 @@ def cursor_mid_feed(client: Client) -> Json:
 def items(client: Client, name: str, **filters: object) -> list[Json]:
     [found] = client.call(name, page_size=ALL, **filters).values()
     return list(found)
+
+
+def has_newest_first(client: Client, name: str) -> bool:
+    return "newest_first" in client.api.methods[name].input_type.fields_by_name
 
 
 def lists(client: Client) -> Iterator[Json]:
@@ -48,6 +55,9 @@ def pages(client: Client) -> Iterator[Json]:
     reward_id = items(client, "ListDeliveries", **pending)[0]["rewardId"]
     active = {"program_id": "legacy", "referrer_id": "user-1", "state": "REFERRAL_STATE_ACTIVE"}
     granted = {"program_id": "limits", "state": "REWARD_STATE_GRANTED"}
+    corrections = """
+        link.suspended link.resumed referral.assigned conversion.refund_undone conversion.redecided
+    """
     filters: dict[str, list[Json]] = {
         "ListPrograms": [{}],
         "ListLinks": [{}, {"program_id": "friends"}, {"user_id": "bob"}],
@@ -58,13 +68,20 @@ def pages(client: Client) -> Iterator[Json]:
             {"referee_id": "bob"},
         ],
         "ListRewards": [{}, {**granted, "recipient_id": "dan", "referee_id": "eve"}],
+        "ListConversions": [{}, {"user_id": "eve"}],
         "ListBalances": [{}, {"min_available": amount(100)}],
         "ListLedgerEntries": [{}, {"user_id": "bob", "unit": "USD"}],
-        "ListEvents": [{}, {"user_id": "bob", "types": ["reward.granted", "link.created"]}],
+        "ListEvents": [
+            {},
+            {"user_id": "bob", "types": ["reward.granted", "link.created"]},
+            {"types": corrections.split()},
+        ],
         "ListDeliveries": [{}, {**pending, "reward_id": reward_id}],
         "ListWaitlistEntries": [{"program_id": "launch"}],
     }
     for name, choices in filters.items():
+        if has_newest_first(client, name):
+            choices += [{**choice, "newest_first": True} for choice in choices]
         for choice in choices:
             first = client.exchange(name, page_size=1, **choice)
             if not (token := first["response"].get("nextPageToken")):
@@ -87,16 +104,27 @@ def details(client: Client, conversion_ids: list[str]) -> Iterator[Json]:
         yield ask("GetConversion", conversion_id=id)
     for code in ["änn", "ANN-1", "Twin", "TWIN", "R&D team", "https://shop.example.com/?via=josé"]:
         yield ask("GetLink", code=code)
-    for program_id, user in [("friends", "cat"), ("legacy", "user-4"), ("reviewed", "ida")]:
+    for url in ["https://shop.example.com/?fpr=ann-1", "https://shop.example.com/en/ref/ann-1"]:
+        yield ask("GetLink", code=url)
+    assigned = [("partners", user) for user in ["cy", "dee", "eli", "flo"]]
+    for program_id, user in [
+        ("friends", "cat"),
+        ("legacy", "user-4"),
+        ("reviewed", "ida"),
+        *assigned,
+    ]:
         yield ask("GetReferral", program_id=program_id, referee_id=user)
         yield ask("GetUpline", program_id=program_id, user_id=user)
     for program_id, user in [("launch", "oli"), ("launch", "pam"), ("legacy", "user-38")]:
         yield ask("GetWaitlistEntry", program_id=program_id, user_id=user)
-    for user in ["ann", "bob", "dan", "max", "user-1"]:
+    for user in ["ann", "bob", "dan", "max", "user-1", "abe", "bea", "kai"]:
         yield ask("GetBalances", user_id=user)
     for reward in {reward["state"]: reward for reward in items(client, "ListRewards")}.values():
         yield ask("GetReward", reward_id=reward["id"])
     year = {"start_time": "2020-01-01T00:00:00Z", "end_time": "2021-01-01T00:00:00Z"}
     yield ask("GetStats", program_id="friends", referrer_id="ann", **year)
+    yield ask("GetLeaderboard", program_id="partners", **year)
+    yield ask("GetLeaderboard", program_id="partners", start_time=year["end_time"])
+    yield ask("GetLeaderboard", program_id="legacy", end_time="2019-03-04T00:00:00Z")
     yield ask("DrawReferrers", program_id="legacy", count=5, seed=7)
     yield ask("DrawReferrers", program_id="friends", count=2, seed=7, weight_unit="USD")

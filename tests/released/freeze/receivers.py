@@ -13,6 +13,9 @@ from api import HANDLER_SERVICE, PACKAGE, Api, decode, encode
 UNANSWERED = "unanswered"
 """Both receivers fail a call whose message holds this word."""
 
+IRREVERSIBLE = "irreversible"
+"""The handler fails a reversal whose message holds this word."""
+
 
 @contextmanager
 def coupons(api: Api) -> Iterator[str]:
@@ -26,6 +29,8 @@ def coupons(api: Api) -> Iterator[str]:
         return encode(method.output_type, payload.get("answer", {}))
 
     def reverse(request: bytes, context: grpc.ServicerContext) -> bytes:
+        if IRREVERSIBLE.encode() in request:
+            context.abort(grpc.StatusCode.UNAVAILABLE, "the coupon is spent")
         return b""
 
     methods: dict[str, grpc.RpcMethodHandler[bytes, bytes]] = {

@@ -67,7 +67,7 @@ def freeze(binary: Binary, api: Api, kind: type[Sqlite] | type[Postgres], folder
 
 def ensure_complete(tables: Tables, unfinished: filling.Unfinished) -> None:
     if gaps := sorted(inventory.missing(tables)):
-        raise Failure("the data lacks these; extend filling.py:\n  " + "\n  ".join(gaps))
+        raise Failure("the data lacks these; extend the filling:\n  " + "\n  ".join(gaps))
     due = [row for row in tables["deliveries"] if row["due_at"] is not None]
     if [row["attempts"] for row in due] != [1] * len(unfinished.waiting):
         raise Failure(f"only the waiting deliveries may be due, after one attempt each: {due}")

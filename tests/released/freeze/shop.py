@@ -6,6 +6,11 @@ from collections.abc import Callable
 from api import TIMEOUT_SECONDS, Client, Json
 from binary import Failure
 
+CENTURY = f"{36_525 * 86_400}s"
+LONG_AGO = "2020-01-31T12:00:00.123456Z"
+MONTHS_LATER = "2020-06-15T08:30:00Z"
+FAR_AWAY = "2300-01-01T00:00:00Z"
+
 
 def amount(minor_units: int, unit: str = "USD") -> Json:
     return {"minor_units": minor_units, "unit": unit}
@@ -36,8 +41,11 @@ class Shop:
         reply = self.write("CreateLink", replay, program_id=program, user_id=user, **fields)
         return str(reply["link"]["code"])
 
+    def link_id(self, code: str) -> str:
+        return str(self.client.call("GetLink", code=code)["link"]["id"])
+
     def change_link(self, current_code: str, **fields: object) -> None:
-        id = self.client.call("GetLink", code=current_code)["link"]["id"]
+        id = self.link_id(current_code)
         self.write("UpdateLink", link={"id": id, **fields}, update_mask=",".join(fields))
 
     def click(self, code: str) -> str:
@@ -55,9 +63,16 @@ class Shop:
     def refund(self, id: str, conversion: str, replay: bool = False, **extent: object) -> None:
         self.write("RecordRefund", replay, refund_id=id, conversion_id=conversion, **extent)
 
-    def review(self, program: str, user: str, state: str, note: str) -> None:
+    def review(self, program: str, user: str, state: str, note: str, replay: bool = True) -> None:
         verdict = {"state": f"REFERRAL_STATE_{state}", "note": note}
-        self.write("ReviewReferral", True, program_id=program, referee_id=user, **verdict)
+        self.write("ReviewReferral", replay, program_id=program, referee_id=user, **verdict)
+
+    def assign(
+        self, id: str, program: str, user: str, referrer: str, past: str, **fields: object
+    ) -> None:
+        referral = {"program_id": program, "referee_id": user, "referrer_id": referrer}
+        terms = {"past_rewards": f"PAST_REWARDS_{past}", "note": "bestätigt", **fields}
+        self.write("AssignReferral", True, assignment_id=id, **referral, **terms)
 
     def deliveries(self, state: str, **filters: object) -> list[Json]:
         reply = self.client.call("ListDeliveries", state=f"DELIVERY_STATE_{state}", **filters)
