@@ -67,7 +67,10 @@ impl Carriers {
     /// The codes that a URL may carry, the likeliest first.
     pub fn in_url(&self, url: &str) -> TypedCode {
         let (mut typed, mut urls) = (TypedCode::default(), vec![url.to_owned()]);
+        // An imported code can be any text, even an address.
+        query::value(url, &self.parameter).into_iter().for_each(|value| typed.add_exact(value));
         for _ in 0..=MAX_WRAPPERS {
+            urls = urls.iter().map(|url| query::without_provenance(query::target(url))).collect();
             for url in &urls {
                 self.add_from_query(url, &mut typed);
                 self.add_from_path(url, &mut typed);
@@ -184,6 +187,10 @@ mod tests {
             "https://a.test/?ref=newsletter&via=K7",
             "https://a.test/shop/ref/K7/?utm_source=x",
             "**K7**",
+            "https://a.test/r/K<wbr>7",
+            "https://a.test/?ref=K=\r\n7",
+            "/r/K7&quot;",
+            "/?utm_source=a.test?ref=K7",
             "“K7”",
             "(K7)",
             "K7/",
@@ -210,9 +217,26 @@ mod tests {
             "/r/ann/comments",
             "/?href=ann",
             "/prefer/ann",
+            r"/?ref=ann\-lee",
+            r"/?ref=ann\.lee",
+            "/?ref=ann%E9",
+            "/r/ann&eacute;",
+            "/r/ann&#45;lee",
+            "/r/ann<wbr>e",
+            "/?ref=ann=\r\ne",
+            r#"<a href="https://a.test/r/anne">a.test/r/ann...</a>"#,
+            "/?via=bob&utm_referrer=https://other.test/?ref=ann",
+            "/?ref=forum.test/r/ann",
+            "/?ref=x&referrer=https%3A%2F%2Fforum.test%2Fr%2Fann",
         ] {
             assert!(!meanings(text).contains(&"ann".into()), "{text}");
         }
+    }
+
+    #[test]
+    fn proofpoints_marks_are_no_part_of_a_code() {
+        let found = meanings("https://urldefense.example/v3/__https://a.test/?ref=ann__;!!AbC$");
+        assert!(found.contains(&"ann".into()) && !found.contains(&"ann_".into()), "{found:?}");
     }
 
     #[test]

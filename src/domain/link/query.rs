@@ -120,6 +120,31 @@ pub fn path_end<'a>(url: &'a str, prefix: &str) -> Option<(&'a str, String)> {
     (!end.is_empty()).then(|| (end, [before, slash, &url[path.len()..]].concat()))
 }
 
+/// The link that a piece of HTML or Proofpoint's wrapping holds whole, or else all of the text. What
+/// a page shows of a link may be cut short.
+pub fn target(text: &str) -> &str {
+    let between = |start, end| Some(text.split_once(start)?.1.split_once(end)?.0);
+    between(" href=\"", "\"").or_else(|| between("/v3/__", "__;")).unwrap_or(text)
+}
+
+/// `url` less the parameters whose value is the address of the page that the visitor came from,
+/// such as `ref=forum.example/r/sam`. A code in that address is another site's.
+pub fn without_provenance(url: &str) -> String {
+    let is_provenance = |pair: &&str| {
+        let (name, value) = pair.split_once('=').unwrap_or_default();
+        let is_address = decoded(value).split('?').next().is_some_and(|page| {
+            page.contains("://")
+                || page.split_once('/').is_some_and(|(host, path)| {
+                    host.trim_end_matches('.').contains('.') && path.contains('/')
+                })
+        });
+        is_address
+            && ["ref", "via", "utm_", "source", "from"].iter().any(|start| name.starts_with(start))
+    };
+    let parts = Parts::of(url);
+    parts.with_pairs(&Vec::from_iter(parts.pairs().filter(|pair| !is_provenance(pair))))
+}
+
 /// The URLs that a redirect may carry in its path or its parameters, decoded.
 pub fn wrapped(url: &str) -> impl Iterator<Item = String> {
     let path = Parts::of(url).before;

@@ -12,6 +12,21 @@ const CLOSING: &str = ")]}>\"'`*”’“»›」』）.,;:!?/…。、！？，
 /// Between two letters these are part of a name, as in "ann@example.com" or "o'brien".
 const JOINING: &str = " @+=:/%$'’‐‑‒–−";
 
+/// What mail, HTML and Markdown put inside a long word, and what it stands for.
+const BREAKS: [(&str, &str); 9] = [
+    ("=\r\n", ""),
+    ("=\n", ""),
+    ("<wbr>", ""),
+    ("<wbr/>", ""),
+    ("<wbr />", ""),
+    ("&shy;", ""),
+    (r"\-", "-"),
+    (r"\.", "."),
+    (r"\_", "_"),
+];
+/// The HTML entities that are known to be no letter.
+const PUNCTUATION: [&str; 9] = ["amp", "apos", "gt", "lt", "nbsp", "quot", "#34", "#39", "#x27"];
+
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct TypedCode {
     /// Each reading as it was written, before folding.
@@ -48,8 +63,13 @@ impl TypedCode {
 
     /// Takes a parameter's value, as the URL has it.
     pub(super) fn add_from_query(&mut self, value: &str) {
-        self.add(&decoded(&value.replace('+', " ")));
+        self.add_exact(value);
         self.add_cut(value);
+    }
+
+    /// Like `add_from_query`, but nothing is taken off.
+    pub(super) fn add_exact(&mut self, value: &str) {
+        self.add(&decoded(&value.replace('+', " ")));
     }
 
     pub(super) fn add_from_path(&mut self, end: &str) {
@@ -59,15 +79,13 @@ impl TypedCode {
 
     /// A link ends at a space, and its code at the first character that no code has.
     fn add_cut(&mut self, written: &str) {
-        let text = decoded(written.split_whitespace().next().unwrap_or_default());
+        let first_word = unbroken(written).split_whitespace().next().map(decoded);
+        let text = unbroken(&first_word.unwrap_or_default());
         // An imported code can hold any character, so it is first tried less its punctuation alone.
         self.add_typed(&text);
         let is_part = |c| is_code_char(c) || is_mark(c) || is_invisible(c) && !c.is_whitespace();
         let (code, rest) = text.split_at(text.find(|c| !is_part(c)).unwrap_or(text.len()));
-        let mut rest = rest.chars();
-        let goes_on = rest.next().is_some_and(|c| JOINING.contains(c))
-            && rest.next().is_some_and(char::is_alphanumeric);
-        if !goes_on {
+        if !continues_a_name(rest) {
             const MARKS: [char; 3] = ['.', '_', '-'];
             self.add_stem(code, code.trim_end_matches(MARKS), &MARKS);
         }
@@ -92,4 +110,24 @@ impl TypedCode {
             self.candidates.push(folded);
         }
     }
+}
+
+fn unbroken(text: &str) -> String {
+    BREAKS.iter().fold(text.to_owned(), |text, (written, meant)| text.replace(written, meant))
+}
+
+/// Takes what follows the characters that a code can have.
+fn continues_a_name(rest: &str) -> bool {
+    // Of an entity such as "&#233;" a URL's path has only the "&".
+    let entity = rest.strip_prefix('&').and_then(|rest| {
+        rest.split_once(';').map(|(name, _)| name).or(rest.is_empty().then_some(""))
+    });
+    let may_be_letter = |name: &str| {
+        name.chars().all(|c| c.is_ascii_alphanumeric() || c == '#') && !PUNCTUATION.contains(&name)
+    };
+    let is_joined = rest
+        .strip_prefix(|c| JOINING.contains(c))
+        .is_some_and(|next| next.starts_with(char::is_alphanumeric));
+    // A letter in another encoding than UTF-8 is decoded as the replacement character.
+    is_joined || entity.is_some_and(may_be_letter) || rest.starts_with(char::REPLACEMENT_CHARACTER)
 }
