@@ -41,6 +41,10 @@ const DISABLED: [&str; 14] = [
     "suspended",
     "terminated",
 ];
+/// As a unit these would have no decimals, and would not be the currency that they name.
+const CURRENCY_WORDS: [&str; 8] =
+    ["DOLLAR", "EURO", "FRANC", "POUND", "RMB", "RUPEE", "YEN", "YUAN"];
+const FORMULA_ERRORS: [&str; 6] = ["#DIV/0!", "#ERROR!", "#NAME?", "#NUM!", "#REF!", "#VALUE!"];
 /// A double holds every whole number of this many digits.
 const EXACT_DIGITS: usize = 15;
 
@@ -77,10 +81,7 @@ impl Reader<'_> {
         }
         let user_id =
             Self::cell(row, Field::UserId, report, |text| self.user_id(Field::UserId, text));
-        let code = Self::cell(row, Field::Code, report, |text| {
-            Code::inherited(self.name(Field::Code, text)?)
-        })
-        .flatten();
+        let code = Self::cell(row, Field::Code, report, |text| self.code(text)).flatten();
         let time = |text: &str| {
             self.zone.past(if is_placeholder(text) { "" } else { text }, self.date_order, self.now)
         };
@@ -161,6 +162,11 @@ impl Reader<'_> {
                 "is {}, but --unit is {given}; leave out --unit to take each row's own",
                 quoted(text)
             )),
+            None if CURRENCY_WORDS.contains(&text.to_uppercase().trim_end_matches('S'))
+                && self.header.export.is_none() =>
+            {
+                Err(format!("is {}; write the currency's code, such as USD or EUR", quoted(text)))
+            }
             None => Unit::parse(text),
         })?;
         let decimals = if self.header.has_minor_units() { 0 } else { unit.decimals() };
@@ -223,6 +229,15 @@ impl Reader<'_> {
         report.check(row.origin, field.into(), parse(row.get(field)))
     }
 
+    fn code(&self, text: &str) -> Parsed<Option<Code>> {
+        if ["http://", "https://"].iter().any(|scheme| text.starts_with(scheme))
+            && self.header.export.is_none()
+        {
+            return Err(format!("is the link {}; keep only its code", quoted(text)));
+        }
+        Code::inherited(self.name(Field::Code, text)?)
+    }
+
     fn user_id(&self, field: Field, text: &str) -> Parsed<UserId> {
         let is_total = ["total", "totals", "grand total", "sum"]
             .iter()
@@ -241,6 +256,11 @@ impl Reader<'_> {
 
     /// Refuses text such as 1.23457E+11: a spreadsheet saves a long id that way, and loses digits.
     fn name<'a>(&self, field: Field, text: &'a str) -> Parsed<&'a str> {
+        if FORMULA_ERRORS.contains(&text) && self.header.export.is_none() {
+            return Err(format!(
+                "is {text}, which a spreadsheet writes for a broken formula; mend that"
+            ));
+        }
         let is_number = |text: &str| {
             !text.is_empty() && text.chars().all(|c| c.is_ascii_digit() || ".,".contains(c))
         };

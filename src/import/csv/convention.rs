@@ -6,7 +6,7 @@ use clap::ValueEnum;
 use super::{Decimal, Options, field::Field, header::Header, number, rows};
 use crate::{
     domain::error::{Parsed, quoted},
-    import::{DateOrder, Origin, Zone},
+    import::{DateOrder, Origin, Report, Zone},
 };
 
 pub fn date_order(header: &Header, text: &str, zone: Zone, options: &Options) -> Parsed<DateOrder> {
@@ -23,6 +23,28 @@ pub fn date_order(header: &Header, text: &str, zone: Zone, options: &Options) ->
         }
     }
     dates.result()
+}
+
+/// A date such as 25/03/04 could also begin with its year, as it does in Japan.
+pub fn note_short_years(
+    header: &Header,
+    text: &str,
+    order: DateOrder,
+    options: &Options,
+    report: &mut Report,
+) {
+    let is_doubtful = |date: &str| {
+        let parts = Vec::from_iter(date.split(' ').next().unwrap_or(date).split('/'));
+        parts.len() == 3 && parts.iter().all(|part| part.len() == 2)
+    };
+    let rows = sound_rows(header, text, [Field::CreatedAt; 2])
+        .take_while(|_| options.date_order.is_none());
+    if let Some(row) = rows.take(100).find(|row| is_doubtful(row.get(Field::CreatedAt)))
+        && order != DateOrder::Ymd
+    {
+        let date = quoted(row.get(Field::CreatedAt));
+        report.note(None, format!("dates such as {date} were read with the year last; if it is first, pass --date-order ymd"));
+    }
 }
 
 pub fn decimal(header: &Header, text: &str, options: &Options) -> Parsed<Decimal> {

@@ -2,6 +2,7 @@
 
 use std::cmp::Reverse;
 
+use iso_currency::Currency;
 use strum::VariantArray;
 
 use super::{
@@ -115,12 +116,24 @@ impl Header {
             || ["cents", "minor"].iter().any(|word| name.contains(word))
     }
 
+    /// The currency that the balances' column is named after, as in "balance_eur".
+    pub fn currency(&self) -> Option<Currency> {
+        let words = self.name(Field::Balance).split(|c: char| !c.is_alphabetic());
+        // These are more often words than the currencies of Albania and Tonga.
+        let mut codes =
+            words.map(str::to_uppercase).filter(|word| !["ALL", "TOP"].contains(&&**word));
+        codes.find_map(|code| Currency::from_code(&code))
+    }
+
     pub fn note_ignored(&self, report: &mut Report) {
         let is_ignored =
             |column: &usize| self.field_in(*column).is_none() && !self.names[*column].is_empty();
         let ignored = self.listed((0..self.names.len()).filter(is_ignored));
         if !ignored.is_empty() && self.export.is_none() {
             report.note(None, format!("ignored columns: {ignored}"));
+            if !self.has(Field::Code) {
+                report.note(None, "no column was read as code, so new links get generated codes; --column code=HEADER keeps the old ones");
+            }
         }
     }
 

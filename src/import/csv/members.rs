@@ -25,6 +25,9 @@ use crate::{
     store::Store,
 };
 
+/// Of the statuses and the units in a report.
+const MAX_LISTED: usize = 20;
+
 pub struct Members<'a> {
     header: &'a Header,
     rewarded: Rewarded,
@@ -119,6 +122,7 @@ impl<'a> Members<'a> {
             }
         }
         note_statuses(&source, &unknown_statuses, report);
+        note_totals(&source, report);
         let guessed =
             header.guessed.contains(&Field::ReferredBy).then(|| header.name(Field::ReferredBy));
         let column = referrer::Column { source: &source, by_id, mentions, guessed };
@@ -209,7 +213,6 @@ impl<'a> Members<'a> {
 }
 
 fn note_statuses(source: &Source, unknown: &BTreeMap<String, usize>, report: &mut Report) {
-    const MAX_LISTED: usize = 20;
     let disabled = source.members.iter().filter_map(|member| member.link.limits.as_ref());
     match disabled.filter(|limits| limits.disabled).count() {
         0 => {}
@@ -226,5 +229,20 @@ fn note_statuses(source: &Source, unknown: &BTreeMap<String, usize>, report: &mu
     }
     if unknown.len() > MAX_LISTED {
         report.note(None, format!("more unknown statuses: {}", unknown.len() - MAX_LISTED));
+    }
+}
+
+/// A total that is a hundred times off shows a wrong unit at a glance.
+fn note_totals(source: &Source, report: &mut Report) {
+    let mut totals = BTreeMap::<&Unit, i64>::new();
+    for (_, _, Amount { minor, unit }) in &source.balances {
+        let total = totals.entry(unit).or_default();
+        *total = total.saturating_add(*minor);
+    }
+    for (unit, total) in totals.into_iter().take(MAX_LISTED) {
+        report.note(
+            None,
+            format!("the file's balances add up to {}", Amount::new(total, unit).readable()),
+        );
     }
 }

@@ -100,6 +100,7 @@ pub async fn read(
         floats: survey::float_columns(&header, &text, report),
         now: system_now(),
     };
+    convention::note_short_years(&header, &text, reader.date_order, &options, report);
     let mut members =
         Members::new(&header, Source::new(options.program), rewarded, text.lines().count());
     for row in rows::of(&header, &text) {
@@ -119,6 +120,13 @@ fn ensure_complete(header: &Header, options: &Options, wanted: &Wanted) -> Resul
         (
             !header.has(Field::Balance) && options.unit.is_some(),
             "--unit is given, but no column is named balance; name it with --column balance=HEADER",
+        ),
+        (
+            header
+                .currency()
+                .zip(options.unit.as_ref())
+                .is_some_and(|(named, unit)| named.code() != unit.as_str()),
+            "the balances' column is named after another currency than --unit; correct one of them",
         ),
         (
             header.has(Field::Position) && !wanted.positions,

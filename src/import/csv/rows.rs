@@ -48,8 +48,8 @@ impl Row<'_> {
     }
 
     fn cell(&self, column: Option<usize>) -> &str {
-        let text = column.and_then(|column| self.record.get(column)).map_or("", value);
-        if self.header.export.is_some() { unescaped(text) } else { text }
+        let text = column.and_then(|column| self.record.get(column)).unwrap_or_default();
+        if self.header.export.is_some() { unescaped(tidy(text)) } else { value(text) }
     }
 }
 

@@ -45,10 +45,19 @@ pub fn check_guesses(
         let (name, flag) = (quoted(header.name(field)), <&str>::from(field));
         if !is_wanted {
             header.leave_out(field);
+        } else if field == Field::Status
+            && header.has(Field::RefereeId)
+            && header.name(field).eq_ignore_ascii_case(flag)
+        {
+            report.note(None, format!("the column {name} may be the customer's, and so is not read; --column {flag}={name} insists"));
+            header.leave_out(field);
         } else if !fits(header, field, text, zone, options) {
             report.note(None, format!("the column {name} is not read as {flag}, since some values do not fit or are in doubt; --column {flag}={name} insists"));
             header.leave_out(field);
-        } else if field != Field::ReferredBy && header.export.is_none() {
+        } else if field != Field::ReferredBy
+            && header.export.is_none()
+            && header.name(field) != flag
+        {
             report.note(
                 None,
                 format!("the column {name} was read as {flag}; --column {flag}= leaves it out"),

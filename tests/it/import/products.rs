@@ -177,3 +177,39 @@ async fn an_import_that_skips_every_row_fails() {
         assert!(said.contains("every row has a problem"), "{said}");
     }
 }
+
+#[tokio::test]
+async fn what_would_be_misread_is_refused_or_noted() {
+    let shop = shop().await;
+    for (file, flags, words) in [
+        ("id,balance,currency\n1,5,Euro\n", &[][..], "write the currency's code"),
+        (
+            "id,balance_eur\n1,5\n",
+            &["--column", "balance=balance_eur", "--unit", "USD"],
+            "another currency",
+        ),
+        ("id,code\n1,https://a.test/?via=ann\n", &[], "keep only its code"),
+        ("id,code\n#REF!,a\n", &[], "broken formula"),
+    ] {
+        let said = refused(&shop, file, flags).await;
+        assert!(said.contains(words), "{said}");
+    }
+    for (file, flags, words) in [
+        ("id,balance\n1,5\n2,0.99\n", &["--unit", "USD"][..], "add up to 5.99 USD"),
+        ("id,created_at\n3,25/03/04\n", &[], "--date-order ymd"),
+        ("id,token\n4,old\n", &[], "--column code=HEADER"),
+        (
+            "id,customer,status\n5,c,deleted\n",
+            &["--column", "referee_id=customer"],
+            "may be the customer's",
+        ),
+    ] {
+        let said = imported(&shop, file, flags).await;
+        assert!(said.contains(words), "{said}");
+    }
+    assert!(!shop.link("5").await.disabled);
+
+    let (link, other) = (shop.link("null").await, self::shop().await);
+    imported(&other, export(&shop, &["links"]).await, &[]).await;
+    assert_eq!(other.link("null").await.id, link.id);
+}
