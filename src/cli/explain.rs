@@ -112,23 +112,16 @@ impl Story {
         }
         lines.extend(self.referrals.iter().map(|referral| {
             format!(
-                "  Referred in {} by {}: {} (signed up {})",
+                "  Referred in {} by {}: {} (signed up {}, by {})",
                 referral.program_id,
                 referral.referrer_id,
                 word(referral.state().as_str_name(), "REFERRAL_STATE_"),
-                time(referral.signup_time)
+                time(referral.signup_time),
+                word(referral.source().as_str_name(), "REFERRAL_SOURCE_")
             )
         }));
         lines.extend(self.links.iter().map(|link| {
-            format!(
-                "  Link in {}: {} (clicks {}, referrals {}{}{})",
-                link.program_id,
-                link.url,
-                link.click_count,
-                link.referral_count,
-                link.tags.iter().map(|tag| format!(", tag {tag}")).collect::<String>(),
-                if link.suspended { ", suspended" } else { "" }
-            )
+            format!("  Link in {}: {} ({})", link.program_id, link.url, facts_of(link).join(", "))
         }));
         lines.extend(self.balances.iter().map(|balance| {
             let [available, held, paid_out] = [balance.available, balance.held, balance.paid_out]
@@ -160,6 +153,18 @@ impl Story {
         }
         lines
     }
+}
+
+fn facts_of(link: &Link) -> Vec<String> {
+    let mut facts =
+        vec![format!("clicks {}", link.click_count), format!("referrals {}", link.referral_count)];
+    facts.extend((link.max_referrals > 0).then(|| format!("at most {}", link.max_referrals)));
+    facts.extend(link.expire_time.map(|end| format!("until {}", time(Some(end)))));
+    facts.extend(link.former_codes.iter().map(|code| format!("formerly {code}")));
+    facts.extend(link.tags.iter().map(|tag| format!("tag {tag}")));
+    facts.extend(link.disabled.then(|| "disabled".into()));
+    facts.extend(link.suspended.then(|| "suspended".into()));
+    facts
 }
 
 /// When it occurred, if that is not when it was recorded, or when its hold ends.

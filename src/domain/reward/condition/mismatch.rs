@@ -139,6 +139,10 @@ fn can_match(left: &Shape, right: &Shape) -> Parsed<()> {
             Ok(unit) => Err(format!("compares unit with {}, but units are in upper case; write '{unit}'", quoted(text))),
             Err(_) => Err(format!("compares unit with {}, which is no unit; write a code such as 'USD'", quoted(text))),
         },
+        (Shape::Text(Some(one)), Shape::Text(Some(other))) if one != other => Err(format!(
+            "compares the texts {} and {}, which differ; write a name such as payload.plan without quotes",
+            quoted(one), quoted(other)
+        )),
         (Shape::Event(event), Shape::Text(Some(text))) if event != text => Err(format!(
             "compares event with {}, but the rule applies only to {}; give each event a rule of its own",
             quoted(text), quoted(event)
@@ -217,6 +221,7 @@ mod tests {
             ("amount != '1999'", "write 1999 without quotes"),
             ("payload.a && '3' == size(payload.items)", "write 3 without quotes"),
             ("unit != 'usd'", "write 'USD'"),
+            ("'payload.plan' != 'free'", "without quotes"),
             ("unit in ['EUR', 'usd']", "write 'USD'"),
             ("unit.startsWith('us')", "write 'US'"),
             ("unit == '$'", "which is no unit"),

@@ -3,6 +3,7 @@
 //! Conditions run on the writer and the interpreter cannot be interrupted, so [`work`] bounds what
 //! one may cost before it runs.
 
+mod hint;
 mod mismatch;
 mod work;
 
@@ -54,6 +55,13 @@ impl Condition {
         if source.len() > MAX_BYTES {
             return Err(format!("is {} bytes long; use at most {MAX_BYTES}", source.len()));
         }
+        Self::checked(source).map_err(|fault| match hint::for_refused(source) {
+            Some(hint) => format!("{fault}; {hint}"),
+            None => fault,
+        })
+    }
+
+    fn checked(source: &str) -> Parsed<Self> {
         let condition = Self { source: source.into(), compiled: OnceLock::new() };
         let expression = condition.compiled()?;
         let parties = Parties { referrals: 1, ..Parties::default() };
@@ -135,7 +143,7 @@ impl Condition {
                     Some(first) => format!(
                         "is not valid CEL at column {}: {}",
                         first.pos.1,
-                        excerpt(&first.msg, 120).escape_debug()
+                        excerpt(&first.msg, 120).replace(char::is_control, " ")
                     ),
                     None => "is not valid CEL".into(),
                 }
@@ -249,9 +257,9 @@ impl Facts {
                     wrong_types(&excerpt(&error.to_string(), 120))
                 }
                 ExecutionError::ValuesNotComparable(..)
-                | ExecutionError::UnsupportedBinaryOperator(..) => {
-                    wrong_types("it mixes types that do not go together")
-                }
+                | ExecutionError::UnsupportedBinaryOperator(..) => wrong_types(
+                    "it mixes types that do not go together; a payload's number needs int() for arithmetic with whole numbers",
+                ),
                 _ => Fault::Data("a value does not suit its operator or function".into()),
             }),
             Err(_) => Err(Fault::Data("the interpreter failed".into())),
