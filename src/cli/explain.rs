@@ -193,7 +193,9 @@ fn cause(event: &Event) -> String {
             "referral.approved",
             "referral.rejected",
             "balance.adjusted",
+            "link.suspended",
             "link.resumed",
+            "referral.assigned",
             "conversion.refund_undone",
         ]
         .contains(&&*event.r#type);

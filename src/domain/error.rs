@@ -15,7 +15,7 @@ pub type Parsed<T> = Result<T, String>;
 pub enum Error {
     #[error(transparent)]
     Invalid(#[from] Invalid),
-    #[error("{kind} {id:?} does not exist")]
+    #[error("{kind} {id:?} does not exist{}", how_to_find(kind))]
     NotFound { kind: &'static str, id: String },
     #[error("{kind} {id:?} already exists with other content; {fix}")]
     IdReused { kind: &'static str, id: String, fix: &'static str },
@@ -69,6 +69,14 @@ impl Error {
 
     pub fn invalid(field: impl Into<String>, fault: impl Into<String>) -> Self {
         Invalid::new(field, fault).into()
+    }
+}
+
+fn how_to_find(kind: &str) -> &'static str {
+    match kind {
+        "member" => "; name a user, not a code, and give them a link with CreateLink",
+        "refund" => "; GetConversion lists a conversion's refunds",
+        _ => "",
     }
 }
 

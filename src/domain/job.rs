@@ -63,6 +63,8 @@ pub struct Redecision {
     pub revision: i64,
     /// Earlier conversions stay as they are.
     pub since: Option<Timestamp>,
+    /// The conversions that counted for this referral are decided too, however early they occurred.
+    pub former_key: Option<ReferralKey>,
     /// The assignment that lists the changes. A late sign-up has none.
     pub assignment_key: Option<RowKey>,
 }

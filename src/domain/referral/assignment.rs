@@ -59,7 +59,7 @@ impl Assignment {
             ),
             (
                 !is_own_link && upline.iter().any(|above| above.referrer_key == referee.key),
-                "the referee is above the referrer, so this would make a cycle; assign the referrer first",
+                "the referee is above the referrer, so this would make a cycle; first assign the referrer to someone who is not below the referee",
             ),
             (link.suspended, "the referrer's link is suspended; call ResumeLink first"),
             (

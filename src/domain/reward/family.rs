@@ -29,6 +29,11 @@ impl Family {
         self.0.iter().map(Reward::standing_minor).sum()
     }
 
+    /// Also what a cancelled reversal has left with the recipient, which must not be paid again.
+    fn in_hand_minor(&self) -> i64 {
+        self.0.iter().map(|reward| reward.standing_minor() + reward.written_off_minor).sum()
+    }
+
     /// Whether it ever got past its hold and the reviews on its path.
     pub fn was_released(&self) -> bool {
         self.0
@@ -64,7 +69,7 @@ impl Family {
         match &base.unit {
             None => (!self.0.iter().any(Reward::stands)).then_some(None),
             Some(unit) => {
-                let minor = self.minor_of(due) - self.left_minor();
+                let minor = self.minor_of(due) - self.in_hand_minor();
                 (minor > 0).then(|| Some(Amount::new(minor, unit)))
             }
         }
@@ -97,7 +102,7 @@ impl Family {
         });
         let is_whole = match base.unit {
             _ if self.is_declined() => true,
-            Some(_) => self.left_minor() == self.minor_of(due),
+            Some(_) => (self.left_minor()..=self.in_hand_minor()).contains(&self.minor_of(due)),
             None => self.0.iter().any(Reward::stands) == (due != Kept::Nothing),
         };
         way(earlier) == way(rule) && has_amount && fits && is_whole

@@ -130,10 +130,13 @@ impl Books {
         let program = self.program(&assignment.program_id)?;
         let referee = self.ensure_user(&assignment.referee_id)?;
         let referrer = self.ensure_user(&assignment.referrer_id)?;
-        referee.ensure_not_erased().and(referrer.ensure_not_erased())?;
+        referee.ensure_not_erased()?;
+        if referrer.is_erased {
+            return Err(Error::WrongState("the referrer was erased, and that is final").into());
+        }
         let link = self.find(LinkBy::Member(referrer.key, program.id.clone()))?;
         let link = link.ok_or_else(|| {
-            Error::not_found("link", format!("{}/{}", program.id, assignment.referrer_id))
+            Error::not_found("member", format!("{}/{}", program.id, assignment.referrer_id))
         })?;
         let upline = self.upline(&program.id, referrer.key, MAX_LEVEL)?;
         assignment.ensure_allowed(&program, &referee, &link, &upline)?;
@@ -176,6 +179,10 @@ impl Books {
             referral_key: referral.key,
             revision: program.revision,
             since: Some(program.start_of_grace(at)),
+            former_key: before
+                .as_ref()
+                .filter(|_| assignment.signed_up_at.is_none())
+                .map(|before| before.key),
             assignment_key: Some(key),
         };
         Ok(Rest {

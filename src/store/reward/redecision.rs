@@ -63,6 +63,7 @@ impl Books {
             referral_key: referral.key,
             revision: program.revision,
             since: None,
+            former_key: None,
             assignment_key: None,
         };
         let job = self.new_job(
@@ -247,7 +248,10 @@ impl Books {
     fn covering(&mut self, conversion: &Conversion, plan: Redecision) -> Step<Option<Referral>> {
         let referral = self.get(ReferralBy::Key(plan.referral_key))?;
         let is_in_time = plan.since.is_none_or(|since| conversion.occurred_at >= since);
-        Ok((is_in_time && conversion.is_for(&referral.program_id)).then_some(referral))
+        let former = plan.former_key.map(|key| self.get(ReferralBy::Key(key))).transpose()?;
+        let has_counted = former.is_some_and(|former| conversion.counts_for(&former));
+        Ok(((is_in_time || has_counted) && conversion.is_for(&referral.program_id))
+            .then_some(referral))
     }
 
     fn set_aside(&mut self, decisions: &[Decision]) -> Step<()> {

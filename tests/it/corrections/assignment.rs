@@ -95,6 +95,15 @@ async fn conversions_before_the_given_signup_time_stay_as_they_are() {
 }
 
 #[tokio::test]
+async fn an_order_that_earned_although_it_occurred_before_the_signup_moves_too() {
+    for shop in Shop::referred(thirty_percent()).await {
+        shop.convert(json!({"id": "early", "user_id": "bob", "amount": usd(1000), "occur_time": in_seconds(-60)})).await;
+        assert_eq!(shop.assign("bob", "bea", Redecide).await, moved([("ann", -300), ("bea", 300)]));
+        shop.database.verify().await;
+    }
+}
+
+#[tokio::test]
 async fn a_rejection_is_undone_with_the_limits_and_the_milestone() {
     let rules = json!([
         {"id": "bonus", "fixed": usd(500), "max_per_referral": 1},

@@ -56,3 +56,31 @@ async fn what_a_cancelled_reversal_leaves_counts_against_the_budget() {
         shop.database.verify().await;
     }
 }
+
+#[tokio::test]
+async fn what_a_cancelled_reversal_leaves_is_not_granted_again() {
+    for is_rejection in [false, true] {
+        for database in Database::each().await {
+            let handler = Handler::default();
+            let program = paying(json!([{"id": "r", "basis_points": 1000, "handler": "h"}]));
+            let shop = handler.shop(database, NO_RETRIES, program).await;
+            shop.buy("bob", "order", 1000).await;
+            handler.grants.next().await.answer(json!({}));
+            shop.reward_in(RewardState::Granted).await;
+            if is_rejection {
+                shop.review("bob", ReferralState::Rejected).await.unwrap();
+            } else {
+                shop.refund_all("order").await;
+            }
+            handler.reversals.next().await.fail("the coupon is spent");
+            let delivery = shop.delivery_in(DeliveryState::Failed).await;
+            shop.cancel_delivery(cancellation(&delivery)).await.unwrap();
+            if !is_rejection {
+                shop.undo("all of order").await;
+            }
+            shop.assign("bob", "ann", PastRewards::Redecide).await;
+            assert_eq!(shop.list_deliveries(json!({})).await.unwrap().deliveries.len(), 2);
+            shop.database.verify().await;
+        }
+    }
+}
