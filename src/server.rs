@@ -125,7 +125,7 @@ impl Server {
         ServerBuilder { settings: config.store(), config, handlers: Vec::new(), job_steps: None }
     }
 
-    /// Where gRPC listens, with the real port where the configuration says 0.
+    /// Where gRPC and JSON are served, with the real port where the configuration says 0.
     pub fn address(&self) -> SocketAddr {
         self.address
     }

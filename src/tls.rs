@@ -68,6 +68,6 @@ pub fn acceptor(
         .with_client_cert_verifier(verifier)
         .with_single_cert(chain("cert_file", cert_file)?, key);
     let mut config = config.map_err(|error| format!("key_file does not fit cert_file: {error}"))?;
-    config.alpn_protocols = vec![b"h2".to_vec()];
+    config.alpn_protocols = vec![b"h2".to_vec(), b"http/1.1".to_vec()];
     Ok(std::sync::Arc::new(config).into())
 }

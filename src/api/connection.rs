@@ -1,12 +1,15 @@
-//! Accepts gRPC connections, and closes those that are idle or dead. tonic's own server cannot tell
+//! Accepts connections, in HTTP/1.1 or HTTP/2, and closes those that are idle or dead. tonic's own server cannot tell
 //! when a connection is idle.
 
 use std::{convert::Infallible, sync::Arc, time::Duration};
 
-use hyper::{server::conn::http2, service::service_fn};
-use hyper_util::rt::{TokioExecutor, TokioIo, TokioTimer};
+use hyper::service::service_fn;
+use hyper_util::{
+    rt::{TokioExecutor, TokioIo, TokioTimer},
+    server::conn::auto,
+};
 use tokio::{
-    io::{AsyncRead, AsyncWrite},
+    io::{AsyncRead, AsyncWrite, AsyncWriteExt},
     net::{TcpListener, TcpStream},
     sync::watch,
     task::JoinSet,
@@ -20,6 +23,7 @@ use crate::http::accept;
 
 /// Further ones wait in the system's backlog.
 const MAX_CONNECTIONS: usize = 4096;
+const MAX_HEADER_BYTES: usize = 64 * 1024;
 const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(10);
 
 /// Pings find a peer that is gone while it has a stream open. They also keep proxies from closing a
@@ -72,7 +76,8 @@ impl Connections {
     async fn handshake(self: Arc<Self>, stream: TcpStream, closing: CancellationToken) {
         stream.set_nodelay(true).ok();
         let Some(tls) = &self.tls else { return self.serve_connection(stream, closing).await };
-        match closing.run_until_cancelled(timeout(HANDSHAKE_TIMEOUT, tls.accept(stream))).await {
+        let accepted = async { tls.accept(ensure_not_plain(stream).await?).await };
+        match closing.run_until_cancelled(timeout(HANDSHAKE_TIMEOUT, accepted)).await {
             Some(Ok(Ok(stream))) => self.serve_connection(stream, closing).await,
             Some(Ok(Err(error))) => tracing::debug!(%error, "a TLS handshake failed"),
             Some(Err(_)) | None => {}
@@ -88,16 +93,20 @@ impl Connections {
         let service = service_fn(|request| {
             let (connections, call) = (self.clone(), OpenCall::new(&open_calls));
             async move {
-                let response = connections.gate.handle(request).await;
+                let response = super::port::answer(&connections.gate, request).await;
                 // A stream's call is open until its body is dropped.
                 Ok::<_, Infallible>(response.map(|body| holding(body, call)))
             }
         });
-        let connection = http2::Builder::new(TokioExecutor::new())
+        let mut builder = auto::Builder::new(TokioExecutor::new());
+        // Headers that never end are bounded by the idle timeout, since no call is open meanwhile.
+        builder.http1().header_read_timeout(None).max_buf_size(MAX_HEADER_BYTES);
+        builder
+            .http2()
             .timer(TokioTimer::new())
             .keep_alive_interval(PING_INTERVAL)
-            .max_concurrent_streams(self.max_calls_each)
-            .serve_connection(TokioIo::new(stream), service);
+            .max_concurrent_streams(self.max_calls_each);
+        let connection = builder.serve_connection(TokioIo::new(stream), service);
         tokio::pin!(connection);
         tokio::select! {
             _ = &mut connection => return,
@@ -110,6 +119,23 @@ impl Connections {
             () = idle(&open_calls, LINGER) => {}
         }
     }
+}
+
+/// Tells a client that sends plain HTTP/1.1 to a port with TLS what is wrong, in words that it can read.
+async fn ensure_not_plain(mut stream: TcpStream) -> std::io::Result<TcpStream> {
+    const REPLY: &str = "HTTP/1.1 400 Bad Request\r\nconnection: close\r\ncontent-type: text/plain\r\n\r\n\
+                         this port takes only TLS; use https://\n";
+    let mut first = [0; 3];
+    stream.peek(&mut first).await?;
+    // HTTP/2 begins with "PRI", and its clients could not read the reply.
+    if !first[0].is_ascii_uppercase() || first == *b"PRI" {
+        return Ok(stream);
+    }
+    stream.write_all(REPLY.as_bytes()).await?;
+    stream.shutdown().await?;
+    // Closing with unread bytes would reset the connection, and the reply could be lost.
+    timeout(LINGER, tokio::io::copy(&mut stream, &mut tokio::io::sink())).await.ok();
+    Err(std::io::Error::other("the client does not use TLS"))
 }
 
 /// Ends once no call has been open for that long.

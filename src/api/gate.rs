@@ -7,10 +7,7 @@ use std::{
 
 use futures_util::StreamExt;
 use http_body_util::{BodyExt, BodyStream, StreamBody};
-use hyper::{
-    HeaderMap, Request, Response,
-    body::{Bytes, Incoming},
-};
+use hyper::{HeaderMap, Request, Response, body::Bytes};
 use tokio::sync::Semaphore;
 use tokio_util::sync::CancellationToken;
 use tonic::{Code, Status, body::Body, codegen::Service, service::Routes};
@@ -52,7 +49,7 @@ impl Drop for CallRecord<'_> {
 impl Gate {
     pub const MAX_KEYLESS_STREAMS: usize = 4096;
 
-    pub async fn handle(&self, request: Request<Incoming>) -> Response<Body> {
+    pub async fn handle(&self, request: Request<Body>) -> Response<Body> {
         let method = Method::at(request.uri().path());
         let name = method.map_or("unknown", |method| &method.name);
         let span = span(name, request.headers());
@@ -89,7 +86,7 @@ impl Gate {
     async fn answer(
         &self,
         method: Option<&Method>,
-        mut request: Request<Incoming>,
+        mut request: Request<Body>,
     ) -> Result<Response<Body>> {
         let Some(method) = method else {
             return Ok(Status::new(
@@ -113,7 +110,7 @@ impl Gate {
             true => Body::new(StreamBody::new(
                 BodyStream::new(body).take_until(self.stopping.clone().cancelled_owned()),
             )),
-            false => Body::new(body),
+            false => body,
         });
         let Ok(response) = acting_as(actor, self.routes.clone().call(request)).await;
         ensure_decoded(response.headers())?;

@@ -50,6 +50,11 @@ impl Keyring {
         Ok(Arc::new(Self { store, is_loopback, known, refreshing: Mutex::new(()) }))
     }
 
+    /// Whether anyone may call, without a key.
+    pub fn is_open(&self) -> bool {
+        self.known.borrow().callers == Callers::Anyone
+    }
+
     /// Never returns.
     pub async fn follow(&self) {
         loop {

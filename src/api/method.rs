@@ -2,16 +2,16 @@
 
 use std::{collections::HashMap, sync::LazyLock};
 
+use prost_reflect::{DescriptorPool, MethodDescriptor};
+use tonic_reflection::pb::{v1, v1alpha};
+
+use super::health;
 use crate::{domain::user::access::Role, wire};
 
-/// Health and reflection.
-const OPEN: [&str; 5] = [
-    "/grpc.health.v1.Health/Check",
-    "/grpc.health.v1.Health/List",
-    "/grpc.health.v1.Health/Watch",
-    "/grpc.reflection.v1.ServerReflection/ServerReflectionInfo",
-    "/grpc.reflection.v1alpha.ServerReflection/ServerReflectionInfo",
-];
+/// The largest message that a caller without a key can make the server hold.
+pub const MAX_KEYLESS_BYTES: usize = 4096;
+/// This is also tonic's own limit.
+const MAX_MESSAGE_BYTES: usize = 4 << 20;
 
 const FOR_READERS: [&str; 23] = [
     "DrawReferrers",
@@ -58,12 +58,21 @@ pub struct Method {
     pub name: String,
     /// `None` is open to all.
     pub role: Option<Role>,
+    pub descriptor: MethodDescriptor,
 }
 
 static METHODS: LazyLock<HashMap<String, Method>> = LazyLock::new(|| {
+    // Health and reflection are open to all.
+    let mut pool = DescriptorPool::new();
+    for files in [health::pb::DESCRIPTORS, v1::FILE_DESCRIPTOR_SET, v1alpha::FILE_DESCRIPTOR_SET] {
+        pool.decode_file_descriptor_set(files).expect("the built-in descriptors are valid");
+    }
     let open =
-        OPEN.map(|path| (path.to_owned(), Method { name: path[1..].to_owned(), role: None }));
-    let mut methods = HashMap::from(open);
+        pool.services().flat_map(|service| Vec::from_iter(service.methods())).map(|descriptor| {
+            let path = path_of(&descriptor);
+            (path.clone(), Method { name: path[1..].to_owned(), role: None, descriptor })
+        });
+    let mut methods = HashMap::from_iter(open);
     for service in wire::served_services() {
         for method in service.methods() {
             // Whatever is not listed is for admins, so a new method starts out closed.
@@ -73,8 +82,8 @@ static METHODS: LazyLock<HashMap<String, Method>> = LazyLock::new(|| {
                 _ => Role::Admin,
             };
             methods.insert(
-                format!("/{}/{}", service.full_name(), method.name()),
-                Method { name: method.name().into(), role: Some(role) },
+                path_of(&method),
+                Method { name: method.name().into(), role: Some(role), descriptor: method },
             );
         }
     }
@@ -85,4 +94,18 @@ impl Method {
     pub fn at(path: &str) -> Option<&'static Self> {
         METHODS.get(path)
     }
+
+    /// Each with its path.
+    pub fn all() -> impl Iterator<Item = (&'static str, &'static Self)> {
+        METHODS.iter().map(|(path, method)| (path.as_str(), method))
+    }
+
+    /// Of a request's message, once it is unpacked.
+    pub fn max_bytes(&self) -> usize {
+        self.role.map_or(MAX_KEYLESS_BYTES, |_| MAX_MESSAGE_BYTES)
+    }
+}
+
+fn path_of(method: &MethodDescriptor) -> String {
+    format!("/{}/{}", method.parent_service().full_name(), method.name())
 }

@@ -1,9 +1,13 @@
 //! The private port: its connections, the gate that every call passes, and the services behind it.
 
+mod connect;
 pub mod connection;
 pub mod gate;
 pub mod grpc;
 pub mod health;
 pub mod keyring;
 mod method;
+pub mod openapi;
+mod origin;
+mod port;
 mod status;

@@ -32,6 +32,8 @@ pub fn classify(error: &Error) -> (Code, &'static str) {
         Error::RoleTooLow { .. } => (Code::PermissionDenied, ErrorReason::RoleTooLow),
         Error::DeadlineExceeded => (Code::DeadlineExceeded, ErrorReason::DeadlineExceeded),
         Error::MessageTooLarge => (Code::ResourceExhausted, ErrorReason::MessageTooLarge),
+        Error::ForeignSite(_) => (Code::PermissionDenied, ErrorReason::ForeignSite),
+        Error::WrongProtocol(_) => (Code::Unimplemented, ErrorReason::WrongProtocol),
         Error::Overloaded => (Code::Unavailable, ErrorReason::Overloaded),
         Error::DatabaseUnavailable => (Code::Unavailable, ErrorReason::DatabaseUnavailable),
         Error::Stopping => (Code::Unavailable, ErrorReason::Stopping),

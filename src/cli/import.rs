@@ -61,10 +61,8 @@ const HOW_TO_ADD_RULES: &str = r#"
 Reward classes cannot be imported, so a new program has no rules, and pays nothing until you add
 them. With the server running, this gives referrers 30% of every purchase:
 
-  grpcurl -plaintext -d '{"program": {"id": "NAME", "rules": [{"id": "share", "basis_points": 3000}]},
-    "update_mask": "rules"}' 127.0.0.1:50051 referrald.v1.ProgramService/UpdateProgram
+  curl --json '{"program": {"id": "NAME", "rules": [{"id": "share", "basis_points": 3000}]}, "update_mask": "rules"}' 127.0.0.1:50051/referrald.v1.ProgramService/UpdateProgram
 
-Older grpcurl wants the mask as {"paths": ["rules"]}.
 In referrald's source, docs/from-laravel.md has a rule for each of the package's classes."#;
 
 pub async fn run(store: &Store, command: Command) -> Result<(), Error> {

@@ -38,7 +38,7 @@ struct Arguments {
 
 #[derive(Subcommand)]
 enum Command {
-    /// Migrate the database, then serve gRPC until SIGTERM or Ctrl-C
+    /// Migrate the database, then serve gRPC and JSON until SIGTERM or Ctrl-C
     Serve {
         /// Where to listen [default: 127.0.0.1:50051]
         #[arg(long, value_name = "ADDR")]
@@ -57,7 +57,7 @@ enum Command {
     /// Bring links and referrals over from another system, without paying for them again
     #[command(subcommand)]
     Import(import::Command),
-    /// Write links, referrals, rewards, the ledger or balances to stdout
+    /// Write links, referrals, conversions, rewards, the ledger or balances to stdout
     Export(export::Arguments),
     /// Write out the .proto files, to generate a client from
     Proto {
@@ -65,6 +65,8 @@ enum Command {
         #[arg(value_name = "DIR")]
         folder: PathBuf,
     },
+    /// Print the OpenAPI document of the JSON API
+    Openapi,
     /// Print a script that completes this command in a shell
     Completions {
         /// The shell to print it for
@@ -116,6 +118,9 @@ async fn run(arguments: Arguments) -> Result<(), Error> {
             export::run(&store_to_read(configure(None)?).await?, arguments).await
         }
         Command::Proto { folder } => proto::run(&folder),
+        Command::Openapi => terminal::written(
+            std::io::stdout().write_all(crate::api::openapi::document().as_bytes()),
+        ),
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Arguments::command(), "referrald", &mut script);

@@ -47,6 +47,10 @@ pub enum Error {
     DeadlineExceeded,
     #[error("the request is too large; send at most 4 MiB, or 4 KiB to health and reflection")]
     MessageTooLarge,
+    #[error("{0}")]
+    ForeignSite(&'static str),
+    #[error("{0}")]
+    WrongProtocol(String),
     #[error("too many calls are waiting; retry after a pause")]
     Overloaded,
     #[error("the server is stopping; retry, on another replica if there is one")]
@@ -92,7 +96,7 @@ pub struct Violation {
 
 impl Invalid {
     /// Errors travel in HTTP/2 headers, which most clients limit to 8 KiB.
-    const MAX_VIOLATIONS: usize = 8;
+    pub const MAX_VIOLATIONS: usize = 8;
 
     pub fn new(field: impl Into<String>, fault: impl Into<String>) -> Self {
         Self(vec![Violation { field: field.into(), fault: fault.into() }])

@@ -10,6 +10,7 @@ mod batching;
 mod click;
 mod command;
 mod config;
+mod connect;
 mod conversion;
 mod corrections;
 mod damage;

@@ -15,7 +15,10 @@ use tokio_util::sync::CancellationToken;
 use tonic::{Response, Status, codec::CompressionEncoding::Gzip, service::Routes};
 use tonic_reflection::server::Builder as Reflection;
 
-use super::health::{self, pb::health_server::HealthServer};
+use super::{
+    health::{self, pb::health_server::HealthServer},
+    method::MAX_KEYLESS_BYTES,
+};
 use crate::{
     store::{Run, Store},
     v1::{
@@ -28,9 +31,6 @@ use crate::{
     },
     wire,
 };
-
-/// The largest message that a caller without a key can make the server hold.
-const MAX_KEYLESS_BYTES: usize = 4096;
 
 type Reply<T> = Result<Response<T>, Status>;
 

@@ -1,7 +1,11 @@
 //! Protobuf's canonical JSON, for webhooks and for `--json`.
 
+pub mod document;
+mod request;
+
 use prost::Message;
 use prost_reflect::{DeserializeOptions, DynamicMessage, MessageDescriptor, SerializeOptions};
+pub use request::{nearest, read};
 use serde_json::Value;
 
 use super::POOL;
@@ -31,6 +35,13 @@ pub trait Json: Message + Default {
             DynamicMessage::deserialize_with_options(descriptor::<Self>(), json, &options)?;
         message.transcode_to().map_err(serde::de::Error::custom)
     }
+}
+
+/// The canonical JSON of a message in protobuf.
+pub fn write(descriptor: MessageDescriptor, message: &[u8]) -> Result<Vec<u8>, serde_json::Error> {
+    serde_json::to_vec(
+        &DynamicMessage::decode(descriptor, message).map_err(serde::ser::Error::custom)?,
+    )
 }
 
 fn to_json<M: Json>(message: &M, options: &SerializeOptions) -> Result<Value, serde_json::Error> {
