@@ -7,6 +7,7 @@ use referrald::v1::{
     ledger_service_client::LedgerServiceClient, link_service_client::LinkServiceClient,
     reward_service_client::RewardServiceClient, *,
 };
+use serde_json::json;
 use tonic_health::pb::{HealthCheckRequest, health_client::HealthClient};
 
 use crate::shop::{self, FRIENDS, Shop};
@@ -22,13 +23,14 @@ pub enum Call {
     CreateLink,
     Signup,
     Conversion,
+    JsonConversion,
     HotConversion,
     Batch,
     Handler,
 }
 
 impl Call {
-    pub const ALL: [Self; 10] = [
+    pub const ALL: [Self; 11] = [
         Self::Health,
         Self::GetLink,
         Self::GetBalances,
@@ -36,6 +38,7 @@ impl Call {
         Self::CreateLink,
         Self::Signup,
         Self::Conversion,
+        Self::JsonConversion,
         Self::HotConversion,
         Self::Batch,
         Self::Handler,
@@ -50,6 +53,7 @@ impl Call {
             Self::CreateLink => "CreateLink",
             Self::Signup => "RecordSignup",
             Self::Conversion => "RecordConversion",
+            Self::JsonConversion => "The same as JSON over HTTP/1.1",
             Self::HotConversion => "The same, all for one referrer",
             Self::Batch => "BatchRecordConversions, per conversion",
             Self::Handler => "Rewards granted by a gRPC handler",
@@ -105,6 +109,16 @@ impl Call {
                 assert_eq!(reply.get_ref().attributions[0].outcome(), AttributionOutcome::Accepted);
             }
             Self::Conversion => shop.credit(&convert(shop, someone, "purchase").await),
+            Self::JsonConversion => {
+                let amount = json!({"minor_units": shop::PRICE, "unit": "USD"});
+                let order =
+                    json!({"id": new_id(), "user_id": shop::user_id(someone), "amount": amount});
+                let reply = shop
+                    .server
+                    .post("RewardService/RecordConversion", &json!({"conversion": order}))
+                    .await;
+                shop.credit_to(reply["decisions"][0]["reward"]["recipientId"].as_str().unwrap());
+            }
             Self::HotConversion => shop.credit(&convert(shop, shop.some_fan(), "purchase").await),
             Self::Handler => {
                 assert_eq!(

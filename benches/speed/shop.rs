@@ -89,8 +89,11 @@ impl Shop {
     }
 
     pub fn credit(&self, reply: &RecordConversionResponse) {
-        let reward = reply.decisions[0].reward.as_ref().unwrap();
-        *self.earned.borrow_mut().entry(reward.recipient_id.clone()).or_default() += REWARD;
+        self.credit_to(&reply.decisions[0].reward.as_ref().unwrap().recipient_id);
+    }
+
+    pub fn credit_to(&self, user: &str) {
+        *self.earned.borrow_mut().entry(user.into()).or_default() += REWARD;
     }
 
     /// The median times of a lone call, in milliseconds.

@@ -104,6 +104,9 @@ pub struct Server {
     /// One connection, which sends the key with every call.
     pub channel: InterceptedService<Channel, Key>,
     pub process: Child,
+    /// It opens a connection for each call in flight, and sends the key too.
+    http: reqwest::Client,
+    url: String,
 }
 
 impl Server {
@@ -111,8 +114,28 @@ impl Server {
         let mut process = database.command(&["serve", "--listen", "127.0.0.1:0"]).spawn().unwrap();
         let mut lines = BufReader::new(process.stdout.as_mut().unwrap()).lines();
         let address = lines.next_line().await.unwrap().unwrap().replace("listening on ", "http://");
-        let channel = Channel::from_shared(address).unwrap().connect().await.unwrap();
-        Self { channel: InterceptedService::new(channel, key.clone()), process }
+        let channel = Channel::from_shared(address.clone()).unwrap().connect().await.unwrap();
+        #[allow(deprecated)]
+        rustls::crypto::ring::default_provider().install_default().ok();
+        let headers = [(reqwest::header::AUTHORIZATION, key.0.to_str().unwrap().parse().unwrap())];
+        let http =
+            reqwest::Client::builder().no_proxy().default_headers(headers.into_iter().collect());
+        Self {
+            channel: InterceptedService::new(channel, key.clone()),
+            process,
+            http: http.build().unwrap(),
+            url: address,
+        }
+    }
+
+    /// A call in JSON, which must succeed.
+    #[allow(dead_code, reason = "not every benchmark uses it")]
+    pub async fn post(&self, method: &str, request: &serde_json::Value) -> serde_json::Value {
+        let post = self.http.post(format!("{}/referrald.v1.{method}", self.url));
+        let reply =
+            post.header("content-type", "application/json").body(request.to_string()).send().await;
+        serde_json::from_slice(&reply.unwrap().error_for_status().unwrap().bytes().await.unwrap())
+            .unwrap()
     }
 
     pub async fn stop(mut self) {
