@@ -1,16 +1,13 @@
-// Set REFERRALD for a binary other than the debug build, and CHROMIUM for a browser that is not on PATH.
+// Set CHROMIUM for a browser that is not on PATH.
 
 import assert from "node:assert/strict";
-import { execFileSync, spawn } from "node:child_process";
+import { execFileSync } from "node:child_process";
 import { once } from "node:events";
-import { mkdtempSync, rmSync } from "node:fs";
 import http from "node:http";
-import { tmpdir } from "node:os";
-import { join } from "node:path";
-import { createInterface } from "node:readline";
 import { test } from "node:test";
-import { fileURLToPath } from "node:url";
 import { chromium } from "playwright-core";
+import { scratch } from "./harness.js";
+import { connect } from "./referrald.js";
 import { openShop } from "./shop.js";
 
 // Headless Chromium says what it is, and so would count as a bot.
@@ -21,24 +18,16 @@ async function startShop(t) {
   await once(site, "listening");
   const baseURL = `http://127.0.0.1:${site.address().port}`;
 
-  const cwd = mkdtempSync(join(tmpdir(), "shop-"));
-  const binary = process.env.REFERRALD ?? fileURLToPath(new URL("../../target/debug/referrald", import.meta.url));
-  const env = {
+  t.after(() => site.close());
+
+  const { serve, createKey } = scratch(t);
+  const key = createKey("admin");
+  const server = await serve({
     REFERRALD_HTTP__LISTEN: "127.0.0.1:0",
     REFERRALD_HTTP__PUBLIC_URL: baseURL,
     REFERRALD_LINKS__BASE_URL: baseURL,
-  };
-  const server = spawn(binary, ["serve", "--listen", "127.0.0.1:0"], { cwd, env, stdio: ["ignore", "pipe", "inherit"] });
-  t.after(async () => {
-    site.close();
-    server.kill();
-    await once(server, "exit");
-    rmSync(cwd, { recursive: true });
   });
-
-  const lines = createInterface(server.stdout)[Symbol.asyncIterator]();
-  const nextAddress = async () => (await lines.next()).value.split(" ").at(-1);
-  site.on("request", await openShop({ grpcAddress: await nextAddress(), shortLinkAddress: await nextAddress() }));
+  site.on("request", await openShop({ apiUrl: server.url, key, shortLinkAddress: await server.nextAddress() }));
   return { baseURL, site };
 }
 
@@ -98,4 +87,23 @@ test("a visitor follows a link, browses, signs up and buys, and the referrer see
   assert.equal(await referrer.locator("#link").innerText(), link);
   assert.deepEqual(await referrer.locator("#friends li").allInnerTexts(), ["<b>friend</b>"]);
   assert.equal(await referrer.locator("#balance").innerText(), "5.99 USD");
+});
+
+test("the shop opens on a database that ran the README's quickstart", async (t) => {
+  const { url } = await scratch(t).serve();
+  const call = connect(url);
+  const { program } = await call("ProgramService/CreateProgram", {
+    program: { id: "friends", rules: [{ id: "commission", basisPoints: 3000 }] },
+  });
+  await openShop({ apiUrl: url });
+  assert.deepEqual(await call("ProgramService/GetProgram", { programId: "friends" }), { program });
+});
+
+test("the shop needs an admin's key for its first start only", async (t) => {
+  const { serve, createKey } = scratch(t);
+  const [admin, service] = ["admin", "service"].map(createKey);
+  const { url } = await serve();
+  await assert.rejects(openShop({ apiUrl: url, key: service }), { code: "permission_denied" });
+  await openShop({ apiUrl: url, key: admin });
+  await openShop({ apiUrl: url, key: service });
 });
