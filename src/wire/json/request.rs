@@ -40,7 +40,8 @@ fn check_message(message: &MessageDescriptor, object: &mut Map<String, Value>) -
         let field =
             message.get_field_by_json_name(name).or_else(|| message.get_field_by_name(name));
         let field = field.ok_or_else(|| unknown_field(message, name))?;
-        if value.is_null() {
+        // JavaScript writes NaN as null, which would book an amount of zero.
+        if value.is_null() && field.name() != "minor_units" {
             return Ok(());
         }
         let is_rival = |other: &&FieldDescriptor| {

@@ -89,6 +89,7 @@ async fn a_mistake_is_named_by_its_path_with_what_to_write() {
         (order(r#""amount": {"minorUnits": 20.00}"#), "with no point"),
         (order(r#""amount": {"minorUnits": "19.99"}"#), "with no point"),
         (order(r#""amount": {"minorUnits": "9223372036854775808"}"#), "to 9223372036854775807"),
+        (order(r#""amount": {"minorUnits": null}"#), "minor_units is null"),
         (order(r#""amount": 1999"#), "conversion.amount is 1999; write an object"),
         (order(r#""user_id": 7"#), "conversion.user_id is 7; write text, in quotes"),
         (order(r#""user_id": "1", "userId": "2""#), "is given twice"),
