@@ -26,7 +26,13 @@ macro_rules! scripts {
 
 /// In order. A released script never changes.
 fn migrations() -> Vec<Migration> {
-    vec![first(), scripts!("0002_jobs"), scripts!("0003_counts"), scripts!("0004_corrections")]
+    vec![
+        first(),
+        scripts!("0002_jobs"),
+        scripts!("0003_counts"),
+        scripts!("0004_corrections"),
+        scripts!("0005_billing"),
+    ]
 }
 
 /// This script is in SQLite's dialect. Replacing words is right for it, and would corrupt most

@@ -1,4 +1,4 @@
-//! The HTTP ports. Each answers one path, for anyone who can reach it, within fixed bounds.
+//! The HTTP ports. Each answers anyone who can reach it, within fixed bounds.
 
 use std::{convert::Infallible, time::Duration};
 

@@ -52,6 +52,8 @@ mod metrics;
 #[path = "../migration/mod.rs"]
 mod migration;
 #[cfg(feature = "server")]
+mod providers;
+#[cfg(feature = "server")]
 mod public;
 #[cfg(feature = "server")]
 mod server;

@@ -15,9 +15,10 @@ use crate::{
     api::{connection::Connections, gate::Gate, grpc, health::Health, keyring::Keyring},
     config::Sections,
     dispatch::Dispatcher,
+    domain::link::bot::is_bot,
     http,
     migration::Migrator,
-    public::ShortLinks,
+    public::Public,
     store::{Database, DatabaseUrl, Settings, Store},
 };
 
@@ -49,7 +50,8 @@ impl ServerBuilder {
     pub async fn start(self) -> Result<Server, Error> {
         let Self { config, settings, handlers, job_steps } = self;
         crate::tls::choose_provider();
-        let (dispatcher, tls) = (config.dispatcher(handlers)?, config.tls()?);
+        let (dispatcher, tls, sources) =
+            (config.dispatcher(handlers)?, config.tls()?, config.sources()?);
         let dispatcher = Dispatcher { job_steps, ..dispatcher };
         let settings = Settings { handlers: dispatcher.handlers(), ..settings };
         let stopping = settings.stopping.clone();
@@ -80,11 +82,13 @@ impl ServerBuilder {
             );
         }
         let (grpc, address) = bind("listen", config.listen).await?;
-        let (short_links, http_address) =
+        let (public_port, http_address) =
             bind_if_set("http.listen", config.http.listen).await?.unzip();
         let (metrics, metrics_address) =
             bind_if_set("metrics.listen", config.metrics.listen).await?.unzip();
 
+        // The first look at a user agent loads the list of crawlers, which a visitor should not wait for.
+        tokio::task::spawn_blocking(|| is_bot("Mozilla/5.0"));
         let health = Health::new();
         let gate = Gate {
             routes: grpc::routes(store.clone(), &health, stopping.clone()),
@@ -98,7 +102,9 @@ impl ServerBuilder {
         let max_calls_each = u32::try_from(config.database.queue_size * 3).unwrap_or(u32::MAX);
         let connections =
             Arc::new(Connections { gate, tls, idle_timeout: config.timeouts.idle, max_calls_each });
-        let parts = Parts { store, dispatcher, health, connections, grpc, short_links, metrics };
+        let public = Public::new(&store, sources);
+        let parts =
+            Parts { public, store, dispatcher, health, connections, grpc, public_port, metrics };
         let running = tokio::spawn(parts.run(stopping.clone(), config.timeouts.shutdown));
         Ok(Server {
             address,
@@ -130,7 +136,7 @@ impl Server {
         self.address
     }
 
-    /// Where short links are served, if `http.listen` is set.
+    /// Where short links and billing webhooks are served, if `http.listen` is set.
     pub fn http_address(&self) -> Option<SocketAddr> {
         self.http_address
     }
@@ -196,18 +202,16 @@ struct Parts {
     health: Health,
     connections: Arc<Connections>,
     grpc: TcpListener,
-    short_links: Option<TcpListener>,
+    public: Public,
+    public_port: Option<TcpListener>,
     metrics: Option<TcpListener>,
 }
 
 impl Parts {
     async fn run(self, stopping: CancellationToken, time_to_stop: Duration) -> Result<(), Error> {
-        let Self { store, dispatcher, health, connections, grpc, short_links, metrics } = self;
-        let (links, keyring, closing) = (
-            ShortLinks::new(store.clone()),
-            connections.gate.keyring.clone(),
-            CancellationToken::new(),
-        );
+        let Self { public, store, dispatcher, health, connections, grpc, public_port, metrics } =
+            self;
+        let (keyring, closing) = (connections.gate.keyring.clone(), CancellationToken::new());
         let health_checks = async {
             // Health says NOT_SERVING before the ports close.
             health.follow(store.clone(), stopping.clone()).await;
@@ -218,10 +222,10 @@ impl Parts {
             tokio::join!(
                 health_checks,
                 connections.serve(grpc, &closing),
-                OptionFuture::from(short_links.map(|port| http::serve(
+                OptionFuture::from(public_port.map(|port| http::serve(
                     port,
                     &closing,
-                    |request| links.answer(request)
+                    |request| public.answer(request)
                 ))),
                 OptionFuture::from(metrics.map(|port| http::serve(port, &closing, |request| {
                     crate::metrics::endpoint::answer(&store, request)

@@ -13,7 +13,7 @@ pub const MAX_KEYLESS_BYTES: usize = 4096;
 /// This is also tonic's own limit.
 const MAX_MESSAGE_BYTES: usize = 4 << 20;
 
-const FOR_READERS: [&str; 23] = [
+const FOR_READERS: [&str; 24] = [
     "DrawReferrers",
     "GetBalances",
     "GetConversion",
@@ -27,6 +27,7 @@ const FOR_READERS: [&str; 23] = [
     "GetWaitlist",
     "GetWaitlistEntry",
     "ListBalances",
+    "ListBillingEvents",
     "ListConversions",
     "ListDeliveries",
     "ListEvents",
@@ -39,8 +40,9 @@ const FOR_READERS: [&str; 23] = [
     "WatchEvents",
 ];
 
-const FOR_SERVICES: [&str; 11] = [
+const FOR_SERVICES: [&str; 12] = [
     "BatchRecordConversions",
+    "BindCustomer",
     "CreateLink",
     "JoinWaitlist",
     "LeaveWaitlist",

@@ -6,8 +6,9 @@ use super::terminal::{money, say, say_json};
 use crate::{
     Error,
     domain::{
+        billing::event::BillingFilter,
         feed::event::{EventFilter, EventKind, Subject},
-        id::UserId,
+        id::{ProviderId, UserId},
         link::LinkFilter,
         page::PageRequest,
         referral::ReferralFilter,
@@ -21,7 +22,7 @@ use crate::{
 
 #[derive(clap::Args)]
 pub struct Arguments {
-    /// The user's id
+    /// The user's id, or the id of a billing system's customer
     #[arg(value_parser = UserId::parse)]
     user: UserId,
     /// Print JSON
@@ -34,13 +35,14 @@ struct Story {
     /// Their own, as the referee.
     referrals: Vec<Referral>,
     balances: Vec<Balance>,
+    billing: Vec<v1::BillingEvent>,
     /// Each event, with what the "signup" rules decided where it is a new referral.
     events: Vec<(Event, Vec<RewardDecision>)>,
 }
 
 pub async fn run(store: &Store, Arguments { user, json }: Arguments) -> Result<(), Error> {
     let story = Story::read(store, &user).await?;
-    if !store.has_user(user.clone()).await? {
+    if story.billing.is_empty() && !store.has_user(user.clone()).await? {
         return Err(Error::new(format!(
             "nothing is recorded for the user {:?}; ids are compared exactly",
             user.as_str()
@@ -62,6 +64,7 @@ impl Story {
             links: wire::page(store.list_links(links, page(String::new())).await?).0,
             referrals: wire::page(store.list_referrals(referrals, page(String::new())).await?).0,
             balances: store.get_balances(user.clone()).await?.message(),
+            billing: billing_events(store, user).await?,
             events: Vec::new(),
         };
         let mut token = Some(String::new());
@@ -101,6 +104,7 @@ impl Story {
             "links": list(&self.links)?,
             "referrals": list(&self.referrals)?,
             "balances": list(&self.balances)?,
+        "billingEvents": list(&self.billing)?,
             "story": self.events.iter().map(step).collect::<Result<Value, serde_json::Error>>()?,
         }))
     }
@@ -128,6 +132,17 @@ impl Story {
                 .map(|minor_units| money(&Amount { minor_units, unit: balance.unit.clone() }));
             format!("  Balance: {available} available, {held} held, {paid_out} paid out")
         }));
+        lines.extend(self.billing.iter().map(|event| {
+            let state = word(event.state().as_str_name(), "BILLING_EVENT_STATE_");
+            format!(
+                "  From {} at {}: {} {}, {state}: {}",
+                event.source,
+                time(event.receive_time),
+                event.r#type,
+                event.object_id,
+                event.detail
+            )
+        }));
         if !self.events.is_empty() {
             let legend = "Each line begins with when it was recorded. Times are UTC. The arithmetic of rules is in minor units.";
             lines.extend(["".into(), legend.into()]);
@@ -153,6 +168,19 @@ impl Story {
         }
         lines
     }
+}
+
+/// The user's latest, oldest first. One that waits for its user is found by its customer's id.
+async fn billing_events(store: &Store, user: &UserId) -> Result<Vec<v1::BillingEvent>, Error> {
+    let filter = match store.has_user(user.clone()).await? {
+        true => BillingFilter { user_id: Some(user.clone()), ..Default::default() },
+        false => BillingFilter {
+            customer_id: Some(ProviderId::trusted(user.as_str())),
+            ..Default::default()
+        },
+    };
+    let page = PageRequest { size: 100, token: String::new(), newest_first: true };
+    Ok(wire::page(store.list_billing_events(filter, page).await?).0.into_iter().rev().collect())
 }
 
 fn facts_of(link: &Link) -> Vec<String> {

@@ -1,5 +1,6 @@
 //! The configuration. `defaults.toml` is both its first layer and its reference.
 
+mod billing;
 mod dispatch;
 mod layers;
 mod value;
@@ -21,11 +22,14 @@ use url::Url;
 
 use crate::{
     Error,
-    domain::link::{
-        carrier::{Carriers, CodePath},
-        code::MAX_CODE_CHARS,
-        generator::{Alphabet, RandomCodes},
-        site::Site,
+    domain::{
+        id::SourceName,
+        link::{
+            carrier::{Carriers, CodePath},
+            code::MAX_CODE_CHARS,
+            generator::{Alphabet, RandomCodes},
+            site::Site,
+        },
     },
     metrics::Metrics,
     store::{DatabaseUrl, Settings},
@@ -78,6 +82,8 @@ pub(crate) struct Sections {
     handlers: BTreeMap<String, dispatch::Endpoint>,
     #[serde(default)]
     webhooks: BTreeMap<String, dispatch::Endpoint>,
+    #[serde(default)]
+    billing: BTreeMap<String, billing::Billing>,
     pub log: Log,
 }
 
@@ -188,6 +194,7 @@ impl Sections {
             max_code_attempts: self.codes.max_attempts,
             handlers: Default::default(),
             webhooks: self.subscriptions(),
+            sources: self.billing.keys().map(|name| SourceName::trusted(&**name)).collect(),
             queue_size: self.database.queue_size,
             metrics: Arc::new(Metrics::new()),
             clock: Default::default(),

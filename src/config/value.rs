@@ -164,6 +164,19 @@ pub fn secrets<'de, D: Deserializer<'de>>(source: D) -> Result<Vec<SigningKey>, 
     texts(source, SigningKey::parse)
 }
 
+/// The provider chooses these, so they are taken as they are.
+pub fn provider_secrets<'de, D: Deserializer<'de>>(source: D) -> Result<Vec<String>, D::Error> {
+    let secrets: Vec<String> = few(texts(source, |text| Ok(text.trim().to_owned()))?)?;
+    if secrets.is_empty()
+        || secrets.iter().any(|secret| ["", "whsec_", "whsec_..."].contains(&&**secret))
+    {
+        return Err(D::Error::custom(
+            "is empty; copy it from the endpoint in the provider's dashboard",
+        ));
+    }
+    Ok(secrets)
+}
+
 pub fn kinds<'de, D: Deserializer<'de>>(source: D) -> Result<Option<Kinds>, D::Error> {
     match Kinds(texts(source, EventKind::parse)?) {
         kinds if kinds.0.is_empty() => {

@@ -22,6 +22,10 @@ impl Sections {
         let public_url = site.public_url.as_ref();
         let checks = [
             (
+                !self.billing.is_empty() && self.http.listen.is_none(),
+                "[billing] is set, but http.listen is not, so this server receives no billing events",
+            ),
+            (
                 is_outside(&site.base_url),
                 "links.base_url is not in cookie.domain, so browsers keep the cookie from your site; change one of them",
             ),

@@ -79,6 +79,7 @@ impl Error {
 fn how_to_find(kind: &str) -> &'static str {
     match kind {
         "member" => "; name a user, not a code, and give them a link with CreateLink",
+        "source" => "; name one of the configuration's [billing.NAME] sections",
         "refund" => "; GetConversion lists a conversion's refunds",
         _ => "",
     }

@@ -68,6 +68,10 @@ ids! {
     KeyName,
     AdmissionId,
     AssignmentId,
+    /// The name of a billing system in the configuration.
+    SourceName,
+    /// A billing system's id of an event, a customer, a payment or the like.
+    ProviderId,
     /// A label on a link, which conditions can read.
     Tag,
     /// The id of a payout or of an adjustment.

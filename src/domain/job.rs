@@ -13,7 +13,7 @@ pub const ROWS_PER_STEP: usize = 200;
 #[derive(Clone, Debug, PartialEq)]
 pub struct Job {
     pub key: RowKey,
-    /// The user or the program that it works on. Jobs on one subject run in the order of their keys.
+    /// The user, the program or the billing object that it works on. Jobs on one subject run in the order of their keys.
     pub subject_key: RowKey,
     /// For an erasure: whom the erased id now leads to, so that a repeated call finds the job.
     pub stand_in_key: Option<UserKey>,
@@ -53,6 +53,8 @@ pub enum Stage {
     RedecideSignup(Redecision),
     /// Decides the listed conversions again, in the order in which they occurred.
     RedecideConversions(Redecision),
+    /// Tries again the billing events that wait for the job's subject.
+    RetryBillingEvents,
 }
 
 /// What to decide again, and under which terms.
@@ -67,6 +69,18 @@ pub struct Redecision {
     pub former_key: Option<ReferralKey>,
     /// The assignment that lists the changes. A late sign-up has none.
     pub assignment_key: Option<RowKey>,
+}
+
+impl Redecision {
+    /// Of all the user's conversions, with no assignment behind it.
+    pub fn of_all(referral_key: ReferralKey, revision: i64) -> Self {
+        Self { referral_key, revision, since: None, former_key: None, assignment_key: None }
+    }
+
+    /// The stages that decide the sign-up again too.
+    pub fn with_signup(self) -> [Stage; 3] {
+        [Stage::SetAside(self), Stage::RedecideSignup(self), Stage::RedecideConversions(self)]
+    }
 }
 
 /// The kinds of row that can hold text about a user.
@@ -149,7 +163,7 @@ mod tests {
             {"forget": "events"}, {"release_owners_rewards": 1},
             {"set_aside": {"referral_key": 1, "revision": 1, "since": 1, "assignment_key": 1}},
             {"redecide_signup": {"referral_key": 1, "revision": 1}},
-            {"redecide_conversions": {"referral_key": 1, "revision": 1}}
+            {"redecide_conversions": {"referral_key": 1, "revision": 1}}, "retry_billing_events"
         ]"#;
         let stages: Vec<Stage> = serde_json::from_str(stored).unwrap();
         assert_eq!(stages[7..13], Trace::ALL.map(Stage::Forget));

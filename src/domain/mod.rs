@@ -5,6 +5,7 @@
 //! name with `#[serde(rename)]`. `tests/it/released.rs` fails otherwise.
 
 pub mod amount;
+pub mod billing;
 pub mod error;
 #[cfg(test)]
 mod examples;

@@ -18,6 +18,7 @@ use super::{
     user::Mentions,
     waitlist::WaitlistSettings,
 };
+use crate::domain::referral::Referral;
 
 /// One revision of a program. It never changes.
 #[derive(Clone, Debug, PartialEq)]
@@ -155,12 +156,15 @@ impl Program {
     }
 
     /// Without a grace, a conversion that is recorded after its sign-up earns whenever it occurred.
+    /// A checkout always has a grace, if only of zero.
     pub fn ensure_not_before_signup(
         &self,
         at: Timestamp,
-        signed_up_at: Timestamp,
+        &Referral { signed_up_at, by_checkout, .. }: &Referral,
     ) -> Result<(), Reason> {
-        if self.terms.signup_grace.is_some() && at < self.start_of_grace(signed_up_at) {
+        if (by_checkout || self.terms.signup_grace.is_some())
+            && at < self.start_of_grace(signed_up_at)
+        {
             return Err(Outcome::BeforeSignup.because(format!(
                 "it occurred more than the signup_grace before the sign-up at {signed_up_at}"
             )));

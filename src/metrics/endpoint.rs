@@ -17,10 +17,14 @@ pub async fn answer(store: &Store, request: Request<Incoming>) -> Response<Strin
     if request.uri().path() != "/metrics" {
         return plain(StatusCode::NOT_FOUND);
     }
-    let (backlog, jobs) = tokio::join!(
+    let (billing, backlog, jobs) = tokio::join!(
+        timeout(BACKLOG_TIMEOUT, store.billing_backlog()),
         timeout(BACKLOG_TIMEOUT, store.backlog()),
         timeout(BACKLOG_TIMEOUT, store.subjects_of_jobs())
     );
+    if let Ok(Ok(waiting)) = billing {
+        store.metrics().billing_backlog(&waiting, store.now());
+    }
     if let Ok(Ok(subjects)) = jobs {
         store.metrics().jobs(&subjects, store.now());
     }

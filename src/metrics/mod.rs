@@ -16,8 +16,9 @@ use prometheus_client::{
 };
 
 use crate::domain::{
+    billing::event::Lack,
     feed::delivery::DeliveryState,
-    id::{RowKey, Target},
+    id::{RowKey, SourceName, Target},
     referral::attribution::{Attribution, Refusal},
     reward::{conversion::ConversionView, decision::DecisionView},
     time::Timestamp,
@@ -25,7 +26,7 @@ use crate::domain::{
 };
 
 type Fixed<const N: usize> = [(&'static str, &'static str); N];
-type ByTarget = [(&'static str, String); 2];
+type ByName = [(&'static str, String); 2];
 
 pub struct Metrics {
     registry: Registry,
@@ -35,11 +36,14 @@ pub struct Metrics {
     batch_size: Histogram,
     batch_seconds: Histogram,
     outcomes: Family<Fixed<2>, Counter>,
-    attempts: Family<ByTarget, Counter>,
-    backlog: Family<ByTarget, Gauge>,
-    backlog_age: Family<ByTarget, Gauge>,
+    attempts: Family<ByName, Counter>,
+    backlog: Family<ByName, Gauge>,
+    backlog_age: Family<ByName, Gauge>,
     jobs: Gauge,
     jobs_age: Gauge,
+    billing_requests: Family<ByName, Counter>,
+    billing_waiting: Family<ByName, Gauge>,
+    billing_age: Family<ByName, Gauge>,
 }
 
 impl Metrics {
@@ -52,7 +56,7 @@ impl Metrics {
         let mut registry = Registry::with_prefix("referrald");
         let all = &mut registry;
         Self {
-            calls: add(all, "calls", "gRPC calls, by method and status", Family::default()),
+            calls: add(all, "calls", "Calls to the API, by method and status", Family::default()),
             call_seconds: add(
                 all,
                 "call_duration_seconds",
@@ -108,6 +112,24 @@ impl Metrics {
                 "Age of the oldest such work",
                 Gauge::default(),
             ),
+            billing_requests: add(
+                all,
+                "billing_requests",
+                "Webhooks of billing systems, by source and result",
+                Family::default(),
+            ),
+            billing_waiting: add(
+                all,
+                "billing_waiting",
+                "Billing events that wait, by source and by what they lack",
+                Family::default(),
+            ),
+            billing_age: add(
+                all,
+                "billing_waiting_oldest_seconds",
+                "Age of the oldest such event",
+                Family::default(),
+            ),
             registry,
         }
     }
@@ -150,6 +172,23 @@ impl Metrics {
         self.attempts
             .get_or_create(&[("target", target.to_string()), ("result", result.into())])
             .inc();
+    }
+
+    pub fn billing_request(&self, source: &SourceName, result: &'static str) {
+        self.billing_requests
+            .get_or_create(&[("source", source.to_string()), ("result", result.into())])
+            .inc();
+    }
+
+    /// Takes what `Store::billing_backlog` returns.
+    pub fn billing_backlog(&self, backlog: &[(SourceName, Lack, i64, Timestamp)], now: Timestamp) {
+        self.billing_waiting.clear();
+        self.billing_age.clear();
+        for (source, lack, count, oldest) in backlog {
+            let labels = [("source", source.to_string()), ("lack", <&str>::from(lack).into())];
+            self.billing_waiting.get_or_create(&labels).set(*count);
+            self.billing_age.get_or_create(&labels).set(oldest.until(now).as_secs() as i64);
+        }
     }
 
     /// Takes what `Store::subjects_of_jobs` returns.

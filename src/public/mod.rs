@@ -1,5 +1,30 @@
-//! The public port, which anyone may reach.
+//! The public port, which anyone may reach. Each route has its own bounds.
 
+mod billing;
 mod short_link;
 
-pub use short_link::ShortLinks;
+use hyper::{Request, Response, body::Incoming};
+
+use self::{billing::Webhooks, short_link::ShortLinks};
+use crate::{providers::Source, store::Store};
+
+pub struct Public {
+    links: ShortLinks,
+    webhooks: Webhooks,
+}
+
+impl Public {
+    pub fn new(store: &Store, sources: Vec<Source>) -> Self {
+        Self {
+            links: ShortLinks::new(store.clone()),
+            webhooks: Webhooks::new(store.clone(), sources),
+        }
+    }
+
+    pub async fn answer(&self, request: Request<Incoming>) -> Response<String> {
+        match self.webhooks.source_at(request.uri().path()) {
+            Some(source) => self.webhooks.answer(source, request).await,
+            None => self.links.answer(request).await,
+        }
+    }
+}

@@ -3,11 +3,12 @@
 use super::engine::{Part, stored_as};
 use crate::domain::{
     amount::Unit,
+    billing::event::{BillingState, Lack},
     feed::{
         delivery::{DeliveryKind, DeliveryState},
         event::EventKind,
     },
-    id::{AssignmentId, *},
+    id::{AssignmentId, ProviderId, SourceName, *},
     ledger::EntryKind,
     link::code::{Code, FoldedCode},
     referral::{ReferralState, Source},
@@ -57,14 +58,18 @@ text_columns!(
     KeyName,
     Target,
     ProgramId,
+    ProviderId,
     RefundId,
     RuleId,
+    SourceName,
     TallyName,
     TransferId,
     Unit,
     UserId
 );
 enum_columns!(
+    BillingState,
+    Lack,
     DeliveryState,
     EntryKind,
     DeliveryKind,

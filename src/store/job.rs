@@ -177,6 +177,7 @@ impl Books {
                 Stage::CancelDeliveries => self.cancel_deliveries(work),
                 Stage::Forget(trace) => self.forget(work, trace),
                 Stage::ReleaseOwnersRewards(link) => self.release_owners_rewards(work, link),
+                Stage::RetryBillingEvents => self.retry_billing_events(work),
                 Stage::SetAside(plan) => self.set_aside_conversions(work, plan),
                 Stage::RedecideSignup(plan) => self.redecide_signup(plan),
                 Stage::RedecideConversions(plan) => self.redecide_conversions(work, plan),

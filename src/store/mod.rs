@@ -4,6 +4,7 @@
 //! connections. Each other folder holds one concept's tables, its calls on [`Store`], and its steps
 //! on [`Books`].
 
+mod billing;
 mod columns;
 mod database;
 mod engine;
@@ -45,7 +46,7 @@ use crate::{
     domain::{
         error::{Error, Result},
         feed::event::Kinds,
-        id::Target,
+        id::{SourceName, Target},
         link::{generator::CodeGenerator, site::Site},
         secret::Secret,
         time::Timestamp,
@@ -63,6 +64,8 @@ pub struct Settings {
     pub handlers: BTreeSet<Target>,
     /// The events that each webhook gets.
     pub webhooks: BTreeMap<Target, Kinds>,
+    /// The names of the billing systems.
+    pub sources: BTreeSet<SourceName>,
     /// How many calls may wait for the writer, and how many for the readers.
     pub queue_size: usize,
     pub metrics: Arc<Metrics>,

@@ -2,6 +2,7 @@
 
 mod amount;
 mod attribution;
+mod billing;
 mod conversion;
 mod delivery;
 mod event;

@@ -4,9 +4,9 @@
 
 use referrald_fuzz::domain::reward::condition::Parties;
 use referrald_fuzz::domain::{
-    reward::condition::{Condition, Facts},
     id::Action,
     payload::Payload,
+    reward::condition::{Condition, Facts},
 };
 
 const PAYLOAD: &str = r#"{"a": [1.5, "x", null, {"b": [true]}], "s": "é", "n": -1e308}"#;
@@ -18,7 +18,12 @@ libfuzzer_sys::fuzz_target!(|text: &str| {
     else {
         return;
     };
-    let run = || condition.holds(&Facts::new(&Action::purchase(), None, &payload), &Parties { referrals: i64::MAX, ..Parties::default() });
+    let run = || {
+        condition.holds(
+            &Facts::new(&Action::purchase(), None, &payload),
+            &Parties { referrals: i64::MAX, ..Parties::default() },
+        )
+    };
     // The reason is stored with the decision.
     assert!(run().err().is_none_or(|reason| reason.len() < 400 && !reason.contains('\0')));
 });

@@ -1,4 +1,6 @@
-//! The domain uses nothing else of the crate, so the fuzz targets compile it on its own.
+//! The domain and the providers use nothing else of the crate, so the fuzz targets compile them alone.
 
 #[path = "../../src/domain/mod.rs"]
 pub mod domain;
+#[path = "../../src/providers/mod.rs"]
+pub mod providers;

@@ -2,7 +2,8 @@
 
 use crate::harness::*;
 
-const FOR_SERVICES: [&str; 11] = [
+const FOR_SERVICES: [&str; 12] = [
+    "BindCustomer",
     "RecordClick",
     "RecordSignup",
     "RecordConversion",
@@ -18,7 +19,7 @@ const FOR_SERVICES: [&str; 11] = [
 
 const FOR_READERS: &str = "GetProgram ListPrograms GetLink ListLinks GetReferral ListReferrals GetUpline GetConversion GetReward \
     ListRewards GetBalances ListBalances ListLedgerEntries ListEvents WatchEvents ListDeliveries GetWaitlist GetWaitlistEntry \
-    ListWaitlistEntries GetStats GetLeaderboard DrawReferrers ListConversions";
+    ListWaitlistEntries GetStats GetLeaderboard DrawReferrers ListConversions ListBillingEvents";
 
 fn bad_key() -> (Code, String) {
     (Code::Unauthenticated, "BAD_API_KEY".into())

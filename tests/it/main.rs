@@ -7,6 +7,7 @@ mod api_page;
 mod attribution;
 mod bad_input;
 mod batching;
+mod billing;
 mod click;
 mod command;
 mod config;

@@ -10,7 +10,7 @@ use tracing_subscriber::{
     layer::{Context, SubscriberExt},
 };
 
-use crate::harness::*;
+use crate::{billing, harness::*};
 
 thread_local! {
     /// A test's server runs on the test's thread.
@@ -109,6 +109,7 @@ async fn everyday_calls(shop: &Shop, handler: &Handler) {
     shop.admit_from_waitlist(json!({"admission_id": "a", "program_id": "p", "count": 1}))
         .await
         .unwrap();
+    billing::wait_and_refund(shop).await;
     shop.undo("refund").await;
     shop.suspend("ann").await;
     shop.resume("ann").await;
@@ -122,7 +123,9 @@ async fn everyday_calls(shop: &Shop, handler: &Handler) {
 async fn every_everyday_statement_finds_its_rows_by_an_index() {
     for database in Database::each().await {
         let handler = Handler::default();
-        let shop = Shop::open(database, &handler.serve(None).await).await;
+        let shop =
+            Shop::open(database, &format!("{}\n{}", billing::CONFIG, handler.serve(None).await))
+                .await;
         let statements = statements_of(everyday_calls(&shop, &handler)).await;
         assert!(statements.len() > 60, "{statements:#?}");
 
@@ -195,6 +198,10 @@ async fn every_filter_of_every_list_goes_by_an_index() {
             ["recipient_id", "u", "rewards_by_recipient"],
             ["state", 1, "rewards_by_state"],
             ["program_id", "p", "rewards_by_program"]
+        ]
+        list_billing_events [
+            ["user_id", "u", "billing_events_by_user"], ["customer_id", "c", "billing_events_by_customer", "few"],
+            ["state", 2, "billing_events_by_state"], ["source", "s", "billing_events_by_source"]
         ]
         list_conversions [["user_id", "u", "conversions_by_user"]]
         list_ledger_entries [["user_id", "u", "ledger_entries_by_user"], ["unit", "USD", "ledger_entries_by_unit"]]

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use Duty::*;
 
-use crate::harness::*;
+use crate::{billing, harness::*};
 
 #[derive(Clone, Copy, PartialEq)]
 enum Duty {
@@ -25,6 +25,14 @@ const TABLES: &[(&str, Duty, Duty)] = &[
     ("api_keys", NOT_OF_USERS, NO_FIGURES),
     ("assignments", NO_NAMES, SeeDamage),
     ("balances", NO_NAMES, Covered),
+    ("billing_events", NO_NAMES, Exempt("the conversions and refunds that it led to are checked")),
+    ("billing_objects", Covered, Covered),
+    ("billing_refunds", NO_NAMES, Exempt("the refunds that it led to are checked")),
+    (
+        "billing_ties",
+        NO_NAMES,
+        Exempt("it holds what a provider said, and no other row repeats that"),
+    ),
     ("codes", Covered, SeeDamage),
     ("conversions", Covered, Covered),
     ("daily_stats", NO_NAMES, Covered),
@@ -92,7 +100,14 @@ async fn shop_with_history() -> Shop {
     ]);
     let (handler, program) =
         (Handler::default(), json!({"rules": rules, "auto_enroll": true, "waitlist": {}}));
-    let shop = handler.shop(Database::sqlite(), "dispatch.retry_schedule = []", program).await;
+    let shop = handler
+        .shop(
+            Database::sqlite(),
+            &format!("dispatch.retry_schedule = []\n{}", billing::CONFIG),
+            program,
+        )
+        .await;
+    billing::pay_nothing(&shop, "bob").await;
     shop.signup(json!({"user_id": "bob", "signals": {"card": "1"}})).await;
 
     shop.convert(

@@ -1,6 +1,7 @@
 //! The gRPC services. Each method parses, calls the store, and replies.
 
 mod attribution;
+mod billing;
 mod delivery;
 mod event;
 mod ledger;
@@ -23,6 +24,7 @@ use crate::{
     store::{Run, Store},
     v1::{
         attribution_service_server::AttributionServiceServer,
+        billing_service_server::BillingServiceServer,
         delivery_service_server::DeliveryServiceServer, event_service_server::EventServiceServer,
         ledger_service_server::LedgerServiceServer, link_service_server::LinkServiceServer,
         program_service_server::ProgramServiceServer, report_service_server::ReportServiceServer,
@@ -75,6 +77,7 @@ pub fn routes(store: Store, health: &health::Health, stopping: CancellationToken
         ],
         keyed: [
             AttributionServiceServer,
+            BillingServiceServer,
             DeliveryServiceServer,
             EventServiceServer,
             LedgerServiceServer,

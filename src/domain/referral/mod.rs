@@ -55,6 +55,11 @@ pub struct Referral {
     /// a rejection has taken them back.
     #[serde(skip)]
     pub limits_since: ReferralKey,
+    /// A billing system's checkout made it, and no person has overruled that. Such events come in any
+    /// order, so it goes by when they occurred: an earlier checkout replaces it, and only later
+    /// payments earn.
+    #[serde(skip)]
+    pub by_checkout: bool,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -116,6 +121,7 @@ impl Referral {
             replaced_decisions: Vec::new(),
             replaced_by: ReferralKey::NONE,
             limits_since: ReferralKey::NONE,
+            by_checkout: false,
         }
     }
 

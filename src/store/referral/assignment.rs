@@ -76,13 +76,7 @@ impl Store {
             }
             let Rest { referee, redecision, reviewed } =
                 books.assign(&assignment, first_conversion)?;
-            let stages = redecision.into_iter().flat_map(|plan| {
-                [
-                    Stage::SetAside(plan),
-                    Stage::RedecideSignup(plan),
-                    Stage::RedecideConversions(plan),
-                ]
-            });
+            let stages = redecision.into_iter().flat_map(Redecision::with_signup);
             let job = books
                 .new_job(referee, stages.chain(reviewed.map(Stage::ReleaseHeldRewards)).collect());
             books.start_job(job).map(|()| (Some(false), subject))
@@ -213,8 +207,12 @@ impl Books {
 
     /// The referrer stays, so the referral does too, with its place in every count.
     fn confirm(&mut self, before: &Referral, program: &Program, at: Timestamp) -> Step<Referral> {
-        let mut referral =
-            Referral { state: ReferralState::Active, signed_up_at: at, ..before.clone() };
+        let mut referral = Referral {
+            state: ReferralState::Active,
+            signed_up_at: at,
+            by_checkout: false,
+            ..before.clone()
+        };
         if at != before.signed_up_at {
             referral.program_revision = self.revision_at(program, at)?;
             for (day, change) in [(before.signed_up_at, -1), (at, 1)] {
@@ -232,6 +230,21 @@ impl Books {
         Ok(referral)
     }
 
+    /// Takes a referral out of every count, to make way for its successor.
+    pub(super) fn retire(&mut self, before: &Referral, successor: ReferralKey) -> Step<()> {
+        let replaced = Referral { replaced_by: successor, ..before.clone() };
+        self.recount_link(&replaced, Some(before))?;
+        self.unfile_signals(before)?;
+        if before.state != ReferralState::Rejected {
+            self.add_to_referrers_stats(before, before.signed_up_at, &[Activity::Referrals(-1)])?;
+        }
+        if before.state == ReferralState::Active {
+            self.uncount_referral(before)?;
+        }
+        self.put(replaced);
+        Ok(())
+    }
+
     fn replace(
         &mut self,
         before: Option<&Referral>,
@@ -244,20 +257,7 @@ impl Books {
         let mut referral =
             Referral::new(self.next_key(), referee, link, revision, Source::Assignment, at);
         if let Some(before) = before {
-            let replaced = Referral { replaced_by: referral.key, ..before.clone() };
-            self.recount_link(&replaced, Some(before))?;
-            self.unfile_signals(before)?;
-            if before.state != ReferralState::Rejected {
-                self.add_to_referrers_stats(
-                    before,
-                    before.signed_up_at,
-                    &[Activity::Referrals(-1)],
-                )?;
-            }
-            if before.state == ReferralState::Active {
-                self.uncount_referral(before)?;
-            }
-            self.put(replaced);
+            self.retire(before, referral.key)?;
             referral = referral.succeeding(before);
         }
         self.compare_signals(&referral, &[])?;

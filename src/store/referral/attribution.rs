@@ -6,6 +6,7 @@ use crate::{
         error::Result,
         feed::event::{EventKind, Subject},
         id::{Action, ProgramId, RowKey, UserKey},
+        job::{Redecision, Stage},
         link::{Link, LinkView, NewLink},
         referral::{
             MAX_LEVEL, Referral, Source,
@@ -30,6 +31,7 @@ struct Newcomer<'a> {
     user: User,
     signals: &'a [(String, String)],
     at: Timestamp,
+    by_checkout: bool,
 }
 
 impl Store {
@@ -43,6 +45,7 @@ impl Store {
                     user,
                     signals: &signup.signals,
                     at: signup.occurred_at.unwrap_or(books.now),
+                    by_checkout: false,
                 };
                 let mut links = Vec::new();
                 if !newcomer.user.is_erased {
@@ -66,6 +69,18 @@ impl Store {
 }
 
 impl Books {
+    /// Attributes the user as a sign-up would, and enrolls them in nothing.
+    pub fn attribute_checkout(&mut self, user: &User, signup: &Signup) -> Step<Vec<Attribution>> {
+        let newcomer = Newcomer {
+            user: user.clone(),
+            signals: &[],
+            at: signup.occurred_at.unwrap_or(self.now),
+            by_checkout: true,
+        };
+        let attributions = self.attribute_all(signup, &newcomer)?;
+        self.emit_refusals(user.key, &attributions, signup).map(|()| attributions)
+    }
+
     /// Prefetches the rows behind the user, the code and the token together, so that they share
     /// loads.
     fn prefetch_signup(&mut self, signup: &Signup) -> Step<()> {
@@ -168,7 +183,12 @@ impl Books {
         link: &Link,
         carried: Option<&CarriedClick>,
     ) -> Step<Attribution> {
-        match self.find(ReferralBy::current(newcomer.user.key, link.program_id.clone()))? {
+        let current = self.find(ReferralBy::current(newcomer.user.key, link.program_id.clone()))?;
+        let is_later = |other: &&Referral| {
+            newcomer.by_checkout && other.by_checkout && newcomer.at < other.signed_up_at
+        };
+        let overtaker = current.as_ref().filter(is_later).cloned();
+        match current.filter(|_| overtaker.is_none()) {
             Some(referral) if referral.link_id == link.id => return self.accepted(referral, true),
             Some(other) => {
                 return Ok(Attribution::refused(Refusal::AlreadyReferred, Some(link), Some(other)));
@@ -181,12 +201,13 @@ impl Books {
             link,
             program: &program,
             click: carried.map(|carried| carried.click),
-            click_is_used: carried.is_some_and(|carried| carried.is_used),
+            // The later checkout may have had the same click.
+            click_is_used: overtaker.is_none() && carried.is_some_and(|carried| carried.is_used),
             owner_upline: &self.upline_of_owner(link, &newcomer.user)?,
             at: newcomer.at,
         };
         match claim.judge() {
-            Ok(source) => self.refer(&claim, source, newcomer.signals),
+            Ok(source) => self.refer(&claim, source, newcomer, overtaker),
             Err(refusal) => Ok(Attribution::refused(refusal, Some(link), None)),
         }
     }
@@ -202,36 +223,53 @@ impl Books {
         }
     }
 
+    /// `overtaker` is the referral of a checkout that occurred later than this one, but arrived first.
     fn refer(
         &mut self,
         claim: &Claim,
         source: Source,
-        signals: &[(String, String)],
+        newcomer: &Newcomer,
+        overtaker: Option<Referral>,
     ) -> Step<Attribution> {
         let (key, revision) = (self.next_key(), self.revision_at(claim.program, claim.at)?);
         let mut referral =
             Referral::new(key, claim.user.key, claim.link, revision, source, claim.at);
-        self.screen(&mut referral, &claim.program.terms.review, signals)?;
+        referral.by_checkout = newcomer.by_checkout;
+        if let Some(before) = &overtaker {
+            self.retire(before, key)?;
+            referral = referral.succeeding(before);
+        }
+        self.screen(&mut referral, &claim.program.terms.review, newcomer.signals)?;
         self.recount_link(&referral, None)?;
         self.add_to_referrers_stats(&referral, claim.at, &[Activity::Referrals(1)])?;
         self.put(referral.clone());
 
         let number = self.reserve_event();
-        let (terms, occasion) =
-            (self.in_force(&referral)?, Occasion::bare(Action::signup(), claim.at));
-        referral.decisions = self.apply_rules(&terms, &mut referral, &occasion, Past::NONE)?;
+        if overtaker.is_none() {
+            let (terms, occasion) =
+                (self.in_force(&referral)?, Occasion::bare(Action::signup(), claim.at));
+            referral.decisions = self.apply_rules(&terms, &mut referral, &occasion, Past::NONE)?;
+        }
+        let former = overtaker.iter().map(|before| before.referrer_key).collect();
         self.emit_at(
             number,
             EventKind::ReferralCreated,
             Subject::Referral(referral.clone()),
-            Vec::new(),
+            former,
         );
         self.put(referral.clone());
-        if claim.program.terms.signup_grace.is_some() {
+
+        if let Some(before) = overtaker {
+            let stages = Redecision::of_all(key, claim.program.revision).with_signup();
+            let job = self.new_job(
+                claim.user.key,
+                [&stages[..], &[Stage::ReleaseHeldRewards(before.key)]].concat(),
+            );
+            self.start_job(job)?;
+        } else if referral.by_checkout || claim.program.terms.signup_grace.is_some() {
             self.decide_earlier_conversions(&referral, claim.program)?;
-            referral = self.get(ReferralBy::Key(key))?;
         }
-        self.accepted(referral, false)
+        self.get(ReferralBy::Key(key)).and_then(|referral| self.accepted(referral, false))
     }
 
     fn accepted(&mut self, referral: Referral, replayed: bool) -> Step<Attribution> {

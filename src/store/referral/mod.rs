@@ -47,6 +47,7 @@ table! {
         replaced_decisions: Json<Vec<Decision>>,
         replaced_by: ReferralKey,
         limits_since: ReferralKey,
+by_checkout: bool,
     }
     enum ReferralBy {
         Referee(referee_key: UserKey),

@@ -31,17 +31,12 @@ impl Store {
             let Some(state) = review.verdict.apply(before.state)? else {
                 return Ok((before, subject));
             };
-            let mut referral = Referral { state, ..before.clone() };
+            let by_checkout = before.by_checkout && state != ReferralState::Rejected;
+            let mut referral = Referral { state, by_checkout, ..before.clone() };
             if !review.note.is_empty() {
                 referral.review_note = review.note.clone();
             }
-            books.recount_link(&referral, Some(&before))?;
-            books.put(referral.clone());
-            match state {
-                ReferralState::Rejected => books.reject(&referral, &before)?,
-                _ => books.approve(&mut referral)?,
-            }
-            Ok((referral, subject))
+            Ok((books.give_verdict(&before, referral)?, subject))
         })
         .await
     }
@@ -63,6 +58,17 @@ impl Books {
             (referral.state, referral.review_note) = (ReferralState::InReview, note);
         }
         Ok(())
+    }
+
+    /// Carries out the change of a referral's state.
+    pub fn give_verdict(&mut self, before: &Referral, mut referral: Referral) -> Step<Referral> {
+        self.recount_link(&referral, Some(before))?;
+        self.put(referral.clone());
+        match referral.state {
+            ReferralState::Rejected => self.reject(&referral, before)?,
+            _ => self.approve(&mut referral)?,
+        }
+        Ok(referral)
     }
 
     fn approve(&mut self, referral: &mut Referral) -> Step<()> {

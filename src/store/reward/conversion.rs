@@ -158,7 +158,7 @@ impl Books {
         ))
     }
 
-    fn record_conversion(
+    pub fn record_conversion(
         &mut self,
         new: &NewConversion,
         fingerprint: Fingerprint,

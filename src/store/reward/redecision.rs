@@ -50,7 +50,7 @@ table! {
 }
 
 impl Books {
-    /// For a sign-up under a grace, which may come after the user's first payments.
+    /// For a checkout or a sign-up under a grace, which may come after the user's first payments.
     pub fn decide_earlier_conversions(
         &mut self,
         referral: &Referral,
@@ -59,13 +59,7 @@ impl Books {
         if self.scan(ConversionBy::User(referral.referee_key), [0, 0], 1)?.is_empty() {
             return Ok(());
         }
-        let plan = Redecision {
-            referral_key: referral.key,
-            revision: program.revision,
-            since: None,
-            former_key: None,
-            assignment_key: None,
-        };
+        let plan = Redecision::of_all(referral.key, program.revision);
         let job = self.new_job(
             referral.referee_key,
             vec![Stage::SetAside(plan), Stage::RedecideConversions(plan)],

@@ -59,7 +59,7 @@ impl Store {
 }
 
 impl Books {
-    fn refund(&mut self, refund: &Refund, fingerprint: Fingerprint) -> Step<()> {
+    pub fn refund(&mut self, refund: &Refund, fingerprint: Fingerprint) -> Step<()> {
         let before = self.conversion(&refund.conversion_id)?;
         let after = refund.apply(&before)?;
         let (key, amount_minor) = (self.next_key(), after.refunded_minor - before.refunded_minor);

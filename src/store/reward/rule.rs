@@ -116,13 +116,14 @@ impl Books {
         let (program, referral_key) = (&terms.current, Some(referral.key));
         let rules: Vec<_> =
             terms.rules.terms.rules.iter().filter(|rule| rule.action == occasion.action).collect();
-        let applies = program
-            .ensure_not_before_signup(occasion.at, referral.signed_up_at)
-            .and_then(|()| match rules[..] {
-                [] => Err(Outcome::NoMatchingRule
-                    .because(format!("no rule has the event {:?}", occasion.action.as_str()))),
-                _ => Ok(()),
-            });
+        let applies =
+            program.ensure_not_before_signup(occasion.at, referral).and_then(
+                |()| match rules[..] {
+                    [] => Err(Outcome::NoMatchingRule
+                        .because(format!("no rule has the event {:?}", occasion.action.as_str()))),
+                    _ => Ok(()),
+                },
+            );
         if let Err(reason) = applies {
             return Ok(vec![Decision { referral_key, ..reason.in_program(Some(&program.id)) }]);
         }

@@ -54,7 +54,12 @@ impl Store {
 }
 
 impl Books {
-    fn undo(&mut self, refund: StoredRefund, before: &Conversion, note: &str) -> Step<Conversion> {
+    pub fn undo(
+        &mut self,
+        refund: StoredRefund,
+        before: &Conversion,
+        note: &str,
+    ) -> Step<Conversion> {
         // Without this refund, a later one of "all" would have taken its part too.
         let refunds = self.find_all(RefundBy::Conversion(before.key))?;
         let takes_all = |other: &StoredRefund| {

@@ -173,6 +173,7 @@ impl Books {
 
         let stand_in = User::erased(self.next_key());
         job.stand_in_key = Some(stand_in.key);
+        self.forget_customers(user.key, stand_in.key)?;
         self.put(Erasure {
             fingerprint: self.hash_of_id(&user.id),
             stand_in_key: job.stand_in_key,

@@ -123,7 +123,7 @@ const FAULTS: &[(&str, &str)] = &[
     (
         "only {} clicks are marked as used, but more referrals came by click",
         "SELECT 0, count(*) FROM used_clicks
-         HAVING count(*) < (SELECT count(*) FROM referrals WHERE source = 'click')",
+         HAVING count(*) < (SELECT count(*) FROM referrals WHERE source = 'click' AND replaced_by = 0)",
     ),
     (
         "referee_signals says that {} of the user's referees share a signal, and the table signals disagrees",
@@ -166,6 +166,24 @@ const FAULTS: &[(&str, &str)] = &[
         "the user's referral is rejected, but rewards row {} is still held behind it",
         "SELECT referee_key, reward_key FROM referrals JOIN passages ON referral_key = key
          WHERE state = 'rejected' AND referee_key NOT IN (SELECT subject_key FROM jobs)",
+    ),
+    (
+        "billing_events row {} waits, but nothing will try it again",
+        "SELECT coalesce(e.user_key, 0), e.key FROM billing_events AS e
+         WHERE state = 'waiting' AND coalesce(awaited_key, 0) NOT IN (SELECT subject_key FROM jobs) AND NOT EXISTS (
+             SELECT 1 FROM billing_objects AS o WHERE o.key = awaited_key AND is_awaited AND o.user_key IS NULL AND code IS NULL)",
+    ),
+    (
+        "billing_events row {} is booked, but its conversion, its customer or that customer's user is missing",
+        "SELECT user_key, key FROM billing_events AS e WHERE user_key IS NOT NULL AND (
+             conversion_id IS NOT NULL AND NOT EXISTS (SELECT 1 FROM conversions WHERE id = conversion_id)
+             OR customer_key IS NOT NULL AND NOT EXISTS (
+                 SELECT 1 FROM billing_objects AS o JOIN users ON users.key = o.user_key WHERE o.key = customer_key))",
+    ),
+    (
+        "billing_refunds row {} has lost its payment or its event",
+        "SELECT 0, key FROM billing_refunds WHERE NOT EXISTS (SELECT 1 FROM billing_objects WHERE key = payment_key)
+         OR NOT EXISTS (SELECT 1 FROM billing_events WHERE key = event_key)",
     ),
     (
         "the feed has a gap that ends at event {}",

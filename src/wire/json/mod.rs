@@ -64,6 +64,7 @@ macro_rules! json_messages {
 
 json_messages!(
     Balance,
+    BillingEvent,
     Conversion,
     Event,
     GetLeaderboardResponse,

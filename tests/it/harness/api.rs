@@ -160,6 +160,10 @@ methods! {
         review_referral -> ReviewReferralResponse,
         assign_referral -> AssignReferralResponse,
     }
+    billing_service_client::BillingServiceClient {
+        bind_customer -> BindCustomerResponse,
+        list_billing_events -> ListBillingEventsResponse,
+    }
     delivery_service_client::DeliveryServiceClient {
         list_deliveries -> ListDeliveriesResponse,
         retry_deliveries -> RetryDeliveriesResponse,

@@ -1,0 +1,140 @@
+//! What billing systems report, in words that are the same for all of them.
+
+pub mod event;
+pub mod refund;
+
+use serde::{Deserialize, Serialize};
+
+use super::{
+    amount::{Amount, fraction},
+    id::{ConversionId, ProviderId, RowKey, SourceName, UserId, UserKey},
+    payload::Payload,
+    time::Timestamp,
+};
+
+/// What one webhook says.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Notice {
+    pub id: ProviderId,
+    pub kind: String,
+    pub customer: Option<Customer>,
+    pub ties: Vec<Tie>,
+    /// A promotion code's id and its text.
+    pub promotion: Option<(ProviderId, String)>,
+    /// What is to be booked, with the id of the object that it is about.
+    pub matter: Option<(ProviderId, Matter)>,
+    /// What the operator should know, whatever becomes of the event.
+    pub caveat: Option<String>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Customer {
+    pub id: ProviderId,
+    pub user_id: Option<UserId>,
+}
+
+/// Refunds name a payment, and this says how much of that went to a conversion.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Tie {
+    pub payment_id: ProviderId,
+    pub conversion_id: ConversionId,
+    pub amount_minor: i64,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Matter {
+    Sale {
+        checkout: Option<Checkout>,
+        payment: Option<Payment>,
+    },
+    Refund(RefundNews),
+    /// Every dispute of the payment that was opened by then is won.
+    DisputesWon {
+        payment_id: ProviderId,
+        at: Timestamp,
+    },
+    /// With the reason.
+    Nothing(String),
+}
+
+/// What can say who referred the customer.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Checkout {
+    /// When it was opened, which is after the click and before the payment.
+    pub at: Timestamp,
+    pub code: Option<String>,
+    pub token: Option<String>,
+    /// A token, or else an id of the application's own.
+    #[serde(skip)]
+    pub reference: Option<String>,
+    pub promotion_ids: Vec<ProviderId>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Payment {
+    pub conversion_id: ConversionId,
+    /// The cash that was paid, less its tax and shipping.
+    pub net: Amount,
+    pub gross_minor: i64,
+    pub paid_at: Timestamp,
+    pub payload: Payload,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct RefundNews {
+    pub payment_id: ProviderId,
+    pub amount: Amount,
+    /// For a dispute that `Matter::DisputesWon` can end.
+    pub disputed_at: Option<Timestamp>,
+    /// The refund has failed, or the dispute is won. That is final, so an older event cannot undo it.
+    pub is_void: bool,
+}
+
+/// A customer, a payment, an invoice or a promotion code, with what is known of it.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Object {
+    pub key: RowKey,
+    pub source: SourceName,
+    pub id: ProviderId,
+    /// Of a customer.
+    pub user_key: Option<UserKey>,
+    /// Of a promotion code: its text.
+    pub code: Option<String>,
+    /// Of a customer.
+    pub last_paid_at: Option<Timestamp>,
+    /// Of a payment: the latest `Matter::DisputesWon`.
+    pub last_won_at: Option<Timestamp>,
+    /// Whether some event waits for news of it.
+    pub is_awaited: bool,
+}
+
+impl Checkout {
+    pub fn empty(at: Timestamp) -> Self {
+        Self { at, code: None, token: None, reference: None, promotion_ids: Vec::new() }
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.code.is_none() && self.token.is_none() && self.promotion_ids.is_empty()
+    }
+}
+
+/// The part of a bill's `net` that was paid in cash. A customer's credit lowers what is `paid` below
+/// the `total`, and old debt raises it.
+pub fn net_in_cash(net: i64, total: i64, paid: i64) -> i64 {
+    if total <= 0 { 0 } else { fraction(net.clamp(0, total), paid.clamp(0, total), total) }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn credit_lowers_the_net_and_debt_does_not_raise_it() {
+        assert_eq!(
+            [1200, 600, 0, 5000].map(|paid| net_in_cash(1000, 1200, paid)),
+            [1000, 500, 0, 1000]
+        );
+        assert_eq!([net_in_cash(-1000, -1200, 0), net_in_cash(-5, 10, 10)], [0, 0]);
+    }
+}

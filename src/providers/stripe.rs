@@ -1,0 +1,251 @@
+//! Stripe's events, in the shapes of every API version since 2019.
+
+use super::{Node, Reading, Source, checkout, notice};
+use crate::domain::{
+    amount::{Amount, Unit},
+    billing::{Checkout, Matter, Notice, Payment, RefundNews, Tie, net_in_cash},
+    error::Parsed,
+    id::{ConversionId, ProviderId},
+};
+
+/// Invoices no longer name their payment in these, and `invoice_payment.paid` is not sent yet.
+const VERSIONS_WITHOUT_TIES: std::ops::Range<&str> = "2025-03-31".."2025-05-28";
+const MAX_DISCOUNTS: usize = 20;
+
+pub fn read(source: &Source, event: &Node) -> Parsed<Reading> {
+    let kind = event.get("type").word()?;
+    let read_object = match &*kind {
+        "invoice.paid" => invoice,
+        "invoice_payment.paid" => invoice_payment,
+        "checkout.session.completed" | "checkout.session.async_payment_succeeded" => session,
+        "refund.created" | "refund.updated" | "refund.failed" | "charge.refund.updated" => refund,
+        "charge.dispute.closed" | "charge.dispute.funds_reinstated" => dispute,
+        "customer.created"
+        | "customer.updated"
+        | "customer.subscription.created"
+        | "customer.subscription.updated" => customer,
+        "customer.discount.created" => discount,
+        "promotion_code.created" | "promotion_code.updated" => promotion_code,
+        _ => return Ok(Reading::Skipped("this type of event is not used")),
+    };
+    if event.get("account").some().is_some() {
+        return Ok(Reading::Skipped("it is an event of a connected account"));
+    }
+    match (event.get("livemode").flag()?, source.is_live) {
+        (false, true) => {
+            return Ok(Reading::Skipped("it is a test event, and the source has live = true"));
+        }
+        (true, false) => {
+            return Ok(Reading::Skipped("it is a live event, and the source has live = false"));
+        }
+        _ => {}
+    }
+    let mut notice = notice(&event.get("id"), &kind)?;
+    read_object(source, event, &mut notice)?;
+    let version = event.get("api_version").optional(Node::word)?;
+    notice.caveat = version.filter(|version| VERSIONS_WITHOUT_TIES.contains(&&**version)).map(|version| {
+        format!("refunds cannot be tied to invoices in the API version {version}; make an endpoint with 2025-05-28 or later")
+    });
+    Ok(Reading::Notice(notice.into()))
+}
+
+fn invoice(source: &Source, event: &Node, notice: &mut Notice) -> Parsed<()> {
+    let invoice = &event.at("data.object");
+    let (id, unit) = (invoice.get("id").id()?, invoice.get("currency").unit()?);
+    let (total, paid) = (invoice.get("total").amount()?, invoice.get("amount_paid").amount()?);
+    let untaxed = match invoice.get("total_excluding_tax").optional(Node::amount)? {
+        Some(untaxed) => untaxed,
+        None => total.saturating_sub(tax(invoice)?),
+    };
+    let net = untaxed.saturating_sub(invoice.at("shipping_cost.amount_subtotal").amount_or_zero()?);
+
+    let details = invoice.at("parent.subscription_details").or(invoice.get("subscription_details"));
+    let lines = Vec::from_iter(invoice.at("lines.data").items());
+    // A negative line gives back the unused time of a former plan.
+    let bought =
+        lines.iter().filter(|line| line.get("amount").amount().map_or(true, |amount| amount >= 0));
+    let items = bought.map(|line| {
+        let price = line.get("price").or(line.get("plan"));
+        [
+            line.at("pricing.price_details.product").or(price.get("product")),
+            line.at("pricing.price_details.price").or(price),
+        ]
+    });
+    let reason = invoice.get("billing_reason").optional(Node::word)?.unwrap_or_default();
+    let payment = Payment {
+        conversion_id: ConversionId::trusted(id.as_str()),
+        net: in_iso(net_in_cash(net, total, paid), &unit),
+        gross_minor: in_iso(paid, &unit).minor,
+        paid_at: invoice.at("status_transitions.paid_at").or(invoice.get("created")).time()?,
+        payload: source.payload(
+            &Vec::from_iter(items),
+            &details.get("subscription").or(invoice.get("subscription")),
+            &reason,
+        )?,
+    };
+    // Before 2023 only its lines have the subscription's metadata.
+    let metadata = Vec::from_iter(
+        [&details, invoice].into_iter().chain(&lines).map(|holder| holder.get("metadata")),
+    );
+    notice.customer = Some(source.customer(invoice.get("customer").id()?, &metadata)?);
+    for name in ["payment_intent", "charge"] {
+        notice.ties.extend(invoice.get(name).optional(Node::id)?.map(|payment_id| Tie {
+            payment_id,
+            conversion_id: payment.conversion_id.clone(),
+            amount_minor: payment.gross_minor,
+        }));
+    }
+    notice.matter = Some((id, Matter::Sale { checkout: None, payment: Some(payment) }));
+    Ok(())
+}
+
+fn tax(invoice: &Node) -> Parsed<i64> {
+    match invoice.get("tax").optional(Node::amount)? {
+        Some(tax) => Ok(tax),
+        None => invoice
+            .get("total_taxes")
+            .items()
+            .try_fold(0, |sum: i64, tax| Ok(sum.saturating_add(tax.get("amount").amount()?))),
+    }
+}
+
+fn invoice_payment(_: &Source, event: &Node, notice: &mut Notice) -> Parsed<()> {
+    let paid = &event.at("data.object");
+    // A payment that was made outside Stripe has no such id, and no refunds either.
+    if let Some(payment_id) = payment_of(&paid.get("payment")).optional(Node::id)? {
+        notice.ties.push(Tie {
+            payment_id,
+            conversion_id: ConversionId::trusted(paid.get("invoice").id()?.as_str()),
+            amount_minor: in_iso(paid.get("amount_paid").amount()?, &paid.get("currency").unit()?)
+                .minor,
+        });
+    }
+    Ok(())
+}
+
+fn session(source: &Source, event: &Node, notice: &mut Notice) -> Parsed<()> {
+    let session = &event.at("data.object");
+    let (id, metadata, opened_at) = (
+        session.get("id").id()?,
+        session.get("metadata"),
+        session.get("created").or(event.get("created")).time()?,
+    );
+    let discounts = session.get("discounts");
+    let promotions = discounts.items().filter_map(|discount| discount.get("promotion_code").some());
+    let checkout = Checkout {
+        reference: session.get("client_reference_id").optional(Node::text)?,
+        promotion_ids: promotions
+            .take(MAX_DISCOUNTS)
+            .map(|promotion| promotion.id())
+            .collect::<Parsed<_>>()?,
+        ..checkout(opened_at, &metadata)?
+    };
+    // Any other payment has an invoice, which counts in its place.
+    let is_own_payment = session.get("mode").is("payment")
+        && session.get("payment_status").is("paid")
+        && session.get("invoice").some().is_none()
+        && !session.at("invoice_creation.enabled").is(true);
+    let payment = |intent: &Node| {
+        let (unit, total) =
+            (session.get("currency").unit()?, session.get("amount_total").amount()?);
+        let extra = |name| session.get("total_details").get(name).amount_or_zero();
+        let net = total - extra("amount_tax")? - extra("amount_shipping")?;
+        Ok(Payment {
+            conversion_id: ConversionId::trusted(intent.id()?.as_str()),
+            net: in_iso(net_in_cash(net, total, total), &unit),
+            gross_minor: in_iso(total, &unit).minor,
+            // A session does not say when it was paid, but the event is made at that time.
+            paid_at: event.get("created").time()?.max(opened_at),
+            payload: source.payload(&[], &session.get("subscription"), "checkout")?,
+        })
+    };
+    let payment =
+        if is_own_payment { session.get("payment_intent").optional(payment)? } else { None };
+    let customer_id = session.get("customer").optional(Node::id)?.unwrap_or(id.clone());
+    notice.customer = Some(source.customer(customer_id, &[metadata])?);
+    notice.matter = Some((id, Matter::Sale { checkout: Some(checkout), payment }));
+    Ok(())
+}
+
+fn refund(_: &Source, event: &Node, notice: &mut Notice) -> Parsed<()> {
+    let refund = &event.at("data.object");
+    let status = refund.get("status").word()?;
+    let has_failed = notice.kind == "refund.failed" || ["failed", "canceled"].contains(&&*status);
+    notice.matter = Some(taken_back(refund, &status, status == "succeeded", has_failed)?);
+    Ok(())
+}
+
+fn dispute(_: &Source, event: &Node, notice: &mut Notice) -> Parsed<()> {
+    let dispute = &event.at("data.object");
+    let status = dispute.get("status").word()?;
+    notice.matter = Some(taken_back(dispute, &status, status == "lost", status == "won")?);
+    Ok(())
+}
+
+fn taken_back(
+    object: &Node,
+    status: &str,
+    stands: bool,
+    is_void: bool,
+) -> Parsed<(ProviderId, Matter)> {
+    let matter = match payment_of(object).optional(Node::id)? {
+        _ if !stands && !is_void => {
+            Matter::Nothing(format!("its status is {status}, which takes nothing back"))
+        }
+        None => Matter::Nothing("it names no payment".into()),
+        Some(payment_id) => {
+            let amount = in_iso(object.get("amount").amount()?, &object.get("currency").unit()?);
+            Matter::Refund(RefundNews { payment_id, amount, disputed_at: None, is_void })
+        }
+    };
+    Ok((object.get("id").id()?, matter))
+}
+
+/// Takes a customer, or one of their subscriptions.
+fn customer(source: &Source, event: &Node, notice: &mut Notice) -> Parsed<()> {
+    let object = &event.at("data.object");
+    let id = object.get("customer").or(object.get("id")).id()?;
+    notice.customer = Some(source.customer(id, &[object.get("metadata")])?)
+        .filter(|customer| customer.user_id.is_some());
+    Ok(())
+}
+
+/// Older sessions do not list their discounts, and a subscription may have had no session.
+fn discount(source: &Source, event: &Node, notice: &mut Notice) -> Parsed<()> {
+    let discount = &event.at("data.object");
+    let [promotion, customer] =
+        ["promotion_code", "customer"].map(|name| discount.get(name).optional(Node::id));
+    if let (Some(promotion_id), Some(customer_id)) = (promotion?, customer?) {
+        let checkout = Checkout {
+            promotion_ids: vec![promotion_id],
+            ..Checkout::empty(discount.get("start").time()?)
+        };
+        notice.customer = Some(source.customer(customer_id, &[])?);
+        notice.matter = Some((
+            discount.get("id").id()?,
+            Matter::Sale { checkout: Some(checkout), payment: None },
+        ));
+    }
+    Ok(())
+}
+
+fn promotion_code(_: &Source, event: &Node, notice: &mut Notice) -> Parsed<()> {
+    let promotion = &event.at("data.object");
+    notice.promotion = Some((promotion.get("id").id()?, promotion.get("code").word()?));
+    Ok(())
+}
+
+/// Only a charge that has no payment intent goes by its own id.
+fn payment_of<'a>(object: &Node<'a>) -> Node<'a> {
+    object.get("payment_intent").or(object.get("charge"))
+}
+
+/// Stripe gives three currencies other decimals than ISO 4217 does.
+fn in_iso(amount: i64, unit: &Unit) -> Amount {
+    let minor = match unit.as_str() {
+        "ISK" | "UGX" => amount / 100,
+        "MGA" => amount * 100,
+        _ => amount,
+    };
+    Amount::new(minor.max(0), unit)
+}

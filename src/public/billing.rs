@@ -1,0 +1,127 @@
+//! `POST /billing/{source}`: checks a webhook's signature, and answers once the event is on disk.
+
+use std::{
+    sync::Mutex,
+    time::{Duration, Instant},
+};
+
+use http_body_util::{BodyExt, LengthLimitError, Limited};
+use hyper::{
+    Method, Request, Response, StatusCode,
+    body::{Bytes, Incoming},
+    header,
+};
+use tokio::{sync::Semaphore, time::timeout};
+
+use crate::{
+    domain::error::Error,
+    http::{plain, with},
+    providers::{Reading, Signature, Source},
+    store::{Store, acting_as},
+};
+
+const MAX_BODY_BYTES: usize = 1 << 20;
+/// Together they stay within the time that a connection may live.
+const BODY_TIMEOUT: Duration = Duration::from_secs(3);
+const STORE_TIMEOUT: Duration = Duration::from_secs(5);
+/// A quarter of the port's connections, so that short links keep the rest.
+const MAX_REQUESTS: usize = 128;
+/// A provider sends many events with the same fault, and anyone can send unsigned ones.
+const WARNING_INTERVAL: Duration = Duration::from_secs(60);
+
+pub struct Webhooks {
+    store: Store,
+    sources: Vec<Source>,
+    turns: Semaphore,
+    /// For each source and kind of warning, when it was last logged.
+    warned: Mutex<std::collections::HashMap<(String, &'static str), Instant>>,
+}
+
+/// The status, the metric's label, and the words for the provider's dashboard.
+struct Answer(StatusCode, &'static str, String);
+
+impl Webhooks {
+    pub fn new(store: Store, sources: Vec<Source>) -> Self {
+        Self { store, sources, turns: Semaphore::new(MAX_REQUESTS), warned: Default::default() }
+    }
+
+    pub fn source_at(&self, path: &str) -> Option<&Source> {
+        let name = path.strip_prefix("/billing/")?.trim_end_matches('/');
+        self.sources.iter().find(|source| source.name.as_str() == name)
+    }
+
+    pub async fn answer(&self, source: &Source, request: Request<Incoming>) -> Response<String> {
+        if request.method() != Method::POST {
+            return with(plain(StatusCode::METHOD_NOT_ALLOWED), header::ALLOW, "POST");
+        }
+        let (Ok(Answer(status, result, words)) | Err(Answer(status, result, words))) =
+            self.receive(source, request).await;
+        self.store.metrics().billing_request(&source.name, result);
+        if !status.is_success() {
+            self.warn(source, result, &words);
+        }
+        plain(status).map(|_| words + "\n")
+    }
+
+    async fn receive(&self, source: &Source, request: Request<Incoming>) -> Result<Answer, Answer> {
+        let unsigned = |why| Answer(StatusCode::BAD_REQUEST, "bad_signature", why);
+        let unavailable =
+            |error: Error| Answer(StatusCode::SERVICE_UNAVAILABLE, "not_stored", error.to_string());
+        let header = request
+            .headers()
+            .get(source.provider.signature_header())
+            .and_then(|value| value.to_str().ok());
+        let signature =
+            Signature::parse(source.provider, header.unwrap_or_default(), self.store.now())
+                .map_err(unsigned)?;
+        let _turn = self.turns.try_acquire().map_err(|_| unavailable(Error::Overloaded))?;
+        let body = read(request.into_body()).await?;
+        signature.verify(source, &body).map_err(unsigned)?;
+
+        let notice = match source
+            .read(&body)
+            .map_err(|why| Answer(StatusCode::BAD_REQUEST, "unreadable", why))?
+        {
+            Reading::Notice(notice) => *notice,
+            Reading::Skipped(why) => {
+                return Ok(Answer(StatusCode::OK, "skipped", format!("skipped: {why}")));
+            }
+        };
+        notice.caveat.iter().for_each(|caveat| self.warn(source, "caveat", caveat));
+        let stored = acting_as(
+            format!("billing:{}", source.name).into(),
+            self.store.receive(source.name.clone(), notice),
+        );
+        let event = timeout(STORE_TIMEOUT, stored)
+            .await
+            .unwrap_or(Err(Error::DeadlineExceeded))
+            .map_err(unavailable)?;
+        let words = event.map_or("noted".into(), |event| {
+            format!("{}: {}", <&str>::from(event.state), event.full_detail())
+        });
+        Ok(Answer(StatusCode::OK, "stored", words))
+    }
+
+    fn warn(&self, source: &Source, kind: &'static str, words: &str) {
+        let mut warned = self.warned.lock().unwrap_or_else(std::sync::PoisonError::into_inner);
+        let key = (source.name.to_string(), kind);
+        if warned.get(&key).is_none_or(|last| last.elapsed() >= WARNING_INTERVAL) {
+            warned.insert(key, Instant::now());
+            tracing::warn!(source = source.name.as_str(), "a billing webhook: {words}");
+        }
+    }
+}
+
+async fn read(body: Incoming) -> Result<Bytes, Answer> {
+    let (status, words) =
+        match timeout(BODY_TIMEOUT, Limited::new(body, MAX_BODY_BYTES).collect()).await {
+            Ok(Ok(all)) => return Ok(all.to_bytes()),
+            Ok(Err(error)) if error.is::<LengthLimitError>() => {
+                (StatusCode::PAYLOAD_TOO_LARGE, "the body has more than 1 MiB")
+            }
+            Ok(Err(_)) | Err(_) => {
+                (StatusCode::REQUEST_TIMEOUT, "the body did not arrive whole within 3 seconds")
+            }
+        };
+    Err(Answer(status, "bad_body", words.into()))
+}

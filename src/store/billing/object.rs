@@ -1,0 +1,161 @@
+//! What is known of a billing system's objects, above all which user a customer is.
+
+use crate::{
+    domain::{
+        billing::{Customer, Notice, Object},
+        error::{Error, Result},
+        id::{ProviderId, RowKey, SourceName, UserId, UserKey},
+        time::Timestamp,
+        user::User,
+    },
+    store::{
+        Books, Store,
+        engine::{Step, table},
+        user::UserBy,
+    },
+};
+
+table! {
+    mod billing_objects = "billing_objects" for Object {
+        Key(key: RowKey),
+        source: SourceName,
+        id: ProviderId,
+        user_key: Option<UserKey>,
+        code: Option<String>,
+        last_paid_at: Option<Timestamp>,
+        last_won_at: Option<Timestamp>,
+        is_awaited: bool,
+    }
+    enum ObjectBy { Id(id: ProviderId, source: SourceName), User(user_key: Option<UserKey>) }
+}
+
+impl Store {
+    /// Returns whether the customer was that user already.
+    pub async fn bind_customer(
+        &self,
+        source: SourceName,
+        id: ProviderId,
+        user_id: UserId,
+    ) -> Result<bool> {
+        if !self.shared.settings.sources.contains(&source) {
+            return Err(Error::not_found("source", source));
+        }
+        let bound = self.write_long(move |books| {
+            let (customer, user) = (books.customer(&source, &id)?, books.ensure_user(&user_id)?);
+            let (key, bound_to) = (customer.key, customer.user_key);
+            match bound_to {
+                None => books.bind(customer, &user)?,
+                Some(other) if other != user.key => {
+                    let fix = "it is another user, and stays so";
+                    return Err(
+                        Error::IdReused { kind: "customer", id: id.to_string(), fix }.into()
+                    );
+                }
+                Some(_) => {}
+            }
+            Ok((bound_to.is_some(), key))
+        });
+        Ok(bound.await?.value)
+    }
+}
+
+impl Books {
+    pub(super) fn prefetch_objects(&mut self, source: &SourceName, notice: &Notice) {
+        let customer = notice
+            .customer
+            .iter()
+            .flat_map(|customer| [customer.id.clone(), self.erased_id(&customer.id)]);
+        let payments = notice.ties.iter().map(|tie| tie.payment_id.clone());
+        let own = notice.matter.iter().map(|(id, _)| id.clone());
+        for id in Vec::from_iter(customer.chain(payments).chain(own)) {
+            self.prefetch(ObjectBy::Id(id, source.clone()));
+        }
+    }
+
+    /// It is added if it is new.
+    pub(super) fn object(&mut self, source: &SourceName, id: &ProviderId) -> Step<Object> {
+        if let Some(object) = self.find(ObjectBy::Id(id.clone(), source.clone()))? {
+            return Ok(object);
+        }
+        let (key, source, id) = (self.next_key(), source.clone(), id.clone());
+        let object = Object {
+            key,
+            source,
+            id,
+            user_key: None,
+            code: None,
+            last_paid_at: None,
+            last_won_at: None,
+            is_awaited: false,
+        };
+        self.put(object.clone());
+        Ok(object)
+    }
+
+    /// Saves news of an object, and tries the events that wait for it.
+    pub(super) fn announce(&mut self, object: Object) -> Step<()> {
+        let (key, is_awaited) = (object.key, object.is_awaited);
+        self.put(Object { is_awaited: false, ..object });
+        if is_awaited { self.retry_events_behind(key) } else { Ok(()) }
+    }
+
+    /// Returns the customer's key, and a caveat if they are another user than the event says. The
+    /// first user stays, so that all of a customer's events go to one.
+    pub(super) fn meet_customer(
+        &mut self,
+        source: &SourceName,
+        Customer { id, user_id }: &Customer,
+    ) -> Step<(RowKey, Option<&'static str>)> {
+        let customer = self.customer(source, id)?;
+        let key = customer.key;
+        match (user_id, customer.user_key) {
+            (Some(user_id), None) => {
+                self.ensure_user(user_id).and_then(|user| self.bind(customer, &user))?
+            }
+            (Some(user_id), Some(bound_to)) => {
+                let user = self.get(UserBy::Key(bound_to))?;
+                if !user.is_erased && user.id != *user_id && user_id.as_str() != id.as_str() {
+                    return Ok((
+                        key,
+                        Some(
+                            "it names another user than its customer is, and was booked on the customer's",
+                        ),
+                    ));
+                }
+            }
+            (None, _) => {}
+        }
+        Ok((key, None))
+    }
+
+    /// Keeps only a hash of each customer's id, by which their later events find the stand-in.
+    pub fn forget_customers(&mut self, user: UserKey, stand_in: UserKey) -> Step<()> {
+        for customer in self.find_all(ObjectBy::User(Some(user)))? {
+            self.put(Object {
+                id: self.erased_id(&customer.id),
+                user_key: Some(stand_in),
+                ..customer
+            });
+        }
+        Ok(())
+    }
+
+    fn customer(&mut self, source: &SourceName, id: &ProviderId) -> Step<Object> {
+        match self.find(ObjectBy::Id(self.erased_id(id), source.clone()))? {
+            Some(erased) => Ok(erased),
+            None => self.object(source, id),
+        }
+    }
+
+    fn bind(&mut self, customer: Object, user: &User) -> Step<()> {
+        let id = if user.is_erased { self.erased_id(&customer.id) } else { customer.id };
+        self.announce(Object { id, user_key: Some(user.key), ..customer })
+    }
+
+    fn erased_id(&self, id: &ProviderId) -> ProviderId {
+        ProviderId::trusted(format!(
+            "erased-{}",
+            hex::encode(self.shared.secret.fingerprint("erased customer", id).0)
+        ))
+    }
+}

@@ -1,0 +1,227 @@
+//! Turns a checkout into a referral, and a payment into a conversion.
+
+use super::object::ObjectBy;
+use crate::{
+    domain::{
+        billing::{
+            Checkout, Matter, Object, Payment,
+            event::{BillingEvent, Lack, Tried},
+        },
+        error::quoted,
+        id::{Action, ProviderId, RowKey, UserKey},
+        job::{Redecision, Stage},
+        referral::{
+            Referral, ReferralState, Source,
+            attribution::{Attribution, Signup},
+        },
+        reward::{conversion::NewConversion, rule::Rule},
+        time::Timestamp,
+        user::User,
+    },
+    store::{
+        Books,
+        engine::{Step, bug},
+        reward::conversion::ConversionBy,
+        user::UserBy,
+    },
+};
+
+const NO_USER: &str =
+    "it waits for its customer's user, from the metadata of another event or from BindCustomer";
+
+impl Books {
+    pub(super) fn try_sale(
+        &mut self,
+        event: &mut BillingEvent,
+        checkout: Option<Checkout>,
+        payment: Option<Payment>,
+    ) -> Step<Tried> {
+        let customer_key = event.customer_key.ok_or_else(|| bug("a sale has no customer"))?;
+        payment
+            .iter()
+            .for_each(|payment| self.prefetch(ConversionBy::Id(payment.conversion_id.clone())));
+        let Some(user_key) = self.get(ObjectBy::Key(customer_key))?.user_key else {
+            return Ok(Tried::Waiting(Lack::User, customer_key, NO_USER.into()));
+        };
+        event.user_key = Some(user_key);
+        let user = self.get(UserBy::Key(user_key))?;
+        let checkout = checkout.filter(|checkout| !checkout.is_empty() && !user.is_erased);
+        let (mut done, mut awaited) = (Vec::new(), None);
+        if let Some(checkout) = &checkout {
+            if let Some(waiting) = self.wait_if_busy(user_key)? {
+                return Ok(waiting);
+            }
+            awaited = self.check_out(event, &user, checkout, &mut done)?;
+        }
+        match payment {
+            Some(payment) => {
+                let is_new = self.record_payment(customer_key, &user, &payment)?;
+                event.conversion_id = Some(payment.conversion_id);
+                match is_new {
+                    false if checkout.is_none() => {
+                        return Ok(Tried::Ignored(
+                            "a conversion with this id is recorded already".into(),
+                        ));
+                    }
+                    false => done.push("its payment is recorded already".into()),
+                    true => done.push(format!(
+                        "recorded {}, net of tax and shipping",
+                        payment.net.readable()
+                    )),
+                }
+            }
+            None if event.conversion_id.is_some() => done.push("recorded its payment".into()),
+            None if checkout.is_none() => {
+                done.push("it has no token, code or payment of its own".into())
+            }
+            None => {}
+        }
+        event.matter = Some(Matter::Sale { checkout, payment: None });
+        let done = done.join("; ");
+        Ok(match awaited {
+            Some(key) => Tried::Waiting(Lack::PromotionCode, key, done),
+            None => Tried::Applied(done),
+        })
+    }
+
+    /// Tries its code and its token, and if neither wins, its promotion codes. Says in `done` what
+    /// came of each, and returns a promotion code whose text is not known yet.
+    fn check_out(
+        &mut self,
+        event: &BillingEvent,
+        user: &User,
+        checkout: &Checkout,
+        done: &mut Vec<String>,
+    ) -> Step<Option<RowKey>> {
+        let shared = self.shared.clone();
+        let signup = |code: Option<&str>, token: &Option<String>, at| Signup {
+            user_id: user.id.clone(),
+            code: code.map(|code| shared.settings.site.carriers.typed(code)),
+            token: token.clone(),
+            signals: Vec::new(),
+            occurred_at: Some(at),
+        };
+        let mut attributions = self.attribute_checkout(
+            user,
+            &signup(checkout.code.as_deref(), &checkout.token, checkout.at),
+        )?;
+        let has_won = attributions
+            .iter()
+            .any(|attribution| matches!(attribution, Attribution::Accepted { .. }));
+        let mut awaited = None;
+        for id in checkout.promotion_ids.iter().filter(|_| !has_won) {
+            let promotion = self.object(&event.source, id)?;
+            let Some(text) = &promotion.code else {
+                done.push(format!("it waits for the text of the promotion code {id}, which a promotion_code event has"));
+                awaited = Some(promotion.key);
+                continue;
+            };
+            let signup = signup(Some(text), &None, checkout.at);
+            match signup.code.as_ref().map(|code| self.resolve(code)).transpose()?.flatten() {
+                Some(_) => attributions.extend(self.attribute_checkout(user, &signup)?),
+                None => done.push(format!("the promotion code {} is no link's code", quoted(text))),
+            }
+        }
+        done.extend(attributions.iter().map(|attribution| match attribution {
+            Attribution::Accepted { referral, .. } => {
+                format!("the user is referred in {}", referral.program_id)
+            }
+            Attribution::Refused(refused) => format!("not referred by this: {}", refused.refusal),
+        }));
+        Ok(awaited)
+    }
+
+    /// Returns whether it is new.
+    fn record_payment(
+        &mut self,
+        customer_key: RowKey,
+        user: &User,
+        payment: &Payment,
+    ) -> Step<bool> {
+        let customer = self.get(ObjectBy::Key(customer_key))?;
+        let own = ObjectBy::Id(
+            ProviderId::trusted(payment.conversion_id.as_str()),
+            customer.source.clone(),
+        );
+        self.prefetch(own.clone());
+        let is_new = self.find(ConversionBy::Id(payment.conversion_id.clone()))?.is_none();
+        if is_new {
+            let new = NewConversion {
+                id: payment.conversion_id.clone(),
+                user_id: user.id.clone(),
+                action: Action::purchase(),
+                amount: Some(payment.net.clone()),
+                gross_minor: Some(payment.gross_minor),
+                payload: payment.payload.clone(),
+                program_ids: Vec::new(),
+                occurred_at: Some(payment.paid_at),
+            };
+            self.record_conversion(
+                &new,
+                new.fingerprint(&self.shared.secret),
+                &Default::default(),
+            )?;
+            if payment.net.minor > 0 {
+                let is_overtaken = customer.last_paid_at > Some(payment.paid_at);
+                self.put(Object {
+                    last_paid_at: customer.last_paid_at.max(Some(payment.paid_at)),
+                    ..customer
+                });
+                self.follow_payment(user.key, payment.paid_at, is_overtaken)?;
+            }
+        }
+        self.find(own)?.map(|object| self.announce(object)).transpose()?;
+        Ok(is_new)
+    }
+
+    /// Mends what would have gone otherwise, had the payment arrived before the events that
+    /// occurred after it.
+    fn follow_payment(
+        &mut self,
+        user: UserKey,
+        paid_at: Timestamp,
+        is_overtaken: bool,
+    ) -> Step<()> {
+        let mut referrals = self.current_referrals(user)?;
+        referrals.retain(|referral| {
+            referral.state != ReferralState::Rejected && referral.source != Source::Assignment
+        });
+        self.each(referrals, |books, referral| {
+            let program = books.program(&referral.program_id)?;
+            if referral.by_checkout
+                && !program.terms.allow_existing_customers
+                && paid_at < program.start_of_grace(referral.signed_up_at)
+            {
+                let review_note = format!("the user first paid at {paid_at}, before this checkout");
+                return books
+                    .give_verdict(
+                        &referral,
+                        Referral {
+                            state: ReferralState::Rejected,
+                            review_note,
+                            ..referral.clone()
+                        },
+                    )
+                    .map(drop);
+            }
+            let goes_by_order =
+                |rule: &Rule| rule.max_per_referral.is_some() || rule.months_from_first_payment;
+            // Under a later revision, deciding again would apply its rules to the past.
+            if is_overtaken
+                && !program.terms.paused
+                && program.terms.rules.iter().any(goes_by_order)
+                && books.revision_at(&program, paid_at)? == program.revision
+            {
+                let plan = Redecision {
+                    since: Some(paid_at),
+                    ..Redecision::of_all(referral.key, program.revision)
+                };
+                let job = books
+                    .new_job(user, vec![Stage::SetAside(plan), Stage::RedecideConversions(plan)]);
+                books.start_job(job)?;
+            }
+            Ok(())
+        })
+        .map(drop)
+    }
+}

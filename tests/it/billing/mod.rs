@@ -1,0 +1,109 @@
+//! Webhooks of Stripe and Paddle. `.ci/billing` adds requests that Stripe's own package has signed.
+
+mod events;
+mod order;
+mod paddle;
+mod receiver;
+mod stripe;
+
+use events::*;
+use hmac::{Hmac, KeyInit, Mac};
+
+use crate::harness::*;
+
+pub const CONFIG: &str = "http.listen = '127.0.0.1:0'
+metrics.listen = '127.0.0.1:0'
+billing.shop = {kind = 'stripe', secret = ['whsec_old', 'whsec_new']}
+billing.links = {kind = 'stripe', secret = 'whsec_new', customers_are_users = true, live = false}
+billing.paddle = {kind = 'paddle', secret = 'whsec_new', user_key = 'account'}";
+
+fn now() -> i64 {
+    prost_types::Timestamp::from(std::time::SystemTime::now()).seconds
+}
+
+fn tag(secret: &str, signed: &str) -> String {
+    let mac = Hmac::<sha2::Sha256>::new_from_slice(secret.as_bytes()).unwrap();
+    hex::encode(mac.chain_update(signed).finalize().into_bytes())
+}
+
+/// The status and the words of the reply.
+async fn post(shop: &Shop, source: &str, header: (&str, String), body: String) -> (u16, String) {
+    thread_local!(static CLIENT: reqwest::Client = reqwest::Client::new());
+    let url = format!("http://{}/billing/{source}", shop.server.http_address().unwrap());
+    let reply = CLIENT
+        .with(|client| client.post(url))
+        .header(header.0, header.1)
+        .body(body)
+        .send()
+        .await
+        .unwrap();
+    (reply.status().as_u16(), reply.text().await.unwrap())
+}
+
+async fn signed(shop: &Shop, source: &str, body: String) -> (u16, String) {
+    let time = now();
+    let header = match source {
+        "paddle" => (
+            "paddle-signature",
+            format!("ts={time};h1={}", tag("whsec_new", &format!("{time}:{body}"))),
+        ),
+        _ => (
+            "stripe-signature",
+            format!("t={time},v1={}", tag("whsec_new", &format!("{time}.{body}"))),
+        ),
+    };
+    post(shop, source, header, body).await
+}
+
+/// Each must be taken. Returns the words of the last reply.
+async fn send(shop: &Shop, source: &str, events: &[Value]) -> String {
+    let mut last = String::new();
+    for event in events {
+        let (status, words) = signed(shop, source, event.to_string()).await;
+        assert_eq!(status, 200, "{words}");
+        last = words;
+    }
+    last
+}
+
+/// One on each database, with a program "p" that has these fields, in which "ann" has the code ANN.
+async fn shops(program: Value) -> Vec<Shop> {
+    let mut shops = Vec::new();
+    for database in Database::each().await {
+        let shop = Shop::open(database, CONFIG).await;
+        shop.program("p", program.clone()).await;
+        shop.create_link(json!({"program_id": "p", "user_id": "ann", "code": "ANN"}))
+            .await
+            .unwrap();
+        shops.push(shop);
+    }
+    shops
+}
+
+fn twenty_percent() -> Value {
+    paying(json!([{"id": "share", "basis_points": 2000}]))
+}
+
+async fn states(shop: &Shop, filter: Value) -> Vec<BillingEventState> {
+    shop.list_billing_events(filter).await.unwrap().events.iter().map(BillingEvent::state).collect()
+}
+
+/// Makes the user a customer, with an invoice that earns nothing.
+pub async fn pay_nothing(shop: &Shop, user: &str) {
+    let buyer = Buyer::new(user, Version::Old);
+    send(shop, "shop", &[buyer.customer()]).await;
+    send(shop, "shop", &buyer.invoice("trial", 0, Bill::of(0, 0))).await;
+}
+
+/// Uses every table.
+pub async fn wait_and_refund(shop: &Shop) {
+    let buyer = Buyer::new("buyer", Version::New);
+    send(shop, "shop", &[buyer.refund("re", "first", 10, "succeeded")]).await;
+    send(shop, "shop", &buyer.invoice("first", 0, Bill::of(100, 0))).await;
+    send(
+        shop,
+        "shop",
+        &[buyer.checkout("cs", 0, json!({})), buyer.refund("re", "first", 10, "failed")],
+    )
+    .await;
+}
