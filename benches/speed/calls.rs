@@ -24,13 +24,14 @@ pub enum Call {
     Signup,
     Conversion,
     JsonConversion,
+    Invoice,
     HotConversion,
     Batch,
     Handler,
 }
 
 impl Call {
-    pub const ALL: [Self; 11] = [
+    pub const ALL: [Self; 12] = [
         Self::Health,
         Self::GetLink,
         Self::GetBalances,
@@ -39,6 +40,7 @@ impl Call {
         Self::Signup,
         Self::Conversion,
         Self::JsonConversion,
+        Self::Invoice,
         Self::HotConversion,
         Self::Batch,
         Self::Handler,
@@ -54,6 +56,7 @@ impl Call {
             Self::Signup => "RecordSignup",
             Self::Conversion => "RecordConversion",
             Self::JsonConversion => "The same as JSON over HTTP/1.1",
+            Self::Invoice => "The same as a signed invoice.paid from Stripe",
             Self::HotConversion => "The same, all for one referrer",
             Self::Batch => "BatchRecordConversions, per conversion",
             Self::Handler => "Rewards granted by a gRPC handler",
@@ -119,6 +122,7 @@ impl Call {
                     .await;
                 shop.credit_to(reply["decisions"][0]["reward"]["recipientId"].as_str().unwrap());
             }
+            Self::Invoice => crate::invoice::send(shop, someone, &new_id()).await,
             Self::HotConversion => shop.credit(&convert(shop, shop.some_fan(), "purchase").await),
             Self::Handler => {
                 assert_eq!(

@@ -7,6 +7,7 @@
 mod baseline;
 mod calls;
 mod handler;
+mod invoice;
 mod shop;
 #[path = "../support/mod.rs"]
 mod support;

@@ -13,7 +13,7 @@ use referrald::v1::{
 };
 
 use crate::{
-    IN_FLIGHT, handler,
+    IN_FLIGHT, handler, invoice,
     support::{Database, Key, Server, drive, peak_memory, percentile},
 };
 
@@ -31,6 +31,8 @@ pub struct Shop {
     database: Database,
     key: Key,
     size: usize,
+    /// Of each user in `FRIENDS`.
+    pub referrers: Vec<usize>,
     /// By the acknowledged calls.
     earned: RefCell<HashMap<String, i64>>,
 }
@@ -53,8 +55,9 @@ impl Shop {
         let database = Database::create(postgres).await;
         println!("\n## {}, {size} links and referrals\n", database.name);
         let config = format!(
-            "[handlers.coupons]\nconcurrency = {IN_FLIGHT}\nkind = 'grpc'\nurl = 'http://{}'",
-            handler::start()
+            "[handlers.coupons]\nconcurrency = {IN_FLIGHT}\nkind = 'grpc'\nurl = 'http://{}'\n{}",
+            handler::start(),
+            invoice::CONFIG
         );
         std::fs::write(database.path().join("referrald.toml"), config).unwrap();
         let key = Key::create(&database).await;
@@ -67,9 +70,10 @@ impl Shop {
                 .unwrap();
         }
 
-        let anyone_else = |user| (user + rand::random_range(1..size)) % size;
+        let referrers =
+            Vec::from_iter((0..size).map(|user| (user + rand::random_range(1..size)) % size));
         let (time, memory) =
-            import(&database, FRIENDS, (0..size).map(|user| (user, Some(anyone_else(user))))).await;
+            import(&database, FRIENDS, (0..size).map(|user| (user, Some(referrers[user])))).await;
         println!("The import: {:.1} s, {memory}", time.as_secs_f64());
         import(
             &database,
@@ -77,7 +81,7 @@ impl Shop {
             (size..=size + size / 10).map(|user| (user, (user > size).then_some(size))),
         )
         .await;
-        Self { server, database, key, size, earned: Default::default() }
+        Self { server, database, key, size, referrers, earned: Default::default() }
     }
 
     pub fn someone(&self) -> usize {
@@ -129,7 +133,7 @@ impl Shop {
 
     /// Kills the server, and checks every balance on a new one.
     pub async fn close(self) {
-        let Self { server, database, key, size, earned } = self;
+        let Self { server, database, key, size, earned, .. } = self;
         println!(
             "The server's peak memory: {}",
             peak_memory(&server.process).unwrap_or("unknown".into())

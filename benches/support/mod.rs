@@ -62,6 +62,7 @@ impl Database {
     pub fn command(&self, arguments: &[&str]) -> Command {
         let mut command = Command::new(env!("CARGO_BIN_EXE_referrald"));
         command.args(arguments).args(["--database-url", &self.url]).current_dir(self.path());
+        command.env("REFERRALD_HTTP__LISTEN", "127.0.0.1:0");
         command.env("REFERRALD_LOG__LEVEL", "warn").kill_on_drop(true).stdout(Stdio::piped());
         command
     }
@@ -107,6 +108,7 @@ pub struct Server {
     /// It opens a connection for each call in flight, and sends the key too.
     http: reqwest::Client,
     url: String,
+    public_url: String,
 }
 
 impl Server {
@@ -114,6 +116,8 @@ impl Server {
         let mut process = database.command(&["serve", "--listen", "127.0.0.1:0"]).spawn().unwrap();
         let mut lines = BufReader::new(process.stdout.as_mut().unwrap()).lines();
         let address = lines.next_line().await.unwrap().unwrap().replace("listening on ", "http://");
+        let public_url =
+            lines.next_line().await.unwrap().unwrap().replace("short links on ", "http://");
         let channel = Channel::from_shared(address.clone()).unwrap().connect().await.unwrap();
         #[allow(deprecated)]
         rustls::crypto::ring::default_provider().install_default().ok();
@@ -125,7 +129,13 @@ impl Server {
             process,
             http: http.build().unwrap(),
             url: address,
+            public_url,
         }
+    }
+
+    #[allow(dead_code, reason = "not every benchmark uses it")]
+    pub fn post_in_public(&self, path: &str) -> reqwest::RequestBuilder {
+        self.http.post(format!("{}{path}", self.public_url))
     }
 
     /// A call in JSON, which must succeed.
