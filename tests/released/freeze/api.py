@@ -55,8 +55,9 @@ class Api:
 
 
 class Client:
-    def __init__(self, api: Api, channel: grpc.Channel, key: str) -> None:
+    def __init__(self, api: Api, channel: grpc.Channel, key: str, public_address: str) -> None:
         self.api = api
+        self.public_address = public_address
         self._channel = channel
         self._metadata = (("authorization", f"Bearer {key}"),)
 
@@ -97,5 +98,5 @@ class Client:
 def connect(binary: Binary, api: Api, key: str) -> Iterator[Client]:
     """Starts a server, and gives a client of it."""
     options = [("grpc.enable_http_proxy", 0)]
-    with binary.serve() as address, grpc.insecure_channel(address, options) as channel:
-        yield Client(api, channel, key)
+    with binary.serve() as (address, public), grpc.insecure_channel(address, options) as channel:
+        yield Client(api, channel, key, public)

@@ -45,8 +45,8 @@ class Binary:
         return output_of(*command, stdin=stdin, folder=self.folder, environment=self._environment())
 
     @contextmanager
-    def serve(self) -> Iterator[str]:
-        """Gives the server's address, and stops the server cleanly afterwards."""
+    def serve(self) -> Iterator[tuple[str, str]]:
+        """Gives the addresses of the API and the public port, and stops the server cleanly."""
         log = self.folder / "server.log"
         with (
             log.open("w") as stderr,
@@ -60,10 +60,11 @@ class Binary:
             ) as server,
         ):
             try:
-                line = next(iter(server.stdout or []), "")
+                lines = iter(server.stdout or [])
+                line = next(lines, "")
                 if not line.startswith("listening on "):
                     raise Failure(f"the server did not start:\n{log.read_text()}")
-                yield line.split()[-1]
+                yield line.split()[-1], next(lines).split()[-1]
             finally:
                 server.terminate()
                 server.wait()

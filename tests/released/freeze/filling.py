@@ -6,6 +6,7 @@ Tests open the data on the real clock, so whatever is due later is due in a cent
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 
+import billing
 import corrections
 from api import Json
 from binary import Binary
@@ -55,6 +56,7 @@ def fill(shop: Shop, binary: Binary) -> Unfinished:
     refer_friends(shop)
     move_money(shop)
     corrections.fill(shop)
+    billing.fill(shop)
     erase_user(shop)
     shop.wait_for_deliveries()
     token = shop.click(shop.link("friends", "tom"))

@@ -13,7 +13,7 @@ JSON_COLUMNS = """
     admissions.user_keys assignments.changes conversions.decisions conversions.payload
     conversions.program_ids conversions.replaced_decisions daily_stats.revenue daily_stats.rewards
     events.subject links.tags program_revisions.terms queue_nodes.slots referrals.decisions
-    referrals.progress referrals.replaced_decisions
+    referrals.progress referrals.replaced_decisions billing_events.matter billing_refunds.parts
 """
 
 # A server would finish a stored job, and so change the data. A unit test guards that format.
@@ -22,6 +22,7 @@ JOB_TABLES = {"jobs", "redecisions"}
 
 TERMS = "program_revisions.terms"
 REFUSED = "events.subject.refusal.refused"
+MATTER = "billing_events.matter"
 REWARD_STATES = "held pending granted declined reversed"
 OUTCOMES = """
     rewarded not_referred no_matching_rule program_paused referral_rejected no_recipient
@@ -31,6 +32,10 @@ OUTCOMES = """
 
 VARIANTS = {
     "api_keys.role": "reader service admin",
+    # `long_work` and `disputes_won` are stored only during a job, and `nothing` never is.
+    "billing_events.lack": "user payment promotion_code",
+    "billing_events.state": "applied waiting ignored",
+    MATTER: "sale refund",
     "conversions.decisions.reason.outcome": OUTCOMES,
     "deliveries.errand": "grant reverse notify",
     "deliveries.state": "pending done failed cancelled",
@@ -74,6 +79,12 @@ REWARD = "conversion_id unit release_at granted_at in_ledger reversed_minor rest
 SET_AND_UNSET = {
     "api_keys": "revoked_at",
     "assignments": "changes",
+    "billing_events": "customer_key user_key conversion_id lack awaited_key caveat matter",
+    f"{MATTER}.refund": "disputed_at is_void",
+    f"{MATTER}.sale": "checkout payment",
+    f"{MATTER}.sale.checkout": "code token promotion_ids",
+    "billing_objects": "user_key code last_paid_at last_won_at is_awaited",
+    "billing_refunds": "disputed_at is_void parts",
     "codes": "twin",
     "conversions": "unit refunded_minor is_void payload program_ids gross_minor replaced_decisions",
     "conversions.decisions": DECISION,
@@ -95,7 +106,7 @@ SET_AND_UNSET = {
     "queue_nodes": "parent_key is_leaf",
     "referrals": """
         first_reward_at is_prepaid review_note progress decisions replaced_by limits_since
-        replaced_decisions
+        replaced_decisions by_checkout
     """,
     "referrals.decisions": "rule_id recipient_key counted_under reward_key",
     "refunds": "undone_at",
@@ -150,6 +161,12 @@ CASES: dict[str, tuple[str, Callable[[Any], bool]]] = {
         "deliveries",
         lambda d: (d["errand"], d["state"]) == ("reverse", "cancelled") and d["attempts"],
     ),
+    "a waiting payment's payload": (f"{MATTER}.sale.payment.payload.products", bool),
+    "a waiting dispute": (
+        "billing_events",
+        lambda e: e["lack"] == "payment" and e["matter"]["refund"]["disputed_at"],
+    ),
+    "an erased customer": ("billing_objects.id", lambda id: id.startswith("erased-")),
 }
 
 

@@ -78,6 +78,11 @@ def pages(client: Client) -> Iterator[Json]:
         ],
         "ListDeliveries": [{}, {**pending, "reward_id": reward_id}],
         "ListWaitlistEntries": [{"program_id": "launch"}],
+        "ListBillingEvents": [
+            {},
+            {"source": "shop", "customer_id": "cus_xia", "user_id": "xia"},
+            *({"state": f"BILLING_EVENT_STATE_{s}"} for s in ["APPLIED", "WAITING", "IGNORED"]),
+        ],
     }
     for name, choices in filters.items():
         if has_newest_first(client, name):
@@ -111,13 +116,14 @@ def details(client: Client, conversion_ids: list[str]) -> Iterator[Json]:
         ("friends", "cat"),
         ("legacy", "user-4"),
         ("reviewed", "ida"),
+        ("subscriptions", "xia"),
         *assigned,
     ]:
         yield ask("GetReferral", program_id=program_id, referee_id=user)
         yield ask("GetUpline", program_id=program_id, user_id=user)
     for program_id, user in [("launch", "oli"), ("launch", "pam"), ("legacy", "user-38")]:
         yield ask("GetWaitlistEntry", program_id=program_id, user_id=user)
-    for user in ["ann", "bob", "dan", "max", "user-1", "abe", "bea", "kai"]:
+    for user in ["ann", "bob", "dan", "max", "user-1", "abe", "bea", "kai", "wes"]:
         yield ask("GetBalances", user_id=user)
     for reward in {reward["state"]: reward for reward in items(client, "ListRewards")}.values():
         yield ask("GetReward", reward_id=reward["id"])
