@@ -7,17 +7,17 @@
 
 mod support;
 
-use std::{cell::Cell, time::Instant};
+use support::long_work::{measure, order, print_header};
 
 use referrald::{
-    tonic::{Code, Status},
+    tonic::Status,
     v1::{
         attribution_service_client::AttributionServiceClient,
         link_service_client::LinkServiceClient, program_service_client::ProgramServiceClient,
         reward_service_client::RewardServiceClient, user_service_client::UserServiceClient, *,
     },
 };
-use support::{Database, Key, Server, drive, peak_memory, percentile};
+use support::{Database, Key, Server, drive};
 
 const ORDERS: usize = 200_000;
 const REDECIDED_ORDERS: usize = 100_000;
@@ -75,17 +75,6 @@ async fn open(server: &Server, hold: Option<prost_types::Duration>, orders: usiz
     .await;
 }
 
-fn order(user_id: &str, id: String) -> Conversion {
-    let street = prost_types::Value::from("1 Long Street".to_owned());
-    Conversion {
-        id,
-        user_id: user_id.into(),
-        amount: Some(Amount { minor_units: 1000, unit: "USD".into() }),
-        payload: Some(prost_types::Struct { fields: [("street".into(), street)].into() }),
-        ..Default::default()
-    }
-}
-
 async fn review(server: &Server, referee_id: &str, state: ReferralState) -> Result<(), Status> {
     let request = ReviewReferralRequest {
         program_id: program_id(),
@@ -110,41 +99,6 @@ async fn redecide(server: &Server) -> Result<(), Status> {
     AttributionServiceClient::new(server.channel.clone()).assign_referral(request).await.map(drop)
 }
 
-/// Repeats the call until its job has ended, on a new server, while another user buys without a pause.
-async fn measure(
-    name: &str,
-    database: &Database,
-    key: &Key,
-    call: impl AsyncFn(&Server) -> Result<(), Status>,
-) {
-    let (server, started, is_over) =
-        (Server::start(database, key).await, Instant::now(), Cell::new(false));
-    let long_work = async {
-        while let Err(status) = call(&server).await {
-            assert_eq!(status.code(), Code::DeadlineExceeded, "{status}");
-        }
-        is_over.set(true);
-    };
-    let others = drive((0..).take_while(|_| !is_over.get()), 1, async |n| {
-        let request = RecordConversionRequest {
-            conversion: Some(order("user-1", format!("{name}-{n}"))),
-            validate_only: false,
-        };
-        RewardServiceClient::new(server.channel.clone()).record_conversion(request).await.unwrap();
-    });
-    let ((), times) = tokio::join!(long_work, others);
-    println!(
-        "| {name} | {:.0} s | {} | {:.0} ms | {:.0} ms | {} | {} |",
-        started.elapsed().as_secs_f64(),
-        times.len(),
-        percentile(&times, 50),
-        percentile(&times, 100),
-        times.iter().filter(|time| time.as_millis() > 250).count(),
-        peak_memory(&server.process).unwrap_or("unknown".into())
-    );
-    server.stop().await;
-}
-
 #[tokio::main(flavor = "current_thread")]
 async fn main() {
     for postgres in support::databases() {
@@ -157,11 +111,7 @@ async fn main() {
             open(&server, (work == "reject").then_some(month), orders).await;
             server.stop().await;
 
-            println!(
-                "\n| {} | Takes | Other writes | Their median | The slowest | Over 250 ms | Peak memory |",
-                database.name
-            );
-            println!("|---|---|---|---|---|---|---|");
+            print_header(&database);
             if work == "redecide" {
                 measure("Decide again", &database, &key, redecide).await;
             } else if work == "approve" {

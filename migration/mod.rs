@@ -32,6 +32,7 @@ fn migrations() -> Vec<Migration> {
         scripts!("0003_counts"),
         scripts!("0004_corrections"),
         scripts!("0005_billing"),
+        scripts!("0006_payouts"),
     ]
 }
 

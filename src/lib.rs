@@ -62,12 +62,14 @@ mod store;
 #[cfg(feature = "server")]
 mod tls;
 #[cfg(feature = "server")]
+mod warnings;
+#[cfg(feature = "server")]
 mod wire;
 
 #[cfg(feature = "server")]
 pub use {
     config::Config,
-    dispatch::{HandlerError, RewardHandler},
+    dispatch::{HandlerError, PayoutHandler, RewardHandler},
     domain::link::generator::{CodeGenerator, CodeRequest},
     error::Error,
     server::{Server, ServerBuilder},

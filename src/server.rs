@@ -11,10 +11,10 @@ use tokio::{
 use tokio_util::sync::{CancellationToken, DropGuard};
 
 use crate::{
-    CodeGenerator, Config, Error, RewardHandler,
+    CodeGenerator, Config, Error, PayoutHandler, RewardHandler,
     api::{connection::Connections, gate::Gate, grpc, health::Health, keyring::Keyring},
     config::Sections,
-    dispatch::Dispatcher,
+    dispatch::{Dispatcher, Receiver, Sender},
     domain::link::bot::is_bot,
     http,
     migration::Migrator,
@@ -26,7 +26,7 @@ use crate::{
 pub struct ServerBuilder {
     config: Sections,
     pub(crate) settings: Settings,
-    handlers: Vec<(String, Arc<dyn RewardHandler>)>,
+    handlers: Vec<(String, Receiver)>,
     pub(crate) job_steps: Option<Arc<tokio::sync::Semaphore>>,
 }
 
@@ -39,7 +39,13 @@ impl ServerBuilder {
 
     /// Adds a handler for the rules whose `handler` is `name`.
     pub fn handler(mut self, name: impl Into<String>, handler: impl RewardHandler) -> Self {
-        self.handlers.push((name.into(), Arc::new(handler)));
+        self.handlers.push((name.into(), Receiver::Handler(Arc::new(handler))));
+        self
+    }
+
+    /// Adds a way to pay the users whose payout account has `name` as its `method`.
+    pub fn payout_handler(mut self, name: impl Into<String>, handler: impl PayoutHandler) -> Self {
+        self.handlers.push((name.into(), Receiver::Payouts(Sender::Own(Arc::new(handler)).into())));
         self
     }
 
@@ -53,7 +59,11 @@ impl ServerBuilder {
         let (dispatcher, tls, sources) =
             (config.dispatcher(handlers)?, config.tls()?, config.sources()?);
         let dispatcher = Dispatcher { job_steps, ..dispatcher };
-        let settings = Settings { handlers: dispatcher.handlers(), ..settings };
+        let settings = Settings {
+            handlers: dispatcher.handlers(),
+            payout_methods: dispatcher.payout_methods(),
+            ..settings
+        };
         let stopping = settings.stopping.clone();
         let url = &config.database.url;
         let store = Store::open(migrated_database(url).await?.0, settings).await?;

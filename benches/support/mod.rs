@@ -1,5 +1,8 @@
 //! Starts the release binary on a fresh database, and drives it over loopback gRPC.
 
+#[allow(dead_code, reason = "not every benchmark uses it")]
+pub mod long_work;
+
 use std::{
     path::Path,
     process::Stdio,

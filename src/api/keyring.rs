@@ -97,6 +97,11 @@ impl Keyring {
 }
 
 impl Pass {
+    /// Whether the caller may see where users are paid.
+    pub fn sees_accounts(&self) -> bool {
+        self.keyring.known.borrow().callers.role_of(self.hash.as_deref()) > Role::Reader
+    }
+
     /// Ends when the same call would no longer be admitted, with the reason.
     pub async fn lapsed(self) -> Error {
         let mut known = self.keyring.known.subscribe();

@@ -13,15 +13,18 @@ pub const MAX_KEYLESS_BYTES: usize = 4096;
 /// This is also tonic's own limit.
 const MAX_MESSAGE_BYTES: usize = 4 << 20;
 
-const FOR_READERS: [&str; 24] = [
+const FOR_READERS: [&str; 29] = [
     "DrawReferrers",
     "GetBalances",
     "GetConversion",
     "GetLeaderboard",
     "GetLink",
+    "GetPayout",
+    "GetPayoutRun",
     "GetProgram",
     "GetReferral",
     "GetReward",
+    "GetStatement",
     "GetStats",
     "GetUpline",
     "GetWaitlist",
@@ -33,6 +36,8 @@ const FOR_READERS: [&str; 24] = [
     "ListEvents",
     "ListLedgerEntries",
     "ListLinks",
+    "ListPayoutRuns",
+    "ListPayouts",
     "ListPrograms",
     "ListReferrals",
     "ListRewards",
@@ -40,10 +45,12 @@ const FOR_READERS: [&str; 24] = [
     "WatchEvents",
 ];
 
-const FOR_SERVICES: [&str; 12] = [
+const FOR_SERVICES: [&str; 15] = [
     "BatchRecordConversions",
     "BindCustomer",
     "CreateLink",
+    "CreatePayout",
+    "GetPayoutAccount",
     "JoinWaitlist",
     "LeaveWaitlist",
     "RecordClick",
@@ -51,6 +58,7 @@ const FOR_SERVICES: [&str; 12] = [
     "RecordPayout",
     "RecordRefund",
     "RecordSignup",
+    "SetPayoutAccount",
     "UndoRefund",
     "UpdateLink",
 ];

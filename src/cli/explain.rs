@@ -86,7 +86,7 @@ impl Story {
                     }
                     _ => Vec::new(),
                 };
-                story.events.push((event.to_wire(&events.names), decisions));
+                story.events.push((event.to_wire(&events.names).without_accounts(), decisions));
             }
         }
         Ok(story)
@@ -195,7 +195,7 @@ fn facts_of(link: &Link) -> Vec<String> {
     facts
 }
 
-/// When it occurred, if that is not when it was recorded, or when its hold ends.
+/// When it occurred, if that is a minute or more from when it was recorded, or when its hold ends.
 fn other_time(event: &Event) -> String {
     let occurred = match (&*event.r#type, &event.subject) {
         ("reward.held", Some(event::Subject::Reward(reward))) => return hold(reward),
@@ -207,7 +207,9 @@ fn other_time(event: &Event) -> String {
         }
         _ => event.create_time,
     };
-    if time(occurred) == time(event.create_time) {
+    let [occurred_at, recorded_at] =
+        [occurred, event.create_time].map(|time| time.unwrap_or_default().seconds);
+    if occurred_at.abs_diff(recorded_at) < 60 {
         String::new()
     } else {
         format!(", occurred {}", time(occurred))
@@ -221,6 +223,9 @@ fn cause(event: &Event) -> String {
             "referral.approved",
             "referral.rejected",
             "balance.adjusted",
+            "payout_account.changed",
+            "payout.paid",
+            "payout.failed",
             "link.suspended",
             "link.resumed",
             "referral.assigned",
@@ -296,6 +301,11 @@ fn describe<'a>(kind: &str, subject: &'a event::Subject) -> (String, &'a [Reward
             aside(&reward.decline_reason),
             if reward.restored_reward_id.is_empty() { "" } else { ", which makes good a reversal" },
         ),
+        event::Subject::Payout(payout) => {
+            format!("{}{}{}", payout.id, amount(": ", &payout.amount), aside(&payout.detail))
+        }
+        event::Subject::PayoutAccount(account) if account.method.is_empty() => "removed".into(),
+        event::Subject::PayoutAccount(account) => format!("paid by {}", account.method),
         event::Subject::LedgerEntry(entry) => {
             format!("{}{}{}", entry.source_id, amount(": ", &entry.amount), aside(&entry.note))
         }

@@ -7,6 +7,7 @@ mod init;
 mod keys;
 mod log;
 mod proto;
+mod statement;
 mod stats;
 mod terminal;
 
@@ -52,12 +53,14 @@ enum Command {
     Verify,
     /// Show a program's funnel, its days and its top referrers
     Stats(stats::Arguments),
+    /// Show what was owed, earned and paid in a month
+    Statement(statement::Arguments),
     /// Tell one user's story, with the reason for each decision
     Explain(explain::Arguments),
     /// Bring links and referrals over from another system, without paying for them again
     #[command(subcommand)]
     Import(import::Command),
-    /// Write links, referrals, conversions, rewards, the ledger or balances to stdout
+    /// Write links, referrals, conversions, rewards, payouts, the ledger or balances to stdout
     Export(export::Arguments),
     /// Write out the .proto files, to generate a client from
     Proto {
@@ -149,6 +152,9 @@ async fn run(arguments: Arguments) -> Result<(), Error> {
         Command::Verify => verify(configure(None)?).await,
         Command::Stats(arguments) => {
             stats::run(&store_to_read(configure(None)?).await?, arguments).await
+        }
+        Command::Statement(arguments) => {
+            statement::run(&store_to_read(configure(None)?).await?, arguments).await
         }
         Command::Explain(arguments) => {
             explain::run(&store_to_read(configure(None)?).await?, arguments).await

@@ -6,7 +6,7 @@ use super::{Sections, value};
 use crate::{
     Error,
     domain::id::SourceName,
-    providers::{Provider, Source},
+    providers::billing::{Provider, Source},
 };
 
 #[derive(Clone, Deserialize)]
@@ -33,6 +33,9 @@ impl Sections {
                 return Err(refuse(
                     "secret does not begin with whsec_; use the endpoint's signing secret, not an API key",
                 ));
+            }
+            if billing.user_key.as_deref() == Some("") {
+                return Err(refuse("user_key is empty; name a key of the metadata, or remove it"));
             }
             Ok(Source {
                 name: SourceName::trusted(&**name),

@@ -1,6 +1,11 @@
 //! The `[dispatch]`, `[handlers]` and `[webhooks]` sections, and the dispatcher that they describe.
 
-use std::{collections::BTreeMap, path::PathBuf, sync::Arc, time::Duration};
+use std::{
+    collections::BTreeMap,
+    path::{Path, PathBuf},
+    sync::Arc,
+    time::Duration,
+};
 
 use serde::Deserialize;
 use tonic::codegen::http::HeaderMap;
@@ -8,7 +13,7 @@ use url::Url;
 
 use super::{Sections, value};
 use crate::{
-    Error, HandlerError, RewardHandler,
+    Error, HandlerError,
     dispatch::{Dispatcher, GrpcHandler, LogHandler, Receiver, Remote, SigningKey, Webhook},
     domain::{error::Parsed, feed::event::Kinds, id::Target},
     tls::certificates,
@@ -55,33 +60,34 @@ enum Kind {
 
 impl Sections {
     /// A dispatcher for the configured targets and for the embedding program's `own` handlers.
-    pub fn dispatcher(
-        &self,
-        own: Vec<(String, Arc<dyn RewardHandler>)>,
-    ) -> Result<Dispatcher, Error> {
+    pub fn dispatcher(&self, own: Vec<(String, Receiver)>) -> Result<Dispatcher, Error> {
         let Dispatch { timeout, retry_schedule, concurrency } = self.dispatch.clone();
         let mut receivers = BTreeMap::from([(
             Target::trusted("log"),
             (Receiver::Handler(Arc::new(LogHandler)), concurrency),
         )]);
-        let mut add =
-            |source: &str, name: &str, receiver: Parsed<Receiver>, limit: Option<usize>| {
-                let refuse = |fault: &str| Error::new(format!("in {source}: {fault}"));
-                let target = Target::trusted(
-                    value::parse_name(name)
-                        .map_err(|fault| refuse(&format!("the name {fault}")))?,
-                );
-                if RESERVED.contains(&name) || receivers.contains_key(&target) {
-                    return Err(refuse("another handler or webhook has this name; choose another"));
-                }
-                receivers.insert(
-                    target,
-                    (receiver.map_err(|fault| refuse(&fault))?, limit.unwrap_or(concurrency)),
-                );
-                Ok(())
-            };
-        for (name, handler) in own {
-            add(&format!("the handler {name:?}"), &name, Ok(Receiver::Handler(handler)), None)?;
+        let mut add = |source: &str,
+                       name: &str,
+                       receiver: Parsed<Receiver>,
+                       limit: Option<usize>| {
+            let refuse = |fault: &str| Error::new(format!("in {source}: {fault}"));
+            let target = Target::trusted(
+                value::parse_name(name).map_err(|fault| refuse(&format!("the name {fault}")))?,
+            );
+            let is_manual = target.is_manual() && matches!(receiver, Ok(Receiver::Payouts(_)));
+            if RESERVED.contains(&name) || is_manual || receivers.contains_key(&target) {
+                return Err(refuse(
+                    "another handler or webhook has this name, or a payout method; choose another",
+                ));
+            }
+            receivers.insert(
+                target,
+                (receiver.map_err(|fault| refuse(&fault))?, limit.unwrap_or(concurrency)),
+            );
+            Ok(())
+        };
+        for (name, receiver) in own {
+            add(&format!("the handler {name:?}"), &name, Ok(receiver), None)?;
         }
         for (name, endpoint) in &self.handlers {
             add(
@@ -93,6 +99,10 @@ impl Sections {
         }
         for (name, endpoint) in &self.webhooks {
             add(&format!("[webhooks.{name}]"), name, endpoint.subscriber(), endpoint.concurrency)?;
+        }
+        for (name, method) in &self.payout_methods {
+            let receiver = method.sender(timeout).map(|sender| Receiver::Payouts(sender.into()));
+            add(&format!("[payout_methods.{name}]"), name, receiver, method.concurrency)?;
         }
         Ok(Dispatcher { job_steps: None, receivers, timeout, retry_schedule })
     }
@@ -132,23 +142,28 @@ impl Endpoint {
     }
 
     fn webhook(&self) -> Parsed<Arc<Webhook>> {
-        if self.secret.is_empty() {
-            return Err(
-                "secret is missing; make one with: echo whsec_$(openssl rand -base64 32)".into()
-            );
-        }
-        Webhook::new(self.remote()?, self.secret.clone()).map(Arc::new).map_err(unusable)
+        webhook(self.remote()?, &self.secret)
     }
 
     fn remote(&self) -> Parsed<Remote> {
-        let ca = self
-            .ca_file
-            .as_deref()
-            .map(|path| certificates(path).map_err(|fault| format!("ca_file {fault}")));
-        Ok(Remote { url: self.url.clone(), headers: self.headers.clone(), ca: ca.transpose()? })
+        remote(&self.url, &self.headers, self.ca_file.as_deref())
     }
 }
 
-fn unusable(error: HandlerError) -> String {
+pub fn webhook(remote: Remote, secret: &[SigningKey]) -> Parsed<Arc<Webhook>> {
+    if secret.is_empty() {
+        return Err(
+            "secret is missing; make one with: echo whsec_$(openssl rand -base64 32)".into()
+        );
+    }
+    Webhook::new(remote, secret.into()).map(Arc::new).map_err(unusable)
+}
+
+pub fn remote(url: &Url, headers: &HeaderMap, ca_file: Option<&Path>) -> Parsed<Remote> {
+    let ca = ca_file.map(|path| certificates(path).map_err(|fault| format!("ca_file {fault}")));
+    Ok(Remote { url: url.clone(), headers: headers.clone(), ca: ca.transpose()? })
+}
+
+pub fn unusable(error: HandlerError) -> String {
     format!("cannot set up a client: {}; check url and ca_file", crate::dispatch::describe(&*error))
 }

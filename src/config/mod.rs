@@ -3,6 +3,7 @@
 mod billing;
 mod dispatch;
 mod layers;
+mod payout;
 mod value;
 mod warning;
 
@@ -84,6 +85,8 @@ pub(crate) struct Sections {
     webhooks: BTreeMap<String, dispatch::Endpoint>,
     #[serde(default)]
     billing: BTreeMap<String, billing::Billing>,
+    #[serde(default)]
+    payout_methods: BTreeMap<String, payout::Method>,
     pub log: Log,
 }
 
@@ -193,6 +196,7 @@ impl Sections {
             }),
             max_code_attempts: self.codes.max_attempts,
             handlers: Default::default(),
+            payout_methods: Default::default(),
             webhooks: self.subscriptions(),
             sources: self.billing.keys().map(|name| SourceName::trusted(&**name)).collect(),
             queue_size: self.database.queue_size,

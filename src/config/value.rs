@@ -160,6 +160,10 @@ pub fn url<'de, D: Deserializer<'de>>(source: D) -> Result<Url, D::Error> {
     text(source, web_url)
 }
 
+pub fn some_url<'de, D: Deserializer<'de>>(source: D) -> Result<Option<Url>, D::Error> {
+    url(source).map(Some)
+}
+
 pub fn secrets<'de, D: Deserializer<'de>>(source: D) -> Result<Vec<SigningKey>, D::Error> {
     texts(source, SigningKey::parse)
 }
@@ -171,7 +175,7 @@ pub fn provider_secrets<'de, D: Deserializer<'de>>(source: D) -> Result<Vec<Stri
         || secrets.iter().any(|secret| ["", "whsec_", "whsec_..."].contains(&&**secret))
     {
         return Err(D::Error::custom(
-            "is empty; copy it from the endpoint in the provider's dashboard",
+            "is empty or a placeholder; copy it from the endpoint in the provider's dashboard",
         ));
     }
     Ok(secrets)

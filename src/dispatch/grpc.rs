@@ -8,14 +8,18 @@ use tonic::{
     transport::{Certificate, Channel, ClientTlsConfig},
 };
 
-use super::{HandlerError, MAX_REPLY_BYTES, Remote, RewardHandler, worker::describe};
+use super::{
+    HandlerError, MAX_REPLY_BYTES, PayoutHandler, Remote, RewardHandler, worker::describe,
+};
 use crate::v1::{
-    GrantRewardRequest, GrantRewardResponse, ReverseRewardRequest,
+    GrantRewardRequest, GrantRewardResponse, ReverseRewardRequest, SendPayoutRequest,
+    SendPayoutResponse, payout_handler_service_client::PayoutHandlerServiceClient,
     reward_handler_service_client::RewardHandlerServiceClient,
 };
 
 pub struct GrpcHandler {
     client: RewardHandlerServiceClient<Channel>,
+    payouts: PayoutHandlerServiceClient<Channel>,
     metadata: MetadataMap,
     timeout: Duration,
 }
@@ -32,9 +36,12 @@ impl GrpcHandler {
                 None => ClientTlsConfig::new().with_native_roots(),
             })?;
         }
-        let client = RewardHandlerServiceClient::new(endpoint.connect_lazy())
+        let channel = endpoint.connect_lazy();
+        let payouts = PayoutHandlerServiceClient::new(channel.clone())
             .max_decoding_message_size(MAX_REPLY_BYTES);
-        Ok(Self { client, metadata: MetadataMap::from_headers(remote.headers), timeout })
+        let client =
+            RewardHandlerServiceClient::new(channel).max_decoding_message_size(MAX_REPLY_BYTES);
+        Ok(Self { client, payouts, metadata: MetadataMap::from_headers(remote.headers), timeout })
     }
 
     fn request<M>(&self, message: M) -> Request<M> {
@@ -62,6 +69,19 @@ impl RewardHandler for GrpcHandler {
     async fn reverse(&self, request: ReverseRewardRequest) -> Result<(), HandlerError> {
         self.client.clone().reverse_reward(self.request(request)).await.map_err(explain)?;
         Ok(())
+    }
+}
+
+#[async_trait]
+impl PayoutHandler for GrpcHandler {
+    async fn send(&self, request: SendPayoutRequest) -> Result<SendPayoutResponse, HandlerError> {
+        Ok(self
+            .payouts
+            .clone()
+            .send_payout(self.request(request))
+            .await
+            .map_err(explain)?
+            .into_inner())
     }
 }
 

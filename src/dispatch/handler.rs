@@ -1,8 +1,11 @@
-//! The trait behind which every reward handler stands.
+//! The traits behind which every handler of rewards or payouts stands.
 
 use tonic::async_trait;
 
-use crate::v1::{GrantRewardRequest, GrantRewardResponse, ReverseRewardRequest};
+use crate::v1::{
+    GrantRewardRequest, GrantRewardResponse, ReverseRewardRequest, SendPayoutRequest,
+    SendPayoutResponse,
+};
 
 /// Why an attempt failed. Its text becomes the delivery's `last_error`.
 pub type HandlerError = Box<dyn std::error::Error + Send + Sync>;
@@ -25,4 +28,16 @@ pub trait RewardHandler: Send + Sync + 'static {
     /// Takes back all or part of a reward that `grant` granted, after a refund or a rejection. It
     /// is never called before that grant has succeeded, nor for a `credit`.
     async fn reverse(&self, request: ReverseRewardRequest) -> Result<(), HandlerError>;
+}
+
+/// Sends the payouts of the accounts that name it. Register it with
+/// [`ServerBuilder::payout_handler`](crate::ServerBuilder::payout_handler).
+///
+/// It is called again after an error, a panic, a timeout or a crash, with the same payout: send each
+/// id once. After the last attempt the payout is `UNKNOWN`. So answer `FAILED` only if you are sure that
+/// no money went out, and return an error if you are not.
+#[async_trait]
+pub trait PayoutHandler: Send + Sync + 'static {
+    /// The response needs a `state`.
+    async fn send(&self, request: SendPayoutRequest) -> Result<SendPayoutResponse, HandlerError>;
 }

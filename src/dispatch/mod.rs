@@ -4,6 +4,7 @@ mod grpc;
 mod handler;
 mod jobs;
 mod log;
+mod payout;
 mod timers;
 mod unknown_targets;
 mod webhook;
@@ -16,8 +17,10 @@ use std::{
 };
 
 pub use grpc::GrpcHandler;
-pub use handler::{HandlerError, RewardHandler};
+pub use handler::{HandlerError, PayoutHandler, RewardHandler};
 pub use log::LogHandler;
+pub use payout::Sender;
+use reqwest::{Certificate, Client, redirect};
 use tokio::task::JoinSet;
 use tokio_util::sync::CancellationToken;
 use tonic::codegen::http::HeaderMap;
@@ -25,7 +28,10 @@ use url::Url;
 pub use webhook::{SigningKey, Webhook};
 pub use worker::describe;
 
-use crate::{domain::id::Target, store::Store};
+use crate::{
+    domain::{id::Target, ledger::account::MethodKind},
+    store::Store,
+};
 
 /// How soon a task notices what another replica committed or left behind.
 const POLL_INTERVAL: Duration = Duration::from_secs(1);
@@ -41,11 +47,30 @@ pub struct Remote {
     pub ca: Option<Vec<u8>>,
 }
 
+impl Remote {
+    pub fn client(&self) -> Result<Client, HandlerError> {
+        let client = Client::builder()
+            .user_agent(concat!("referrald/", env!("CARGO_PKG_VERSION")))
+            .default_headers(self.headers.clone())
+            // Calls go where the configuration says, and nowhere else.
+            .redirect(redirect::Policy::none())
+            .no_proxy();
+        let client = match &self.ca {
+            Some(ca) => client.tls_certs_only(Certificate::from_pem_bundle(ca)?),
+            // Plain HTTP must work on a machine that has no certificates.
+            None if self.url.scheme() == "http" => client.tls_certs_only([]),
+            None => client,
+        };
+        Ok(client.build()?)
+    }
+}
+
 /// Who takes the deliveries of one target.
 #[derive(Clone)]
 pub enum Receiver {
     Handler(Arc<dyn RewardHandler>),
     Events(Arc<Webhook>),
+    Payouts(Arc<Sender>),
 }
 
 pub struct Dispatcher {
@@ -71,6 +96,14 @@ impl Dispatcher {
             .collect()
     }
 
+    pub fn payout_methods(&self) -> BTreeMap<Target, MethodKind> {
+        let method = |(name, (receiver, _)): (&Target, &(Receiver, usize))| match receiver {
+            Receiver::Payouts(sender) => Some((name.clone(), sender.kind())),
+            _ => None,
+        };
+        self.receivers.iter().filter_map(method).collect()
+    }
+
     /// Runs until `stopping`, and then until the running attempts have ended. Dropping it cuts them
     /// short, and they are made again once their leases end.
     pub async fn run(self, store: Store, stopping: CancellationToken) {
@@ -83,6 +116,7 @@ impl Dispatcher {
                 receiver,
                 concurrency,
                 timeout: self.timeout,
+                warnings: Default::default(),
                 retry_schedule,
             };
             tasks.spawn(Arc::new(worker).run(stopping.clone()));

@@ -17,7 +17,7 @@ pub async fn warn(store: &Store) {
             tracing::warn!(
                 name = target.as_str(),
                 count,
-                "deliveries wait for a handler or webhook that this server does not have; \
+                "deliveries wait for a handler, webhook or payout method that this server does not have; \
                  add it to the configuration"
             );
         }

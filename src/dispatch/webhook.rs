@@ -5,18 +5,22 @@ use std::{
     time::{Duration, SystemTime},
 };
 
-use reqwest::{Certificate, Client, Response, StatusCode, header, redirect};
+use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
+use reqwest::{Client, Response, StatusCode, header};
 use serde_json::{Value, json};
 use standardwebhooks::{HEADER_WEBHOOK_ID, HEADER_WEBHOOK_SIGNATURE, HEADER_WEBHOOK_TIMESTAMP};
 use tonic::async_trait;
 use url::Url;
 use uuid::Uuid;
 
-use super::{HandlerError, MAX_REPLY_BYTES, Remote, RewardHandler};
+use super::{HandlerError, MAX_REPLY_BYTES, PayoutHandler, Remote, RewardHandler};
 use crate::{
     clock::system_now,
     domain::{error::Parsed, time::Timestamp},
-    v1::{Event, GrantRewardRequest, GrantRewardResponse, ReverseRewardRequest},
+    v1::{
+        Event, GrantRewardRequest, GrantRewardResponse, Payout, ReverseRewardRequest,
+        SendPayoutRequest, SendPayoutResponse,
+    },
     wire::json::Json,
 };
 
@@ -58,19 +62,7 @@ pub struct Webhook {
 
 impl Webhook {
     pub fn new(remote: Remote, keys: Vec<SigningKey>) -> Result<Self, HandlerError> {
-        let client = Client::builder()
-            .user_agent(concat!("referrald/", env!("CARGO_PKG_VERSION")))
-            .default_headers(remote.headers)
-            // Calls go where the configuration says, and nowhere else.
-            .redirect(redirect::Policy::none())
-            .no_proxy();
-        let client = match remote.ca {
-            Some(ca) => client.tls_certs_only(Certificate::from_pem_bundle(&ca)?),
-            // Plain HTTP must work on a machine that has no certificates.
-            None if remote.url.scheme() == "http" => client.tls_certs_only([]),
-            None => client,
-        };
-        Ok(Self { client: client.build()?, url: remote.url, keys })
+        Ok(Self { client: remote.client()?, url: remote.url, keys })
     }
 
     pub async fn notify(&self, delivery_id: &str, event: &Event) -> Result<(), HandlerError> {
@@ -132,6 +124,20 @@ impl RewardHandler for Webhook {
 
     async fn reverse(&self, request: ReverseRewardRequest) -> Result<(), HandlerError> {
         self.post(&request.delivery_id, "reward.reverse", None, &request).await.map(drop)
+    }
+}
+
+#[async_trait]
+impl PayoutHandler for Webhook {
+    async fn send(&self, request: SendPayoutRequest) -> Result<SendPayoutResponse, HandlerError> {
+        const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'_').remove(b'-');
+        let Payout { id, create_time, .. } = request.payout.clone().unwrap_or_default();
+        // A payout's id can have what no header may.
+        let id = utf8_percent_encode(&id, ESCAPED).to_string();
+        let reply =
+            json_object(self.post(&id, "payout.send", create_time, &request).await?).await?;
+        let reply = SendPayoutResponse::from_json(reply.unwrap_or(json!({})));
+        Ok(reply.map_err(|error| format!("the reply is no SendPayoutResponse: {error}"))?)
     }
 }
 

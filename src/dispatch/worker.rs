@@ -18,6 +18,7 @@ use crate::{
         time::DAY,
     },
     store::{Store, Task},
+    warnings::Warnings,
     wire::Outgoing,
 };
 
@@ -34,6 +35,7 @@ pub struct Worker {
     pub concurrency: usize,
     pub timeout: Duration,
     pub retry_schedule: Vec<Duration>,
+    pub warnings: Warnings,
 }
 
 #[derive(Default)]
@@ -101,17 +103,11 @@ impl Worker {
     async fn attempt(&self, key: DeliveryKey) -> Result<()> {
         let lease = self.timeout + self.timeout.min(MAX_LEASE_MARGIN);
         let Some(attempt) = self.store.lease_if_due(key, lease).await? else { return Ok(()) };
-        let outcome = match timeout(
-            self.timeout,
-            AssertUnwindSafe(self.call(attempt.message())).catch_unwind(),
-        )
-        .await
-        {
-            Ok(Ok(outcome)) => outcome,
-            Ok(Err(_)) => Err("the handler panicked".into()),
-            Err(_) => {
-                Err(format!("no answer within {}", humantime::format_duration(self.timeout)).into())
+        let outcome = match attempt.message() {
+            Outgoing::Payout(order, request) => {
+                return self.attempt_payout(attempt.value.delivery, *order, *request).await;
             }
+            call => self.guarded(self.call(call)).await,
         };
         self.store.metrics().attempt(&self.target, outcome.is_ok());
         let delivery = attempt.value.delivery;
@@ -135,6 +131,20 @@ impl Worker {
             Some(_) => {}
         }
         Ok(())
+    }
+
+    /// Turns a timeout and a panic into errors.
+    pub(super) async fn guarded<T>(
+        &self,
+        call: impl Future<Output = Result<T, HandlerError>>,
+    ) -> Result<T, HandlerError> {
+        match timeout(self.timeout, AssertUnwindSafe(call).catch_unwind()).await {
+            Ok(Ok(outcome)) => outcome,
+            Ok(Err(_)) => Err("the handler panicked".into()),
+            Err(_) => {
+                Err(format!("no answer within {}", humantime::format_duration(self.timeout)).into())
+            }
+        }
     }
 
     async fn call(&self, call: Outgoing) -> Result<Answer, HandlerError> {
@@ -162,7 +172,7 @@ impl Worker {
 
     /// `None` where no attempt is left. Jitter keeps deliveries that failed together from coming
     /// back together.
-    fn wait_after_failure(
+    pub(super) fn wait_after_failure(
         &self,
         delivery: &Delivery,
         rejection: Option<&Rejection>,

@@ -44,6 +44,11 @@ impl Amount {
         Self { minor, unit: unit.clone() }
     }
 
+    /// In major units, without the unit: "19.99".
+    pub fn decimal(&self) -> String {
+        self.in_major_units().split(' ').next().unwrap_or_default().into()
+    }
+
     /// A currency in its major unit, such as "19.99 USD". Any other unit is shown as it is counted.
     pub fn in_major_units(&self) -> String {
         let decimals = self.unit.decimals();

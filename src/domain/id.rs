@@ -72,13 +72,14 @@ ids! {
     SourceName,
     /// A billing system's id of an event, a customer, a payment or the like.
     ProviderId,
+    RunId,
     /// A label on a link, which conditions can read.
     Tag,
     /// The id of a payout or of an adjustment.
     TransferId,
     /// What a user did: "signup", "purchase", or the application's own word.
     Action,
-    /// The name of a reward handler or of an event webhook.
+    /// The name of a reward handler, an event webhook or a payout method.
     Target,
 }
 
@@ -103,6 +104,11 @@ impl Target {
 
     pub fn waitlist() -> Self {
         Self::trusted("waitlist")
+    }
+
+    /// Of a payout method: whether a person sends the money.
+    pub fn is_manual(&self) -> bool {
+        self.as_str() == "manual"
     }
 
     /// Whether it is reached through deliveries.

@@ -13,7 +13,7 @@ pub const ROWS_PER_STEP: usize = 200;
 #[derive(Clone, Debug, PartialEq)]
 pub struct Job {
     pub key: RowKey,
-    /// The user, the program or the billing object that it works on. Jobs on one subject run in the order of their keys.
+    /// The user, program, billing object or payout run that it works on. Jobs on one subject run in the order of their keys.
     pub subject_key: RowKey,
     /// For an erasure: whom the erased id now leads to, so that a repeated call finds the job.
     pub stand_in_key: Option<UserKey>,
@@ -55,6 +55,10 @@ pub enum Stage {
     RedecideConversions(Redecision),
     /// Tries again the billing events that wait for the job's subject.
     RetryBillingEvents,
+    /// Makes the payouts of the run that is the job's subject.
+    PayBalances,
+    /// Marks that run's pending manual payouts as paid.
+    SettleManualPayouts,
 }
 
 /// What to decide again, and under which terms.
@@ -92,17 +96,19 @@ pub enum Trace {
     RewardsCaused,
     Referrals,
     Entries,
+    Payouts,
     Events,
 }
 
 impl Trace {
     /// Events come last, because new ones copy the rows that are not cleared yet.
-    pub const ALL: [Self; 6] = [
+    pub const ALL: [Self; 7] = [
         Self::Conversions,
         Self::RewardsEarned,
         Self::RewardsCaused,
         Self::Referrals,
         Self::Entries,
+        Self::Payouts,
         Self::Events,
     ];
 }
@@ -159,13 +165,14 @@ mod tests {
             {"uncount_conversions": 1}, {"reverse_own_rewards": 1}, {"reverse_held_rewards": 1},
             {"release_held_rewards": 1}, "pay_deferred_milestones", "erase_if_settled",
             "cancel_deliveries", {"forget": "conversions"}, {"forget": "rewards_earned"},
-            {"forget": "rewards_caused"}, {"forget": "referrals"}, {"forget": "entries"},
+            {"forget": "rewards_caused"}, {"forget": "referrals"}, {"forget": "entries"}, {"forget": "payouts"},
             {"forget": "events"}, {"release_owners_rewards": 1},
             {"set_aside": {"referral_key": 1, "revision": 1, "since": 1, "assignment_key": 1}},
             {"redecide_signup": {"referral_key": 1, "revision": 1}},
-            {"redecide_conversions": {"referral_key": 1, "revision": 1}}, "retry_billing_events"
+            {"redecide_conversions": {"referral_key": 1, "revision": 1}}, "retry_billing_events",
+            "pay_balances", "settle_manual_payouts"
         ]"#;
         let stages: Vec<Stage> = serde_json::from_str(stored).unwrap();
-        assert_eq!(stages[7..13], Trace::ALL.map(Stage::Forget));
+        assert_eq!(stages[7..14], Trace::ALL.map(Stage::Forget));
     }
 }

@@ -165,9 +165,10 @@ impl Program {
         if (by_checkout || self.terms.signup_grace.is_some())
             && at < self.start_of_grace(signed_up_at)
         {
-            return Err(Outcome::BeforeSignup.because(format!(
-                "it occurred more than the signup_grace before the sign-up at {signed_up_at}"
-            )));
+            let how_long =
+                if self.terms.signup_grace.is_some() { " more than the signup_grace" } else { "" };
+            return Err(Outcome::BeforeSignup
+                .because(format!("it occurred{how_long} before the sign-up at {signed_up_at}")));
         }
         Ok(())
     }

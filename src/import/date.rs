@@ -85,6 +85,14 @@ impl Zone {
         name.parse().map(Self).map_err(|_| "use an IANA name, such as Europe/Berlin or UTC".into())
     }
 
+    /// Takes a date or a time that begins with its year.
+    pub fn instant(self, text: &str) -> Parsed<Timestamp> {
+        let has_year = text.split_once('-').is_some_and(|(year, _)| year.len() == 4);
+        self.read(text, DateOrder::Ymd).filter(|_| has_year).ok_or_else(|| {
+            format!("is {}; write a date such as 2026-03-01, or a time", quoted(text))
+        })
+    }
+
     /// Reads a time between 1970 and a day from `now`. An empty text gives `None`, and so does what
     /// programs write for one: "0000-00-00", and the first day of 1970.
     pub(super) fn past(

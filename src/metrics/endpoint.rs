@@ -17,13 +17,17 @@ pub async fn answer(store: &Store, request: Request<Incoming>) -> Response<Strin
     if request.uri().path() != "/metrics" {
         return plain(StatusCode::NOT_FOUND);
     }
-    let (billing, backlog, jobs) = tokio::join!(
+    let (payouts, billing, backlog, jobs) = tokio::join!(
+        timeout(BACKLOG_TIMEOUT, store.open_payouts()),
         timeout(BACKLOG_TIMEOUT, store.billing_backlog()),
         timeout(BACKLOG_TIMEOUT, store.backlog()),
         timeout(BACKLOG_TIMEOUT, store.subjects_of_jobs())
     );
     if let Ok(Ok(waiting)) = billing {
         store.metrics().billing_backlog(&waiting, store.now());
+    }
+    if let Ok(Ok(open)) = payouts {
+        store.metrics().open_payouts(&open, store.now());
     }
     if let Ok(Ok(subjects)) = jobs {
         store.metrics().jobs(&subjects, store.now());

@@ -19,6 +19,7 @@ use crate::domain::{
     billing::event::Lack,
     feed::delivery::DeliveryState,
     id::{RowKey, SourceName, Target},
+    ledger::payout::PayoutState,
     referral::attribution::{Attribution, Refusal},
     reward::{conversion::ConversionView, decision::DecisionView},
     time::Timestamp,
@@ -37,13 +38,36 @@ pub struct Metrics {
     batch_seconds: Histogram,
     outcomes: Family<Fixed<2>, Counter>,
     attempts: Family<ByName, Counter>,
-    backlog: Family<ByName, Gauge>,
-    backlog_age: Family<ByName, Gauge>,
+    backlog: Queue,
     jobs: Gauge,
     jobs_age: Gauge,
     billing_requests: Family<ByName, Counter>,
-    billing_waiting: Family<ByName, Gauge>,
-    billing_age: Family<ByName, Gauge>,
+    payouts: Queue,
+    billing_waiting: Queue,
+}
+
+/// Things that wait, in groups.
+struct Queue {
+    count: Family<ByName, Gauge>,
+    age: Family<ByName, Gauge>,
+}
+
+impl Queue {
+    /// Each group has the values of the two `labels`, its count, and the time of its oldest.
+    fn set<A: ToString, B: Copy + Into<&'static str>>(
+        &self,
+        labels: [&'static str; 2],
+        groups: &[(A, B, i64, Timestamp)],
+        now: Timestamp,
+    ) {
+        self.count.clear();
+        self.age.clear();
+        for (first, second, count, oldest) in groups {
+            let labels = [(labels[0], first.to_string()), (labels[1], (*second).into().into())];
+            self.count.get_or_create(&labels).set(*count);
+            self.age.get_or_create(&labels).set(oldest.until(now).as_secs() as i64);
+        }
+    }
 }
 
 impl Metrics {
@@ -52,6 +76,15 @@ impl Metrics {
             registry.register(name, help, metric.clone());
             metric
         }
+        let queue = |all: &mut Registry, name: &str, help| Queue {
+            count: add(all, name, help, Family::default()),
+            age: add(
+                all,
+                &format!("{name}_oldest_seconds"),
+                "Age of the oldest of those",
+                Family::default(),
+            ),
+        };
         let seconds: fn() -> Histogram = || Histogram::new(exponential_buckets(0.0005, 2.0, 16));
         let mut registry = Registry::with_prefix("referrald");
         let all = &mut registry;
@@ -93,17 +126,10 @@ impl Metrics {
                 "Calls to handlers and webhooks",
                 Family::default(),
             ),
-            backlog: add(
+            backlog: queue(
                 all,
                 "deliveries",
                 "Deliveries that are pending or failed, on all replicas",
-                Family::default(),
-            ),
-            backlog_age: add(
-                all,
-                "deliveries_oldest_seconds",
-                "Age of the oldest of those",
-                Family::default(),
             ),
             jobs: add(all, "jobs", "Users and programs with long work under way", Gauge::default()),
             jobs_age: add(
@@ -118,18 +144,12 @@ impl Metrics {
                 "Webhooks of billing systems, by source and result",
                 Family::default(),
             ),
-            billing_waiting: add(
+            billing_waiting: queue(
                 all,
                 "billing_waiting",
                 "Billing events that wait, by source and by what they lack",
-                Family::default(),
             ),
-            billing_age: add(
-                all,
-                "billing_waiting_oldest_seconds",
-                "Age of the oldest such event",
-                Family::default(),
-            ),
+            payouts: queue(all, "payouts", "Payouts that are pending or unknown, by method"),
             registry,
         }
     }
@@ -180,15 +200,12 @@ impl Metrics {
             .inc();
     }
 
-    /// Takes what `Store::billing_backlog` returns.
-    pub fn billing_backlog(&self, backlog: &[(SourceName, Lack, i64, Timestamp)], now: Timestamp) {
-        self.billing_waiting.clear();
-        self.billing_age.clear();
-        for (source, lack, count, oldest) in backlog {
-            let labels = [("source", source.to_string()), ("lack", <&str>::from(lack).into())];
-            self.billing_waiting.get_or_create(&labels).set(*count);
-            self.billing_age.get_or_create(&labels).set(oldest.until(now).as_secs() as i64);
-        }
+    pub fn billing_backlog(&self, groups: &[(SourceName, Lack, i64, Timestamp)], now: Timestamp) {
+        self.billing_waiting.set(["source", "lack"], groups, now);
+    }
+
+    pub fn open_payouts(&self, groups: &[(Target, PayoutState, i64, Timestamp)], now: Timestamp) {
+        self.payouts.set(["method", "state"], groups, now);
     }
 
     /// Takes what `Store::subjects_of_jobs` returns.
@@ -207,15 +224,7 @@ impl Metrics {
         now: Timestamp,
     ) -> String {
         self.queue.set(queued as i64);
-        if backlog.is_some() {
-            self.backlog.clear();
-            self.backlog_age.clear();
-        }
-        for (target, state, count, oldest) in backlog.unwrap_or_default() {
-            let labels = [("target", target.to_string()), ("state", <&str>::from(state).into())];
-            self.backlog.get_or_create(&labels).set(*count);
-            self.backlog_age.get_or_create(&labels).set(oldest.until(now).as_secs() as i64);
-        }
+        backlog.inspect(|groups| self.backlog.set(["target", "state"], groups, now));
         let mut text = String::new();
         prometheus_client::encoding::text::encode(&mut text, &self.registry)
             .expect("a String takes any text");

@@ -1,9 +1,6 @@
 //! `POST /billing/{source}`: checks a webhook's signature, and answers once the event is on disk.
 
-use std::{
-    sync::Mutex,
-    time::{Duration, Instant},
-};
+use std::time::Duration;
 
 use http_body_util::{BodyExt, LengthLimitError, Limited};
 use hyper::{
@@ -16,8 +13,9 @@ use tokio::{sync::Semaphore, time::timeout};
 use crate::{
     domain::error::Error,
     http::{plain, with},
-    providers::{Reading, Signature, Source},
+    providers::billing::{Reading, Signature, Source},
     store::{Store, acting_as},
+    warnings::Warnings,
 };
 
 const MAX_BODY_BYTES: usize = 1 << 20;
@@ -26,15 +24,12 @@ const BODY_TIMEOUT: Duration = Duration::from_secs(3);
 const STORE_TIMEOUT: Duration = Duration::from_secs(5);
 /// A quarter of the port's connections, so that short links keep the rest.
 const MAX_REQUESTS: usize = 128;
-/// A provider sends many events with the same fault, and anyone can send unsigned ones.
-const WARNING_INTERVAL: Duration = Duration::from_secs(60);
 
 pub struct Webhooks {
     store: Store,
     sources: Vec<Source>,
     turns: Semaphore,
-    /// For each source and kind of warning, when it was last logged.
-    warned: Mutex<std::collections::HashMap<(String, &'static str), Instant>>,
+    warnings: Warnings,
 }
 
 /// The status, the metric's label, and the words for the provider's dashboard.
@@ -42,7 +37,7 @@ struct Answer(StatusCode, &'static str, String);
 
 impl Webhooks {
     pub fn new(store: Store, sources: Vec<Source>) -> Self {
-        Self { store, sources, turns: Semaphore::new(MAX_REQUESTS), warned: Default::default() }
+        Self { store, sources, turns: Semaphore::new(MAX_REQUESTS), warnings: Default::default() }
     }
 
     pub fn source_at(&self, path: &str) -> Option<&Source> {
@@ -102,11 +97,8 @@ impl Webhooks {
         Ok(Answer(StatusCode::OK, "stored", words))
     }
 
-    fn warn(&self, source: &Source, kind: &'static str, words: &str) {
-        let mut warned = self.warned.lock().unwrap_or_else(std::sync::PoisonError::into_inner);
-        let key = (source.name.to_string(), kind);
-        if warned.get(&key).is_none_or(|last| last.elapsed() >= WARNING_INTERVAL) {
-            warned.insert(key, Instant::now());
+    fn warn(&self, source: &Source, kind: &str, words: &str) {
+        if self.warnings.is_due(&format!("{} {kind}", source.name)) {
             tracing::warn!(source = source.name.as_str(), "a billing webhook: {words}");
         }
     }

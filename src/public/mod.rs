@@ -6,7 +6,7 @@ mod short_link;
 use hyper::{Request, Response, body::Incoming};
 
 use self::{billing::Webhooks, short_link::ShortLinks};
-use crate::{providers::Source, store::Store};
+use crate::{providers::billing::Source, store::Store};
 
 pub struct Public {
     links: ShortLinks,

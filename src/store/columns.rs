@@ -8,8 +8,8 @@ use crate::domain::{
         delivery::{DeliveryKind, DeliveryState},
         event::EventKind,
     },
-    id::{AssignmentId, ProviderId, SourceName, *},
-    ledger::EntryKind,
+    id::{AssignmentId, ProviderId, RunId, SourceName, *},
+    ledger::{EntryKind, payout::PayoutState, run::Heading},
     link::code::{Code, FoldedCode},
     referral::{ReferralState, Source},
     reward::{
@@ -61,6 +61,7 @@ text_columns!(
     ProviderId,
     RefundId,
     RuleId,
+    RunId,
     SourceName,
     TallyName,
     TransferId,
@@ -68,6 +69,8 @@ text_columns!(
     UserId
 );
 enum_columns!(
+    Heading,
+    PayoutState,
     BillingState,
     Lack,
     DeliveryState,
@@ -88,3 +91,4 @@ stored_as!([] Total as String, |total| total.0.to_string(), |text| text.parse().
 impl Part for Fingerprint {}
 impl Part for Timestamp {}
 impl Part for EntryKind {}
+impl Part for Heading {}

@@ -178,6 +178,8 @@ impl Books {
                 Stage::Forget(trace) => self.forget(work, trace),
                 Stage::ReleaseOwnersRewards(link) => self.release_owners_rewards(work, link),
                 Stage::RetryBillingEvents => self.retry_billing_events(work),
+                Stage::PayBalances => self.pay_balances(work),
+                Stage::SettleManualPayouts => self.settle_manual_payouts(work),
                 Stage::SetAside(plan) => self.set_aside_conversions(work, plan),
                 Stage::RedecideSignup(plan) => self.redecide_signup(plan),
                 Stage::RedecideConversions(plan) => self.redecide_conversions(work, plan),

@@ -47,6 +47,7 @@ use crate::{
         error::{Error, Result},
         feed::event::Kinds,
         id::{SourceName, Target},
+        ledger::account::MethodKind,
         link::{generator::CodeGenerator, site::Site},
         secret::Secret,
         time::Timestamp,
@@ -64,6 +65,8 @@ pub struct Settings {
     pub handlers: BTreeSet<Target>,
     /// The events that each webhook gets.
     pub webhooks: BTreeMap<Target, Kinds>,
+    /// All but "manual".
+    pub payout_methods: BTreeMap<Target, MethodKind>,
     /// The names of the billing systems.
     pub sources: BTreeSet<SourceName>,
     /// How many calls may wait for the writer, and how many for the readers.
@@ -72,6 +75,13 @@ pub struct Settings {
     pub clock: Clock,
     /// Ends the calls that wait for a job.
     pub stopping: CancellationToken,
+}
+
+impl Settings {
+    /// All that this server makes deliveries to.
+    fn targets(&self) -> impl Iterator<Item = Target> {
+        self.handlers.iter().chain(self.webhooks.keys()).chain(self.payout_methods.keys()).cloned()
+    }
 }
 
 /// The database as a call sees it. The concepts add their steps to it.

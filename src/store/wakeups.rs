@@ -27,8 +27,7 @@ pub struct Wakeups {
 
 impl Wakeups {
     pub fn new(settings: &Settings) -> Self {
-        let workers =
-            settings.handlers.iter().chain(settings.webhooks.keys()).cloned().map(Task::Worker);
+        let workers = settings.targets().map(Task::Worker);
         let notifiers = workers
             .chain([Task::UnknownTargets, Task::Timers, Task::Jobs, Task::Checkpoints])
             .map(|task| (task, Arc::default()));

@@ -61,12 +61,15 @@ impl ToWire for Delivery {
     type Message = v1::Delivery;
 
     fn to_wire(&self, _: &Names) -> v1::Delivery {
-        let subject =
-            if self.kind == DeliveryKind::Notify { Subject::EventId } else { Subject::RewardId };
+        let subject = match (&self.payout_id, self.kind) {
+            (Some(id), _) => Subject::PayoutId(id.to_string()),
+            (None, DeliveryKind::Notify) => Subject::EventId(self.subject_id.to_string()),
+            (None, _) => Subject::RewardId(self.subject_id.to_string()),
+        };
         v1::Delivery {
             id: self.id.to_string(),
             target: self.target.to_string(),
-            subject: Some(subject(self.subject_id.to_string())),
+            subject: Some(subject),
             state: self.state.into(),
             attempts: int32(self.attempts),
             last_error: self.last_error.clone(),

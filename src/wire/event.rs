@@ -71,6 +71,10 @@ impl ToWire for Event {
                 decisions: view.decisions.to_wire(names),
             }),
             Subject::Reward(reward) => event::Subject::Reward(reward.to_wire(names)),
+            Subject::Payout(payout) => event::Subject::Payout(payout.to_wire(names)),
+            Subject::PayoutAccount(account) => {
+                event::Subject::PayoutAccount(account.to_wire(names))
+            }
             Subject::Entry(entry) => event::Subject::LedgerEntry(entry.to_wire(names)),
             Subject::WaitlistEntry(entry) => event::Subject::WaitlistEntry(entry.to_wire(names)),
         };
@@ -82,5 +86,19 @@ impl ToWire for Event {
             actor: self.actor.clone(),
             note: self.note.clone(),
         }
+    }
+}
+
+impl v1::Event {
+    /// For those who may not see where users are paid.
+    pub(crate) fn without_accounts(self) -> Self {
+        let subject = self.subject.map(|subject| match subject {
+            event::Subject::Payout(payout) => event::Subject::Payout(payout.without_account()),
+            event::Subject::PayoutAccount(account) => {
+                event::Subject::PayoutAccount(account.without_address())
+            }
+            other => other,
+        });
+        Self { subject, ..self }
     }
 }

@@ -6,6 +6,7 @@ use crate::{
         amount::Amount,
         error::excerpt,
         feed::delivery::{Answer, Attempt, DeliveryContent},
+        ledger::sending::{Order, Sent},
         program::Program,
         reward::Reward,
         user::Names,
@@ -20,6 +21,7 @@ pub enum Outgoing {
     Grant(Box<v1::GrantRewardRequest>),
     Reverse(Box<v1::ReverseRewardRequest>),
     Notify { delivery_id: String, event: Box<v1::Event> },
+    Payout(Box<Order>, Box<v1::SendPayoutRequest>),
 }
 
 impl ToWire for Attempt {
@@ -55,8 +57,14 @@ impl ToWire for Attempt {
                     params: params(program, reward),
                 }))
             }
-            DeliveryContent::Notify(event) => {
-                Outgoing::Notify { delivery_id, event: Box::new(event.to_wire(names)) }
+            DeliveryContent::Notify(event) => Outgoing::Notify {
+                delivery_id,
+                event: Box::new(event.to_wire(names).without_accounts()),
+            },
+            DeliveryContent::Payout(order) => {
+                let request =
+                    v1::SendPayoutRequest { payout: Some(order.payout.to_wire(names)), attempt };
+                Outgoing::Payout(order.clone().into(), request.into())
             }
         }
     }
@@ -70,5 +78,16 @@ impl v1::GrantRewardResponse {
         let credit = self.credit.filter(|_| !rule_names_amount && decline_reason.is_none());
         let credit = credit.map(amount::positive).transpose().at("credit")?;
         Ok(Answer { reference: excerpt(&self.reference, MAX_TEXT_BYTES), credit, decline_reason })
+    }
+}
+
+impl v1::SendPayoutResponse {
+    pub(crate) fn parse(self) -> Checked<Sent> {
+        match self.state() {
+            v1::PayoutState::Paid => Ok(Sent::Paid(self.reference)),
+            v1::PayoutState::Pending => Ok(Sent::Accepted(self.reference)),
+            v1::PayoutState::Failed => Ok(Sent::Failed { reference: self.reference, why: self.detail }),
+            _ => Err("is missing in the reply; answer PAYOUT_STATE_PAID, PAYOUT_STATE_FAILED or PAYOUT_STATE_PENDING".to_owned()).at("state"),
+        }
     }
 }

@@ -4,20 +4,24 @@ use super::{
     Checked, ListRequest, ToWire, amount, check,
     field::{note, optional, required},
     page, same_variants,
+    time::timestamp,
 };
 use crate::{
     domain::{
         amount::{Amount, Unit},
         error::Invalid,
         id::{TransferId, UserId},
-        ledger::{Balance, BalanceFilter, Entry, EntryFilter, EntryKind, Transfer},
+        ledger::{
+            Balance, BalanceFilter, Entry, EntryFilter, EntryKind, Transfer,
+            statement::{Period, Statement},
+        },
         page::PageRequest,
         user::Names,
     },
     v1,
 };
 
-same_variants!(EntryKind = LedgerEntryKind { Reward, Reversal, Payout, Adjustment });
+same_variants!(EntryKind = LedgerEntryKind { Reward, Reversal, Payout, Adjustment, PayoutReturn });
 
 impl TryFrom<v1::RecordPayoutRequest> for Transfer {
     type Error = Invalid;
@@ -105,6 +109,48 @@ impl ToWire for Entry {
             source_id: self.source_id.clone(),
             note: self.note.clone(),
             create_time: Some(self.created_at.into()),
+        }
+    }
+}
+
+impl TryFrom<v1::GetStatementRequest> for Period {
+    type Error = Invalid;
+
+    fn try_from(request: v1::GetStatementRequest) -> Checked<Self> {
+        check! {
+            start as "start_time" = timestamp(request.start_time),
+            end as "end_time" = timestamp(request.end_time),
+            user_id = optional(&request.user_id, UserId::parse),
+        }
+        if end.is_some() && end < start {
+            return Err(Invalid::new("end_time", "is before start_time; swap them"));
+        }
+        Ok(Self { start, end, user_id })
+    }
+}
+
+impl From<Statement> for v1::Statement {
+    fn from(
+        Statement {
+            unit,
+            opening,
+            rewards,
+            reversals,
+            adjustments,
+            payouts,
+            payout_returns,
+            closing,
+        }: Statement,
+    ) -> Self {
+        Self {
+            unit: unit.to_string(),
+            opening,
+            rewards,
+            reversals,
+            adjustments,
+            payouts,
+            payout_returns,
+            closing,
         }
     }
 }

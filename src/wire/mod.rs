@@ -13,6 +13,7 @@ mod ledger;
 mod link;
 mod page;
 mod payload;
+mod payout;
 mod program;
 mod referral;
 mod refund;
@@ -42,11 +43,9 @@ static POOL: LazyLock<DescriptorPool> = LazyLock::new(|| {
     DescriptorPool::decode(DESCRIPTORS).expect("the built-in descriptors are valid")
 });
 
-/// The services that this server serves: all but `RewardHandlerService`, which handlers implement.
+/// The services that this server serves: all but those that handlers implement.
 pub fn served_services() -> impl Iterator<Item = ServiceDescriptor> {
-    POOL.services().filter(|service| {
-        service.full_name() != crate::v1::reward_handler_service_server::SERVICE_NAME
-    })
+    POOL.services().filter(|service| !service.name().ends_with("HandlerService"))
 }
 
 /// A value read from a message, or the fields that are at fault.

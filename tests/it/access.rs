@@ -2,7 +2,10 @@
 
 use crate::harness::*;
 
-const FOR_SERVICES: [&str; 12] = [
+const FOR_SERVICES: [&str; 15] = [
+    "CreatePayout",
+    "GetPayoutAccount",
+    "SetPayoutAccount",
     "BindCustomer",
     "RecordClick",
     "RecordSignup",
@@ -19,7 +22,8 @@ const FOR_SERVICES: [&str; 12] = [
 
 const FOR_READERS: &str = "GetProgram ListPrograms GetLink ListLinks GetReferral ListReferrals GetUpline GetConversion GetReward \
     ListRewards GetBalances ListBalances ListLedgerEntries ListEvents WatchEvents ListDeliveries GetWaitlist GetWaitlistEntry \
-    ListWaitlistEntries GetStats GetLeaderboard DrawReferrers ListConversions ListBillingEvents";
+    ListWaitlistEntries GetStats GetLeaderboard DrawReferrers ListConversions ListBillingEvents \
+    GetPayout GetPayoutRun GetStatement ListPayoutRuns ListPayouts";
 
 fn bad_key() -> (Code, String) {
     (Code::Unauthenticated, "BAD_API_KEY".into())
@@ -31,7 +35,7 @@ async fn every_method_needs_its_role_and_one_that_is_not_listed_here_needs_an_ad
     let keys =
         join_all(["reader", "service", "admin"].map(|role| database.create_key(role, role))).await;
     let shop = Shop::open(database, "").await;
-    let services = POOL.services().filter(|service| service.name() != "RewardHandlerService");
+    let services = POOL.services().filter(|service| !service.name().ends_with("HandlerService"));
     for (service, method) in services.flat_map(|service| {
         service.methods().map(|method| (service.clone(), method)).collect::<Vec<_>>()
     }) {

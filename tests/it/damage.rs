@@ -25,10 +25,15 @@ pub const ROWS: &[(&str, &str)] = &[
     ("ledger_entries", "kind = 'reversal'"),
     ("ledger_entries", "kind = 'payout'"),
     ("ledger_entries", "kind = 'adjustment' AND source_id <> 'import'"),
+    ("ledger_entries", "kind = 'payout_return'"),
+    ("ledger_totals", "kind = 'reward'"),
     ("links", "code = 'ANN'"),
     ("milestones", "reward_key IS NOT NULL"),
     ("opening_balances", "true"),
     ("passages", "true"),
+    ("payout_totals", "heading = 'pending'"),
+    ("payouts", "run_key IS NOT NULL"),
+    ("payouts", "state = 'failed'"),
     ("program_revisions", "revision = 1"),
     ("programs", "true"),
     ("receipts", "kind = 'payout'"),
@@ -61,7 +66,8 @@ const UNSEEN: &[(&str, &str)] = &[
          program_revisions.created_at refunds.key refunds.created_at rewards.id
          rewards.created_at rewards.granted_at rewards.handler_reference rewards.decline_reason
          referrals.review_note referrals.first_reward_at used_clicks.used_at
-         deliveries.key deliveries.created_at deliveries.last_error deliveries.event_number",
+         deliveries.key deliveries.created_at deliveries.last_error deliveries.event_number
+         payouts.run_id payouts.reference payouts.detail payouts.created_at",
     ),
     (
         "they say when and how often a delivery is tried, and not what it asks for",
@@ -70,8 +76,8 @@ const UNSEEN: &[(&str, &str)] = &[
     (
         "they hold what someone chose, or what was random, and no other row repeats that",
         "assignments.id assignments.fingerprint codes.twin referrals.by_checkout deliveries.id erasures.fingerprint jumps.stay_key links.disabled
-         links.expires_at links.max_referrals programs.auto_enroll program_revisions.updated_at
-         used_clicks.id",
+         links.expires_at links.max_referrals programs.auto_enroll program_revisions.updated_at used_clicks.id
+         payouts.address payouts.holder_name head.closed_until",
     ),
     ("keys may have gaps", "head.last_key"),
 ];
@@ -80,6 +86,8 @@ const UNSEEN: &[(&str, &str)] = &[
 const SPENT: &[(&str, &str)] = &[
     ("replaced_by <> 0", "is_prepaid progress"),
     ("id = 'dispute'", "undone_at"),
+    ("state = 'failed'", "settled_at doubt_since method"),
+    ("run_key IS NOT NULL", "doubt_since"),
     ("restored_id IS NOT NULL", "release_at"),
 ];
 
@@ -109,6 +117,9 @@ async fn shop_with_every_kind_of_row(database: Database) -> std::sync::Arc<Datab
     )
     .await
     .unwrap();
+    shop.pay("returned", "manual", "a@a.test", usd(3)).await;
+    shop.settle_as("returned", PayoutState::Failed).await.unwrap();
+    shop.run_payouts("run", usd(1)).await;
     shop.erase("gone", false).await.unwrap();
 
     std::fs::write(shop.database.folder.path().join("old.csv"), "id,balance\nold,5\n").unwrap();
@@ -145,6 +156,7 @@ fn damages(column: &str, kind: &str) -> Vec<String> {
         (_, "BOOLEAN") => format!("NOT {column}"),
         (_, "BLOB" | "UUID") => "zeroblob(16)".into(),
         ("state", _) => "'rejected'".into(),
+        ("heading", _) => "'paid'".into(),
         ("source", _) => "'import'".into(),
         ("errand", _) => "iif(errand = 'grant', 'reverse', 'grant')".into(),
         ("kind", _) => "iif(kind = 'payout', 'adjustment', 'payout')".into(),

@@ -34,6 +34,7 @@ mod milestone;
 mod model;
 mod opening;
 mod operation;
+mod payout;
 mod plan;
 #[cfg(target_os = "linux")]
 mod postgres;

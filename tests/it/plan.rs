@@ -100,6 +100,10 @@ async fn everyday_calls(shop: &Shop, handler: &Handler) {
     })
     .await;
     shop.pay_out("payout", "ann", 1).await.unwrap();
+    shop.set_account("ann", "manual", "ann@a.test").await;
+    shop.run_payouts("run", usd(1)).await;
+    shop.settle_payout_run(json!({"run_id": "run"})).await.unwrap();
+    shop.settle_as("payout", PayoutState::Failed).await.unwrap();
     shop.refund("refund", "order", 500).await;
     shop.get_link(json!({"code": link.id})).await.unwrap();
     shop.get_upline(json!({"program_id": "p", "user_id": "bob"})).await.unwrap();
@@ -160,6 +164,7 @@ async fn every_everyday_statement_finds_its_rows_by_an_index() {
 async fn every_filter_of_every_list_goes_by_an_index() {
     let shop = Shop::open(Database::sqlite(), "").await;
     shop.program("p", json!({})).await;
+    shop.run_payouts("run", usd(1)).await;
     let database = shop.database.connect().await.begin().await.unwrap();
     let id = uuid::Uuid::new_v4();
 
@@ -203,6 +208,7 @@ async fn every_filter_of_every_list_goes_by_an_index() {
             ["user_id", "u", "billing_events_by_user"], ["customer_id", "c", "billing_events_by_customer", "few"],
             ["state", 2, "billing_events_by_state"], ["source", "s", "billing_events_by_source"]
         ]
+        list_payouts [["user_id", "u", "payouts_by_user"], ["run_id", "run", "payouts_by_run"], ["state", 1, "payouts_by_state"]]
         list_conversions [["user_id", "u", "conversions_by_user"]]
         list_ledger_entries [["user_id", "u", "ledger_entries_by_user"], ["unit", "USD", "ledger_entries_by_unit"]]
         list_balances [["min_available", usd(1), "balances_by_unit"]]

@@ -46,10 +46,15 @@ const TABLES: &[(&str, Duty, Duty)] = &[
     ("jobs", NO_NAMES, Exempt("the work that a lost job leaves undone is what `verify` finds")),
     ("jumps", NO_NAMES, SeeDamage),
     ("ledger_entries", Covered, Covered),
+    ("ledger_totals", NOT_OF_USERS, Covered),
     ("links", Covered, Covered),
     ("milestones", NO_NAMES, Covered),
     ("opening_balances", NO_NAMES, SeeDamage),
     ("passages", NO_NAMES, SeeDamage),
+    ("payout_accounts", Covered, Exempt("it holds what someone chose")),
+    ("payout_runs", NOT_OF_USERS, Covered),
+    ("payout_totals", NOT_OF_USERS, Covered),
+    ("payouts", Covered, Covered),
     ("program_revisions", NOT_OF_USERS, Covered),
     ("programs", NOT_OF_USERS, SeeDamage),
     ("queue_nodes", Covered, Covered),
@@ -126,6 +131,8 @@ async fn shop_with_history() -> Shop {
     )
     .await
     .unwrap();
+    shop.set_account("bob", "manual", "bob@a.test").await;
+    shop.run_payouts("run", usd(1)).await;
     shop
 }
 

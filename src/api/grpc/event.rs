@@ -15,9 +15,13 @@ use crate::{
 #[tonic::async_trait]
 impl EventService for Api {
     async fn list_events(&self, request: Request<ListEventsRequest>) -> Reply<ListEventsResponse> {
+        let as_seen = as_seen_by(&request);
         let (filter, page) = request.into_inner().parse()?;
         let (events, next_page_token) = wire::page(self.store.list_events(filter, page).await?);
-        Ok(Response::new(ListEventsResponse { events, next_page_token }))
+        Ok(Response::new(ListEventsResponse {
+            events: events.into_iter().map(as_seen).collect(),
+            next_page_token,
+        }))
     }
 
     type WatchEventsStream = BoxStream<WatchEventsResponse>;
@@ -27,13 +31,14 @@ impl EventService for Api {
         request: Request<WatchEventsRequest>,
     ) -> Reply<Self::WatchEventsStream> {
         let pass = request.extensions().get::<Pass>().cloned().ok_or(Error::BadApiKey)?;
+        let as_seen = as_seen_by(&request);
         let watcher = self.store.watch(request.into_inner().try_into()?).await?;
-        let pages = stream::try_unfold(watcher, async |mut watcher| {
+        let pages = stream::try_unfold(watcher, move |mut watcher| async move {
             let replies = match watcher.next().await? {
                 None => vec![WatchEventsResponse { event: None, cursor: watcher.cursor() }],
                 Some(Named { value: Page { items, bookmarks, .. }, names }) => {
                     let reply = |(number, event): (i64, feed::event::Event)| WatchEventsResponse {
-                        event: Some(event.to_wire(&names)),
+                        event: Some(as_seen(event.to_wire(&names))),
                         cursor: bookmarks.write(number),
                     };
                     items.into_iter().map(reply).collect()
@@ -50,4 +55,8 @@ impl EventService for Api {
         let last = stream::once(cut_off.clone()).map(|error| Err(error.into()));
         Ok(Response::new(Box::pin(pages.try_flatten().take_until(cut_off).chain(last))))
     }
+}
+
+fn as_seen_by<T>(request: &Request<T>) -> fn(Event) -> Event {
+    if super::sees_accounts(request) { std::convert::identity } else { Event::without_accounts }
 }

@@ -48,6 +48,17 @@ impl LedgerService for Api {
         Ok(Response::new(AdjustBalanceResponse { entry: Some(entry), replayed }))
     }
 
+    async fn get_statement(
+        &self,
+        request: Request<GetStatementRequest>,
+    ) -> Reply<GetStatementResponse> {
+        let period = self.store.close_period(request.into_inner().try_into()?).await?;
+        let statements = self.store.statements(period).await?;
+        Ok(Response::new(GetStatementResponse {
+            statements: statements.into_iter().map(Into::into).collect(),
+        }))
+    }
+
     async fn list_ledger_entries(
         &self,
         request: Request<ListLedgerEntriesRequest>,

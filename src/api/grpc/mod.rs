@@ -6,6 +6,7 @@ mod delivery;
 mod event;
 mod ledger;
 mod link;
+mod payout;
 mod program;
 mod report;
 mod reward;
@@ -18,6 +19,7 @@ use tonic_reflection::server::Builder as Reflection;
 
 use super::{
     health::{self, pb::health_server::HealthServer},
+    keyring::Pass,
     method::MAX_KEYLESS_BYTES,
 };
 use crate::{
@@ -27,9 +29,9 @@ use crate::{
         billing_service_server::BillingServiceServer,
         delivery_service_server::DeliveryServiceServer, event_service_server::EventServiceServer,
         ledger_service_server::LedgerServiceServer, link_service_server::LinkServiceServer,
-        program_service_server::ProgramServiceServer, report_service_server::ReportServiceServer,
-        reward_service_server::RewardServiceServer, user_service_server::UserServiceServer,
-        waitlist_service_server::WaitlistServiceServer,
+        payout_service_server::PayoutServiceServer, program_service_server::ProgramServiceServer,
+        report_service_server::ReportServiceServer, reward_service_server::RewardServiceServer,
+        user_service_server::UserServiceServer, waitlist_service_server::WaitlistServiceServer,
     },
     wire,
 };
@@ -82,6 +84,7 @@ pub fn routes(store: Store, health: &health::Health, stopping: CancellationToken
             EventServiceServer,
             LedgerServiceServer,
             LinkServiceServer,
+            PayoutServiceServer,
             ProgramServiceServer,
             ReportServiceServer,
             RewardServiceServer,
@@ -93,4 +96,8 @@ pub fn routes(store: Store, health: &health::Health, stopping: CancellationToken
 
 fn run(validate_only: bool) -> Run {
     if validate_only { Run::Dry } else { Run::Real }
+}
+
+fn sees_accounts<T>(request: &tonic::Request<T>) -> bool {
+    request.extensions().get().is_some_and(Pass::sees_accounts)
 }

@@ -10,7 +10,8 @@ use super::event::Event;
 use crate::domain::{
     amount::Amount,
     error::{Error, Result, excerpt},
-    id::{DeliveryKey, RewardKey, Target, UserKey},
+    id::{DeliveryKey, RewardKey, Target, TransferId, UserKey},
+    ledger::sending::Order,
     program::Program,
     referral::Referral,
     reward::{Reward, conversion::Conversion},
@@ -25,10 +26,11 @@ pub struct Delivery {
     pub id: Uuid,
     pub target: Target,
     pub kind: DeliveryKind,
-    /// The id of the reward or the event.
+    /// The id of the reward or the event. A payout's delivery has its own.
     pub subject_id: Uuid,
     pub reward_key: Option<RewardKey>,
     pub event_number: Option<i64>,
+    pub payout_id: Option<TransferId>,
     /// In the reward's unit.
     pub amount_minor: Option<i64>,
     pub state: DeliveryState,
@@ -51,6 +53,7 @@ pub enum DeliveryKind {
     Grant,
     Reverse,
     Notify,
+    Payout,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, EnumString, IntoStaticStr)]
@@ -80,6 +83,7 @@ impl Delivery {
             subject_id,
             reward_key: None,
             event_number: None,
+            payout_id: None,
             amount_minor: None,
             state: DeliveryState::Pending,
             attempts: 0,
@@ -134,6 +138,9 @@ impl Delivery {
         let by = if actor.is_empty() { String::new() } else { format!(" by {actor}") };
         let last_error = format!("{}; cancelled{by}: {note}", self.last_error);
         match self.state {
+            _ if self.kind == DeliveryKind::Payout => {
+                Err(Error::WrongState("the delivery is that of a payout; use SettlePayout"))
+            }
             DeliveryState::Failed => {
                 Ok(Some(Self { last_error, ..self }.ended(DeliveryState::Cancelled)))
             }
@@ -185,6 +192,7 @@ pub enum DeliveryContent {
         program: Arc<Program>,
     },
     Notify(Event),
+    Payout(Order),
 }
 
 impl Mentions for Attempt {
@@ -196,6 +204,7 @@ impl Mentions for Attempt {
             }
             DeliveryContent::Reverse { reward, .. } => reward.mentions(users),
             DeliveryContent::Notify(event) => event.mentions(users),
+            DeliveryContent::Payout(order) => order.payout.mentions(users),
         }
     }
 }

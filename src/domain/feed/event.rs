@@ -7,7 +7,7 @@ use uuid::Uuid;
 use crate::domain::{
     error::{Parsed, quoted},
     id::{UserId, UserKey},
-    ledger::Entry,
+    ledger::{Entry, account::Account, payout::Payout},
     link::LinkView,
     referral::{Referral, attribution::Refused},
     reward::{Reward, conversion::ConversionView},
@@ -88,6 +88,16 @@ pub enum EventKind {
     ConversionRefundUndone,
     #[strum(serialize = "conversion.redecided")]
     ConversionRedecided,
+    #[strum(serialize = "payout.created")]
+    PayoutCreated,
+    #[strum(serialize = "payout.paid")]
+    PayoutPaid,
+    #[strum(serialize = "payout.failed")]
+    PayoutFailed,
+    #[strum(serialize = "payout.unknown")]
+    PayoutUnknown,
+    #[strum(serialize = "payout_account.changed")]
+    PayoutAccountChanged,
 }
 
 impl EventKind {
@@ -117,6 +127,8 @@ pub enum Subject {
     Reward(Reward),
     Entry(Entry),
     WaitlistEntry(WaitlistEntry),
+    Payout(Payout),
+    PayoutAccount(Account),
 }
 
 impl Mentions for Event {
@@ -132,6 +144,8 @@ impl Mentions for Event {
             Subject::Conversion(conversion) => conversion.mentions(users),
             Subject::Reward(reward) => reward.mentions(users),
             Subject::Entry(entry) => entry.mentions(users),
+            Subject::Payout(payout) => payout.mentions(users),
+            Subject::PayoutAccount(account) => account.mentions(users),
             Subject::WaitlistEntry(entry) => entry.mentions(users),
         }
     }

@@ -1,5 +1,11 @@
 //! Balances, and the entries that add up to them.
 
+pub mod account;
+pub mod payout;
+pub mod run;
+pub mod sending;
+pub mod statement;
+
 use serde::{Deserialize, Serialize};
 use strum::{EnumString, IntoStaticStr};
 use uuid::Uuid;
@@ -30,11 +36,11 @@ impl Balance {
 
     /// Moves it by the amount of an entry.
     pub fn post(&mut self, kind: EntryKind, minor: i64) -> Result<()> {
-        if kind == EntryKind::Payout {
-            if self.available_minor < -minor {
-                let wanted = Amount::new(-minor, &self.unit);
-                return Err(Error::InsufficientBalance { wanted, available: self.available_minor });
-            }
+        if kind == EntryKind::Payout && self.available_minor < -minor {
+            let wanted = Amount::new(-minor, &self.unit);
+            return Err(Error::InsufficientBalance { wanted, available: self.available_minor });
+        }
+        if matches!(kind, EntryKind::Payout | EntryKind::PayoutReturn) {
             self.paid_out_minor = sum(self.paid_out_minor, -minor)?;
         }
         self.available_minor = sum(self.available_minor, minor)?;
@@ -109,6 +115,7 @@ pub enum EntryKind {
     Reversal,
     Payout,
     Adjustment,
+    PayoutReturn,
 }
 
 impl Mentions for Balance {

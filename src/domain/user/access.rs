@@ -72,6 +72,16 @@ impl Callers {
         )
     }
 
+    /// Of a caller who was admitted.
+    pub fn role_of(&self, hash: Option<&[u8]>) -> Role {
+        match self {
+            Self::Anyone => Role::Admin,
+            Self::Holders(keys) => {
+                hash.and_then(|hash| keys.get(hash)).map_or(Role::Reader, |key| key.role)
+            }
+        }
+    }
+
     /// Returns the key's name, unless anyone may call.
     pub fn admit(&self, hash: Option<&[u8]>, needed: Role) -> Result<Option<KeyName>> {
         let Self::Holders(keys) = self else { return Ok(None) };

@@ -7,7 +7,7 @@ use crate::domain::{
         event::{Event, Subject},
     },
     id::UserKey,
-    ledger::Entry,
+    ledger::{Entry, payout::Payout},
     link::{Link, code::Code},
     referral::Referral,
     reward::{Reward, conversion::Conversion, decision::Decision, rule::NOT_COMPUTABLE},
@@ -87,6 +87,15 @@ impl Forget for Entry {
     }
 }
 
+/// The provider's reference stays, since it is the proof of payment.
+impl Forget for Payout {
+    fn forget(&mut self, _: UserKey) {
+        for text in [&mut self.address, &mut self.holder_name, &mut self.detail] {
+            text.clear();
+        }
+    }
+}
+
 impl Forget for Event {
     fn forget(&mut self, user: UserKey) {
         self.note.clear();
@@ -114,6 +123,10 @@ impl Forget for Event {
             }
             Subject::Reward(reward) => reward.forget(user),
             Subject::Entry(entry) => entry.forget(user),
+            Subject::Payout(payout) => payout.forget(user),
+            Subject::PayoutAccount(account) => {
+                (account.address, account.holder_name) = Default::default()
+            }
         }
     }
 }

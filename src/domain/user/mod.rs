@@ -67,6 +67,13 @@ impl<T: Mentions> Mentions for Option<T> {
     }
 }
 
+impl<A: Mentions, B: Mentions> Mentions for (A, B) {
+    fn mentions(&self, users: &mut Vec<UserKey>) {
+        self.0.mentions(users);
+        self.1.mentions(users);
+    }
+}
+
 /// The ids behind some user keys.
 #[derive(Clone, Debug, Default)]
 pub struct Names(pub BTreeMap<UserKey, UserId>);

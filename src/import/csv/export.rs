@@ -30,6 +30,10 @@ impl Export {
             refuse("referrals", "restore a backup to move a whole program")
         } else if has("rule_id recipient_id amount_minor_units") {
             refuse("rewards", "import `export balances` to carry over what is owed")
+        } else if has("run_id user_id amount_minor_units account_method")
+            || has("payout_id user_id holder_name address")
+        {
+            refuse("payouts", "import `export balances` to carry over what is owed")
         } else if has("user_id event amount_minor_units occur_time") {
             refuse("conversions", "send each with RecordConversion")
         } else if has("user_id amount_minor_units available_after") {

@@ -1,5 +1,13 @@
 //! What is known of a billing system's objects, above all which user a customer is.
 
+use crate::domain::{
+    reward::{
+        condition::Memo,
+        conversion::{ConversionView, NewConversion},
+    },
+    secret::Fingerprint,
+    user::Recorded,
+};
 use crate::{
     domain::{
         billing::{Customer, Notice, Object},
@@ -46,7 +54,7 @@ impl Store {
             match bound_to {
                 None => books.bind(customer, &user)?,
                 Some(other) if other != user.key => {
-                    let fix = "it is another user, and stays so";
+                    let fix = "it belongs to another user, which cannot be changed";
                     return Err(
                         Error::IdReused { kind: "customer", id: id.to_string(), fix }.into()
                     );
@@ -90,6 +98,25 @@ impl Books {
         };
         self.put(object.clone());
         Ok(object)
+    }
+
+    /// Records a conversion of the application's, and tries the refunds that wait for it.
+    pub fn record_awaited(
+        &mut self,
+        new: &NewConversion,
+        fingerprint: Fingerprint,
+        memo: &Memo,
+    ) -> Step<Recorded<ConversionView>> {
+        let by = |source: &SourceName| {
+            ObjectBy::Id(ProviderId::trusted(new.id.as_str()), source.clone())
+        };
+        let lookups = Vec::from_iter(self.shared.settings.sources.iter().map(by));
+        lookups.iter().for_each(|by| self.prefetch(by.clone()));
+        let recorded = self.record_conversion(new, fingerprint, memo)?;
+        for object in self.each(lookups, Self::find)?.into_iter().flatten() {
+            self.announce(object)?;
+        }
+        Ok(recorded)
     }
 
     /// Saves news of an object, and tries the events that wait for it.

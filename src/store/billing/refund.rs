@@ -103,6 +103,12 @@ impl Books {
         {
             return Ok(waiting_for(&awaited));
         }
+        if refund.parts.is_empty() {
+            return Ok(Tried::Ignored(format!(
+                "nothing of the payment is left in {}",
+                refund.unit
+            )));
+        }
         let taken = Amount::new(refund.amount_minor - refund.untaken_minor(), &refund.unit);
         Ok(Tried::Applied(match refund.untaken_minor() {
             0 => format!("refunded {}", taken.readable()),
@@ -149,7 +155,7 @@ impl Books {
                 self.undo(stored, &conversion, "")?;
             }
         }
-        for (tie, _) in ties.iter().zip(conversions).filter(|(_, conversion)| conversion.is_some())
+        for (tie, _) in ties.iter().zip(&conversions).filter(|(_, conversion)| conversion.is_some())
         {
             for index in 0..standing.len() {
                 let taken = standing
@@ -157,6 +163,11 @@ impl Books {
                     .map(|refund| refund.taken_from(&tie.conversion_id))
                     .sum::<i64>();
                 self.take(&mut standing[index], &tie.conversion_id, tie.amount_minor - taken)?;
+            }
+        }
+        for before in conversions.iter().flatten() {
+            if self.conversion(&before.id)?.refunded_minor != before.refunded_minor {
+                self.follow_refund(before)?;
             }
         }
         Ok(None)

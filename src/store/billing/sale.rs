@@ -1,6 +1,7 @@
 //! Turns a checkout into a referral, and a payment into a conversion.
 
 use super::object::ObjectBy;
+use crate::domain::reward::conversion::Conversion;
 use crate::{
     domain::{
         billing::{
@@ -71,6 +72,7 @@ impl Books {
                 }
             }
             None if event.conversion_id.is_some() => done.push("recorded its payment".into()),
+            None if user.is_erased => done.push("its user is erased, so nobody is referred".into()),
             None if checkout.is_none() => {
                 done.push("it has no token, code or payment of its own".into())
             }
@@ -182,10 +184,7 @@ impl Books {
         paid_at: Timestamp,
         is_overtaken: bool,
     ) -> Step<()> {
-        let mut referrals = self.current_referrals(user)?;
-        referrals.retain(|referral| {
-            referral.state != ReferralState::Rejected && referral.source != Source::Assignment
-        });
+        let referrals = self.open_to_change(user)?;
         self.each(referrals, |books, referral| {
             let program = books.program(&referral.program_id)?;
             if referral.by_checkout
@@ -193,35 +192,61 @@ impl Books {
                 && paid_at < program.start_of_grace(referral.signed_up_at)
             {
                 let review_note = format!("the user first paid at {paid_at}, before this checkout");
-                return books
-                    .give_verdict(
-                        &referral,
-                        Referral {
-                            state: ReferralState::Rejected,
-                            review_note,
-                            ..referral.clone()
-                        },
-                    )
-                    .map(drop);
-            }
-            let goes_by_order =
-                |rule: &Rule| rule.max_per_referral.is_some() || rule.months_from_first_payment;
-            // Under a later revision, deciding again would apply its rules to the past.
-            if is_overtaken
-                && !program.terms.paused
-                && program.terms.rules.iter().any(goes_by_order)
-                && books.revision_at(&program, paid_at)? == program.revision
-            {
-                let plan = Redecision {
-                    since: Some(paid_at),
-                    ..Redecision::of_all(referral.key, program.revision)
-                };
-                let job = books
-                    .new_job(user, vec![Stage::SetAside(plan), Stage::RedecideConversions(plan)]);
-                books.start_job(job)?;
+                let rejected =
+                    Referral { state: ReferralState::Rejected, review_note, ..referral.clone() };
+                books.give_verdict(&referral, rejected)?;
+            } else if is_overtaken {
+                books.redecide_since(&referral, paid_at, |rule| {
+                    rule.max_per_referral.is_some() || rule.months_from_first_payment
+                })?;
             }
             Ok(())
         })
         .map(drop)
+    }
+
+    /// A refund or its undoing can move a limit's place to or from a payment that has overtaken it.
+    pub(super) fn follow_refund(&mut self, conversion: &Conversion) -> Step<()> {
+        let (user, paid_at) = (conversion.user_key, conversion.occurred_at);
+        let customers = self.find_all(ObjectBy::User(Some(user)))?;
+        if customers.iter().any(|customer| customer.last_paid_at > Some(paid_at)) {
+            let referrals = self.open_to_change(user)?;
+            self.each(referrals, |books, referral| {
+                books.redecide_since(&referral, paid_at, |rule| rule.refund_frees_limit)
+            })?;
+        }
+        Ok(())
+    }
+
+    /// What a person has decided stays.
+    fn open_to_change(&mut self, user: UserKey) -> Step<Vec<Referral>> {
+        let mut referrals = self.current_referrals(user)?;
+        referrals.retain(|referral| {
+            referral.state != ReferralState::Rejected && referral.source != Source::Assignment
+        });
+        Ok(referrals)
+    }
+
+    fn redecide_since(
+        &mut self,
+        referral: &Referral,
+        since: Timestamp,
+        goes_by_order: fn(&Rule) -> bool,
+    ) -> Step<()> {
+        let program = self.program(&referral.program_id)?;
+        // Under a later revision, deciding again would apply its rules to the past.
+        if program.terms.paused
+            || !program.terms.rules.iter().any(goes_by_order)
+            || self.revision_at(&program, since)? != program.revision
+        {
+            return Ok(());
+        }
+        let plan =
+            Redecision { since: Some(since), ..Redecision::of_all(referral.key, program.revision) };
+        let job = self.new_job(
+            referral.referee_key,
+            vec![Stage::SetAside(plan), Stage::RedecideConversions(plan)],
+        );
+        self.start_job(job)
     }
 }

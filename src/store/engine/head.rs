@@ -6,11 +6,14 @@ use sea_orm::{ConnectionTrait, DbBackend, DbErr, FromQueryResult, Statement};
 pub struct Head {
     pub last_key: i64,
     pub last_event: i64,
+    /// In microseconds. What callers date by it stays out of the periods that were reported on.
+    pub closed_until: i64,
 }
 
 impl Head {
     /// For a batch that saves nothing: the keys that it gives out are above every stored one.
-    pub const DRY: Self = Self { last_key: i64::MAX / 2, last_event: i64::MAX / 2 };
+    pub const DRY: Self =
+        Self { last_key: i64::MAX / 2, last_event: i64::MAX / 2, closed_until: 0 };
 
     pub async fn read(db: &impl ConnectionTrait) -> Result<Self, DbErr> {
         Self::select(db, "SELECT * FROM head").await
@@ -26,8 +29,8 @@ impl Head {
     }
 
     pub async fn save(self, db: &impl ConnectionTrait) -> Result<(), DbErr> {
-        let sql = "UPDATE head SET last_key = $1, last_event = $2";
-        let values = [self.last_key.into(), self.last_event.into()];
+        let sql = "UPDATE head SET last_key = $1, last_event = $2, closed_until = $3";
+        let values = [self.last_key.into(), self.last_event.into(), self.closed_until.into()];
         db.execute_raw(Statement::from_sql_and_values(db.get_database_backend(), sql, values))
             .await?;
         Ok(())

@@ -13,7 +13,7 @@ impl Store {
     pub async fn deliveries_to_unknown_targets(&self) -> Result<Vec<(Target, i64)>> {
         use deliveries::Column;
         let settings = &self.shared.settings;
-        let known = settings.handlers.iter().chain(settings.webhooks.keys()).cloned();
+        let known = settings.targets();
         let unknown = deliveries::Entity::find()
             .filter(Column::DueAt.is_not_null())
             .filter(Column::Target.is_not_in(known));

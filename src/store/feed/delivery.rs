@@ -7,7 +7,7 @@ use crate::{
     domain::{
         error::Result,
         feed::delivery::{Delivery, DeliveryFilter, DeliveryKind, DeliveryState},
-        id::{DeliveryKey, RewardKey, Target},
+        id::{DeliveryKey, RewardKey, Target, TransferId},
         page::{Page, PageRequest},
         time::Timestamp,
         user::Named,
@@ -24,6 +24,7 @@ table! {
         subject_id: Uuid,
         reward_key: Option<RewardKey>,
         event_number: Option<i64>,
+payout_id: Option<TransferId>,
         amount_minor: Option<i64>,
         state: DeliveryState,
         attempts: i64,

@@ -112,6 +112,7 @@ impl Books {
                 let number = delivery.event_number.ok_or_else(|| bug("a delivery has no event"))?;
                 Ok(DeliveryContent::Notify(self.get(EventBy::Number(number))?))
             }
+            DeliveryKind::Payout => self.begin_sending(delivery).map(DeliveryContent::Payout),
             DeliveryKind::Reverse => {
                 let reward = self.reward_of(delivery)?;
                 Ok(DeliveryContent::Reverse {
@@ -163,7 +164,7 @@ impl Books {
             DeliveryKind::Grant => {
                 self.reward_of(delivery).and_then(|reward| self.record_answer(reward, answer))
             }
-            DeliveryKind::Reverse | DeliveryKind::Notify => Ok(()),
+            DeliveryKind::Reverse | DeliveryKind::Notify | DeliveryKind::Payout => Ok(()),
         }
     }
 

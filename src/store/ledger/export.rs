@@ -7,9 +7,15 @@ use crate::{
         id::ProgramId,
         ledger::{Balance, Entry, EntryKind},
         page::{Page, PageRequest},
+        reward::{Reward, conversion::Conversion},
         user::Named,
     },
-    store::{Store, link::LinkBy, referral::ReferralBy, reward::RewardBy},
+    store::{
+        Store,
+        link::LinkBy,
+        referral::ReferralBy,
+        reward::{RewardBy, rewards},
+    },
 };
 
 impl Store {
@@ -31,6 +37,26 @@ impl Store {
             let reward = reward_id.map(|id| books.get(RewardBy::Id(id))).transpose()?;
             Ok(reward.is_some_and(|reward| reward.program_id == *program_id).then_some(entry))
         })
+        .await
+    }
+
+    /// A page of rewards, each with the conversion that earned it.
+    pub async fn rewards_with_conversions(
+        &self,
+        program_id: Option<ProgramId>,
+        page: PageRequest,
+    ) -> Result<Named<Page<(Reward, Option<Conversion>)>>> {
+        let listing =
+            self.listing::<Reward>(rewards::Column::Key, &program_id.as_ref().map(|id| [id]));
+        self.list_as(
+            listing.in_program(rewards::Column::ProgramId, program_id),
+            page,
+            |books, reward| {
+                let conversion =
+                    reward.conversion_id.as_ref().map(|id| books.conversion(id)).transpose()?;
+                Ok((reward, conversion))
+            },
+        )
         .await
     }
 

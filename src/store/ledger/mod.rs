@@ -1,10 +1,16 @@
 //! Balances and their entries. A balance changes only together with a new entry.
 
+pub mod account;
 mod export;
+pub mod payout;
+mod run;
+mod sending;
+mod statement;
 
 use sea_orm::ColumnTrait;
 use uuid::Uuid;
 
+use self::payout::PayoutBy;
 use super::{
     Books, Store,
     engine::{Step, table},
@@ -15,7 +21,7 @@ use crate::domain::{
     error::{Error, Result},
     feed::event::{EventKind, Subject},
     id::{RowKey, TransferId, UserId, UserKey},
-    ledger::{Balance, BalanceFilter, Entry, EntryFilter, EntryKind, Transfer},
+    ledger::{Balance, BalanceFilter, Entry, EntryFilter, EntryKind, Transfer, payout::Payout},
     page::{Page, PageRequest},
     reward::Reward,
     secret::Fingerprint,
@@ -32,7 +38,7 @@ table! {
         held_minor: i64,
         paid_out_minor: i64,
     }
-    enum BalanceBy { User(user_key: UserKey), Account(user_key: UserKey, unit: Unit) }
+    enum BalanceBy { User(user_key: UserKey), Account(user_key: UserKey, unit: Unit), Unit(unit: Unit) }
 }
 
 table! {
@@ -64,28 +70,22 @@ table! {
 
 impl Store {
     pub async fn record_transfer(&self, transfer: Transfer) -> Result<Named<Recorded<Entry>>> {
-        let fingerprint = transfer.fingerprint(&self.shared.secret);
         self.write(move |books| {
-            let Transfer { kind, id, user_id, amount, note } = transfer.clone();
-            if let Some(receipt) = books.find(ReceiptBy::Id(kind, id.clone()))? {
-                if receipt.fingerprint != fingerprint {
-                    return Err(Error::id_reused(kind.into(), id).into());
-                }
-                return Ok(Recorded::replayed(books.get(EntryBy::Key(receipt.entry_key))?));
+            if let Some(entry) = books.earlier_transfer(&transfer, false)? {
+                return Ok(Recorded::replayed(entry));
             }
-            let user = books.ensure_user(&user_id)?;
+            let user = books.ensure_user(&transfer.user_id)?;
             // What an erased user is owed can still be settled, under their random id.
-            if user.id != user_id {
+            if user.id != transfer.user_id {
                 user.ensure_not_erased()?;
             }
-            let entry = books.post(user.key, kind, &amount, id.to_string(), note)?;
-            books.put(Receipt { kind, id, fingerprint, entry_key: entry.key });
-            let event = if kind == EntryKind::Payout {
-                EventKind::BalancePaidOut
+            let entry = books.transfer(user.key, &transfer)?;
+            if transfer.kind == EntryKind::Payout {
+                books.put(Payout::new(transfer.id.clone(), &entry, None));
+                books.emit(EventKind::BalancePaidOut, Subject::Entry(entry.clone()));
             } else {
-                EventKind::BalanceAdjusted
-            };
-            books.emit(event, Subject::Entry(entry.clone()));
+                books.emit(EventKind::BalanceAdjusted, Subject::Entry(entry.clone()));
+            }
             Ok(Recorded::new(entry))
         })
         .await
@@ -131,6 +131,32 @@ impl Store {
 }
 
 impl Books {
+    /// The entry of the call that this one repeats. One who takes a payout that the server sends for
+    /// one of their own, or the other way round, would pay twice or never. So that is no repeat.
+    fn earlier_transfer(&mut self, transfer: &Transfer, is_sent: bool) -> Step<Option<Entry>> {
+        let Transfer { kind, id, .. } = transfer;
+        let Some(receipt) = self.find(ReceiptBy::Id(*kind, id.clone()))? else { return Ok(None) };
+        let was_sent = *kind == EntryKind::Payout
+            && self.get(PayoutBy::Key(receipt.entry_key))?.method.is_some();
+        if receipt.fingerprint != transfer.fingerprint(&self.shared.secret) || was_sent != is_sent {
+            return Err(Error::id_reused(kind.into(), id).into());
+        }
+        self.get(EntryBy::Key(receipt.entry_key)).map(Some)
+    }
+
+    /// Posts it, and keeps its id.
+    fn transfer(&mut self, user: UserKey, transfer: &Transfer) -> Step<Entry> {
+        let Transfer { kind, id, amount, note, .. } = transfer.clone();
+        let entry = self.post(user, kind, &amount, id.to_string(), note)?;
+        self.put(Receipt {
+            kind,
+            id,
+            fingerprint: transfer.fingerprint(&self.shared.secret),
+            entry_key: entry.key,
+        });
+        Ok(entry)
+    }
+
     /// Moves the recipient's balance by `minor`, if the reward is one that goes to the ledger.
     pub fn post_for(&mut self, reward: &Reward, kind: EntryKind, minor: i64) -> Step<()> {
         let Some(unit) = reward.unit.as_ref().filter(|_| reward.in_ledger) else { return Ok(()) };
@@ -162,6 +188,7 @@ impl Books {
         source_id: String,
         note: String,
     ) -> Step<Entry> {
+        self.prefetch_total(&amount.unit, kind);
         let mut balance = self.balance(user_key, &amount.unit)?;
         balance.post(kind, amount.minor)?;
         let entry = Entry {
@@ -174,8 +201,9 @@ impl Books {
             available_after_minor: balance.available_minor,
             source_id,
             note,
-            created_at: self.now,
+            created_at: self.time_of_entry(),
         };
+        self.add_to_total(&entry)?;
         self.put(balance);
         self.put(entry.clone());
         Ok(entry)

@@ -7,6 +7,7 @@ use crate::{
         error::{Error, Result},
         feed::event::{EventKind, Subject},
         id::{Action, ConversionId, ProgramId, RowKey, UserKey},
+        ledger::EntryKind,
         page::{Page, PageRequest},
         payload::Payload,
         referral::{Referral, ReferralState},
@@ -72,7 +73,7 @@ impl Store {
     ) -> Result<Named<Recorded<ConversionView>>> {
         let (fingerprint, memo) = (new.fingerprint(&self.shared.secret), Memo::default());
         let recorded =
-            self.run(run, move |books| books.record_conversion(&new, fingerprint, &memo)).await?;
+            self.run(run, move |books| books.record_awaited(&new, fingerprint, &memo)).await?;
         if run == Run::Real {
             self.metrics().conversion(&recorded.value);
         }
@@ -91,7 +92,7 @@ impl Store {
         let replies = prepared.into_iter().map(|(ticket, fingerprint, new)| {
             let memo = Memo::default();
             self.writer.call(ticket, move |books| {
-                books.record_conversion(&new, fingerprint, &memo).and_then(|view| books.named(view))
+                books.record_awaited(&new, fingerprint, &memo).and_then(|view| books.named(view))
             })
         });
         let results = futures_util::future::join_all(replies).await;
@@ -241,6 +242,7 @@ impl Books {
         self.prefetch_referrer(&referral.program_id, referral.referrer_key, at);
         if let Some(Amount { unit, .. }) = &new.amount {
             self.prefetch(BalanceBy::Account(referral.referrer_key, unit.clone()));
+            self.prefetch_total(unit, EntryKind::Reward);
             self.prefetch(TallyBy::from(TallyId::budget(&referral.program_id, unit)));
         }
     }

@@ -16,9 +16,12 @@ use crate::{
     store::{
         Books, Run, Store,
         engine::{Lookup, Row, Step, table},
-        feed::event::{EventBy, InvolvementBy},
+        feed::{
+            delivery::DeliveryBy,
+            event::{EventBy, InvolvementBy},
+        },
         job::{JobBy, Work},
-        ledger::{BalanceBy, EntryBy},
+        ledger::{BalanceBy, EntryBy, payout::PayoutBy},
         link::LinkBy,
         referral::ReferralBy,
         reward::{RewardBy, conversion::ConversionBy},
@@ -29,6 +32,8 @@ use crate::{
 const HAS_BALANCE: &str = "the user has a balance; pay it out or adjust it first, or set force";
 const HAS_HELD_REWARD: &str =
     "the user has a held reward; wait for its hold or its review, or set force";
+const HAS_OPEN_PAYOUT: &str =
+    "the user has a payout that is pending or unknown; wait for it or settle it, or set force";
 const IS_OWED_DELIVERY: &str = "a handler is still to grant or reverse a reward of the user's; see ListDeliveries, or set force";
 const PAYLOAD_IS_NEEDED: &str = "a handler is still to get the payload of one of the user's conversions, \
     for someone else's reward; wait until that is granted, or set force";
@@ -48,6 +53,9 @@ table! {
 
 impl Store {
     pub async fn erase_user(&self, id: UserId, force: bool) -> Result<()> {
+        if !force && self.has_open_payout(id.clone()).await? {
+            return Err(Error::WrongState(HAS_OPEN_PAYOUT));
+        }
         let erased = id.clone();
         let is_erased = self.write_long(move |books| books.erase(&erased, force)).await?.value;
         if is_erased {
@@ -167,6 +175,7 @@ impl Books {
             Ok(())
         })?;
         self.drop_signals(user.key)?;
+        self.drop_payout_account(user.key)?;
         let referrals = self.find_all(ReferralBy::Referee(user.key))?;
         self.forget_in(referrals, user.key);
         self.forget_in(links, user.key);
@@ -196,6 +205,15 @@ impl Books {
             Trace::RewardsCaused => self.forget_rewards(work, RewardBy::Referee(user)),
             Trace::Referrals => self.forget_next(work, ReferralBy::Referrer(user)).map(drop),
             Trace::Entries => self.forget_next(work, EntryBy::User(user)).map(drop),
+            Trace::Payouts => {
+                let payouts = self.forget_next(work, PayoutBy::User(user))?;
+                let deliveries = self.each(
+                    payouts.iter().filter_map(|payout| payout.delivery_key).map(DeliveryBy::Key),
+                    Self::get,
+                )?;
+                self.forget_in(deliveries, user);
+                Ok(())
+            }
             Trace::Events => {
                 let involvements = self.next_rows(work, InvolvementBy::User(user))?;
                 let events = self.each(involvements, |books, involvement| {

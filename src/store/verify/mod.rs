@@ -7,6 +7,7 @@
 mod figure;
 mod fingerprint;
 mod growth;
+mod ledger;
 mod recount;
 mod reward;
 mod ties;

@@ -110,7 +110,7 @@ impl Audit<'_> {
                     EntryKind::Reward | EntryKind::Reversal => {
                         self.figures.stored(user_key, Figure::Credited(unit), amount_minor)
                     }
-                    EntryKind::Payout => self.figures.found(
+                    EntryKind::Payout | EntryKind::PayoutReturn => self.figures.found(
                         user_key,
                         Figure::PaidOut(unit),
                         -i128::from(amount_minor),

@@ -228,28 +228,11 @@ const FAULTS: &[(&str, &str)] = &[
             AND (places IS NULL OR places NOT BETWEEN 0 AND amount_minor)",
     ),
     (
-        "ledger_entries row {} has no receipt, so a repeated call would be booked again",
-        "SELECT user_key, key FROM ledger_entries AS e WHERE kind IN ('payout', 'adjustment')
-         AND NOT EXISTS (SELECT 1 FROM receipts
-            WHERE kind = e.kind AND id = source_id AND entry_key = e.key)
-         AND NOT EXISTS (SELECT 1 FROM opening_balances WHERE source_id = 'import'
-            AND user_key = e.user_key AND unit = e.unit AND amount_minor = e.amount_minor)",
-    ),
-    (
-        "a receipt names ledger_entries row {}, which is not its payout or adjustment",
-        "SELECT 0, entry_key FROM receipts AS r WHERE NOT EXISTS (
-            SELECT 1 FROM ledger_entries WHERE key = entry_key AND kind = r.kind AND source_id = r.id)",
-    ),
-    (
-        "an opening balance of {} is marked as imported, but has no ledger entry",
-        "SELECT user_key, amount_minor FROM opening_balances AS o WHERE NOT EXISTS (
-            SELECT 1 FROM ledger_entries WHERE source_id = 'import'
-                AND user_key = o.user_key AND unit = o.unit AND amount_minor = o.amount_minor)",
-    ),
-    (
         "deliveries row {} is not for the handler of its reward, or lacks its reward or event",
         "SELECT 0, key FROM deliveries WHERE CASE errand
-            WHEN 'notify' THEN NOT EXISTS (
+            WHEN 'payout' THEN NOT EXISTS (
+                 SELECT 1 FROM payouts WHERE id = payout_id AND delivery_key = deliveries.key AND method = target)
+             WHEN 'notify' THEN NOT EXISTS (
                 SELECT 1 FROM events WHERE number = event_number AND id = subject_id)
             ELSE NOT EXISTS (
                 SELECT 1 FROM rewards WHERE key = reward_key AND id = subject_id AND handler = target)
@@ -268,7 +251,7 @@ const FAULTS: &[(&str, &str)] = &[
 
 impl Audit<'_> {
     pub async fn ties(&mut self) -> Result<(), DbErr> {
-        for (fault, query) in FAULTS {
+        for (fault, query) in FAULTS.iter().chain(super::ledger::FAULTS) {
             let sql = format!(
                 "WITH faulty (owner, number) AS ({query}) \
                  SELECT CAST(owner AS BIGINT), CAST(number AS BIGINT) FROM faulty LIMIT {}",

@@ -328,3 +328,50 @@ async fn an_undoing_waits_for_long_work_on_its_user() {
         shop.database.verify().await;
     }
 }
+
+#[tokio::test]
+async fn a_refund_frees_a_limit_for_an_invoice_that_overtook_it() {
+    let first_only =
+        json!({"id": "r", "basis_points": 1000, "max_per_referral": 1, "refund_frees_limit": true});
+    for shop in shops(paying(json!([first_only]))).await {
+        let bob = Buyer::new("bob", Version::Old);
+        send(&shop, "shop", &[bob.checkout("", 0, by_code())]).await;
+        send(&shop, "shop", &bob.invoice("first", 5, Bill::of(1000, 0))).await;
+        send(&shop, "shop", &bob.invoice("second", 9, Bill::of(3000, 0))).await;
+        send(&shop, "shop", &[bob.dispute("first", 1000, "lost")]).await;
+        assert_eq!(shop.available("ann").await, 300);
+        send(&shop, "shop", &[bob.dispute("first", 1000, "won")]).await;
+        assert_eq!(shop.available("ann").await, 100);
+        shop.database.verify().await;
+    }
+}
+
+#[tokio::test]
+async fn a_refund_that_waits_is_applied_when_the_application_records_its_payment() {
+    for shop in shops(twenty_percent()).await {
+        let bob = Buyer::new("bob", Version::New);
+        shop.refer("ann", "bob").await;
+        send(&shop, "shop", &[bob.refund("", "own", 500, "succeeded")]).await;
+        shop.buy("bob", &bob.id("pi", "own"), 1000).await;
+        assert_eq!(shop.available("ann").await, 100);
+
+        let in_euros = with(bob.dispute("own", 100, "lost"), json!({"currency": "eur"}));
+        assert_eq!(
+            send(&shop, "shop", &[in_euros]).await,
+            "ignored: nothing of the payment is left in EUR\n"
+        );
+        assert_eq!(states(&shop, json!({})).await, [Applied, Ignored]);
+    }
+}
+
+#[tokio::test]
+async fn a_discount_that_starts_a_moment_after_its_invoice_was_paid_earns_on_it() {
+    for shop in shops(twenty_percent()).await {
+        let bob = Buyer::new("bob", Version::Old);
+        let discount = json!({"id": "di_1", "customer": bob.customer_id(), "promotion_code": "promo_ANN", "start": bob.start + 32});
+        send(&shop, "shop", &[bob.customer(), bob.promotion_code("ANN")]).await;
+        send(&shop, "shop", &bob.invoice("first", 30, Bill::of(1000, 0))).await;
+        send(&shop, "shop", &[bob.event("customer.discount.created", 32, discount)]).await;
+        assert_eq!(shop.available("ann").await, 200);
+    }
+}

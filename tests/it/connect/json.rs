@@ -26,7 +26,7 @@ async fn both_case_styles_make_the_call_that_grpc_does() {
 #[tokio::test]
 async fn every_rpc_answers_an_empty_request_as_it_does_over_grpc() {
     let shop = shop().await;
-    let services = POOL.services().filter(|service| service.name() != "RewardHandlerService");
+    let services = POOL.services().filter(|service| !service.name().ends_with("HandlerService"));
     let rpcs = Vec::from_iter(services.flat_map(|service| Vec::from_iter(service.methods())));
     assert!(rpcs.len() > 40);
     for rpc in rpcs.iter().filter(|rpc| !rpc.is_server_streaming()) {

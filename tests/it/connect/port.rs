@@ -213,7 +213,7 @@ async fn the_openapi_document_is_served_and_printed_with_the_comments() {
         ),
         "{undo}"
     );
-    let services = POOL.services().filter(|service| service.name() != "RewardHandlerService");
+    let services = POOL.services().filter(|service| !service.name().ends_with("HandlerService"));
     assert_eq!(
         document["paths"].as_object().unwrap().len(),
         services.map(|service| service.methods().len()).sum::<usize>()

@@ -179,6 +179,19 @@ methods! {
         record_payout -> RecordPayoutResponse,
         adjust_balance -> AdjustBalanceResponse,
         list_ledger_entries -> ListLedgerEntriesResponse,
+        get_statement -> GetStatementResponse,
+    }
+    payout_service_client::PayoutServiceClient {
+        set_payout_account -> SetPayoutAccountResponse,
+        get_payout_account -> GetPayoutAccountResponse,
+        create_payout -> CreatePayoutResponse,
+        create_payout_run -> CreatePayoutRunResponse,
+        get_payout_run -> GetPayoutRunResponse,
+        list_payout_runs -> ListPayoutRunsResponse,
+        get_payout -> GetPayoutResponse,
+        list_payouts -> ListPayoutsResponse,
+        settle_payout -> SettlePayoutResponse,
+        settle_payout_run -> SettlePayoutRunResponse,
     }
     link_service_client::LinkServiceClient {
         create_link -> CreateLinkResponse,

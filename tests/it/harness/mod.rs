@@ -8,6 +8,7 @@ mod coupons;
 mod database;
 mod forwarder;
 mod mock;
+mod payout;
 mod process;
 mod shop;
 
@@ -21,6 +22,7 @@ pub use database::Database;
 pub use forwarder::Forwarder;
 pub use futures_util::future::join_all;
 pub use mock::{Certificates, Handler, Hook, SECRET};
+pub use payout::money;
 pub use process::{Process, referrald};
 pub use referrald::{testing::Clock, v1::*};
 pub use serde_json::{Value, json};

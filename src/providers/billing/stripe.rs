@@ -11,8 +11,11 @@ use crate::domain::{
 /// Invoices no longer name their payment in these, and `invoice_payment.paid` is not sent yet.
 const VERSIONS_WITHOUT_TIES: std::ops::Range<&str> = "2025-03-31".."2025-05-28";
 const MAX_DISCOUNTS: usize = 20;
+/// A discount can start a moment after the invoice that it lowered was paid. No checkout is filled in
+/// this fast, so the checkout's own code or token still comes first.
+const DISCOUNT_LAG: std::time::Duration = std::time::Duration::from_secs(10);
 
-pub fn read(source: &Source, event: &Node) -> Parsed<Reading> {
+pub(super) fn read(source: &Source, event: &Node) -> Parsed<Reading> {
     let kind = event.get("type").word()?;
     let read_object = match &*kind {
         "invoice.paid" => invoice,
@@ -87,7 +90,11 @@ fn invoice(source: &Source, event: &Node, notice: &mut Notice) -> Parsed<()> {
     let metadata = Vec::from_iter(
         [&details, invoice].into_iter().chain(&lines).map(|holder| holder.get("metadata")),
     );
-    notice.customer = Some(source.customer(invoice.get("customer").id()?, &metadata)?);
+    notice.customer =
+        Some(source.customer(
+            invoice.get("customer").or(invoice.get("customer_account")).id()?,
+            &metadata,
+        )?);
     for name in ["payment_intent", "charge"] {
         notice.ties.extend(invoice.get(name).optional(Node::id)?.map(|payment_id| Tie {
             payment_id,
@@ -161,7 +168,11 @@ fn session(source: &Source, event: &Node, notice: &mut Notice) -> Parsed<()> {
     };
     let payment =
         if is_own_payment { session.get("payment_intent").optional(payment)? } else { None };
-    let customer_id = session.get("customer").optional(Node::id)?.unwrap_or(id.clone());
+    let customer_id = session
+        .get("customer")
+        .or(session.get("customer_account"))
+        .optional(Node::id)?
+        .unwrap_or(id.clone());
     notice.customer = Some(source.customer(customer_id, &[metadata])?);
     notice.matter = Some((id, Matter::Sale { checkout: Some(checkout), payment }));
     Ok(())
@@ -169,7 +180,7 @@ fn session(source: &Source, event: &Node, notice: &mut Notice) -> Parsed<()> {
 
 fn refund(_: &Source, event: &Node, notice: &mut Notice) -> Parsed<()> {
     let refund = &event.at("data.object");
-    let status = refund.get("status").word()?;
+    let status = refund.get("status").optional(Node::word)?.unwrap_or("unknown".into());
     let has_failed = notice.kind == "refund.failed" || ["failed", "canceled"].contains(&&*status);
     notice.matter = Some(taken_back(refund, &status, status == "succeeded", has_failed)?);
     Ok(())
@@ -218,7 +229,7 @@ fn discount(source: &Source, event: &Node, notice: &mut Notice) -> Parsed<()> {
     if let (Some(promotion_id), Some(customer_id)) = (promotion?, customer?) {
         let checkout = Checkout {
             promotion_ids: vec![promotion_id],
-            ..Checkout::empty(discount.get("start").time()?)
+            ..Checkout::empty(discount.get("start").time()?.minus(DISCOUNT_LAG))
         };
         notice.customer = Some(source.customer(customer_id, &[])?);
         notice.matter = Some((
@@ -240,12 +251,16 @@ fn payment_of<'a>(object: &Node<'a>) -> Node<'a> {
     object.get("payment_intent").or(object.get("charge"))
 }
 
-/// Stripe gives three currencies other decimals than ISO 4217 does.
 fn in_iso(amount: i64, unit: &Unit) -> Amount {
-    let minor = match unit.as_str() {
-        "ISK" | "UGX" => amount / 100,
-        "MGA" => amount * 100,
-        _ => amount,
-    };
-    Amount::new(minor.max(0), unit)
+    let (stripes, isos) = ratio_to_iso(unit);
+    Amount::new((amount * isos / stripes).max(0), unit)
+}
+
+/// So many of Stripe's minor units are so many of ISO 4217's.
+pub fn ratio_to_iso(unit: &Unit) -> (i64, i64) {
+    match unit.as_str() {
+        "ISK" | "UGX" => (100, 1),
+        "MGA" => (1, 100),
+        _ => (1, 1),
+    }
 }

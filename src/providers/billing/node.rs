@@ -125,7 +125,7 @@ impl<'a> Node<'a> {
 
     fn misfit(&self, wanted: &str) -> String {
         let found = match self.value {
-            Value::Null => "missing".into(),
+            Value::Null => return format!("{} is missing", self.path),
             Value::Array(_) => "a list".into(),
             Value::Object(_) => "an object".into(),
             Value::String(text) => quoted(text),

@@ -1,0 +1,160 @@
+//! A payout. It leaves the balance when it is made, and goes back only if it is known to have failed.
+
+use serde::{Deserialize, Serialize};
+use strum::{EnumString, IntoStaticStr};
+
+use super::{Entry, account::Account};
+use crate::domain::{
+    amount::{Amount, Unit},
+    error::{Error, Result, excerpt},
+    feed::event::EventKind,
+    id::{DeliveryKey, RowKey, RunId, Target, TransferId, UserId, UserKey},
+    time::Timestamp,
+    user::Mentions,
+};
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Payout {
+    /// Also that of the entry which took it off the balance.
+    pub key: RowKey,
+    pub id: TransferId,
+    pub run_key: Option<RowKey>,
+    pub run_id: Option<RunId>,
+    pub user_key: UserKey,
+    pub unit: Unit,
+    pub amount_minor: i64,
+    /// `None` for one that RecordPayout has recorded.
+    pub method: Option<Target>,
+    pub address: String,
+    pub holder_name: String,
+    pub state: PayoutState,
+    pub reference: String,
+    pub detail: String,
+    #[serde(skip)]
+    pub delivery_key: Option<DeliveryKey>,
+    /// When the first attempt began that may have sent it. Until then it is sure not to have gone out.
+    #[serde(skip)]
+    pub doubt_since: Option<Timestamp>,
+    /// The entry that put it back.
+    #[serde(skip)]
+    pub return_key: Option<RowKey>,
+    pub created_at: Timestamp,
+    pub settled_at: Option<Timestamp>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, EnumString, IntoStaticStr)]
+#[serde(rename_all = "snake_case")]
+#[strum(serialize_all = "snake_case")]
+pub enum PayoutState {
+    Pending,
+    Paid,
+    Failed,
+    Unknown,
+}
+
+/// What someone says has become of a payout. An empty text leaves the payout's own.
+#[derive(Clone, Debug)]
+pub struct Settlement {
+    pub state: PayoutState,
+    pub reference: String,
+    pub detail: String,
+}
+
+impl Payout {
+    /// Without an account it is one that was paid elsewhere.
+    pub fn new(id: TransferId, entry: &Entry, account: Option<Account>) -> Self {
+        let is_paid = account.is_none();
+        let (method, address, holder_name) = account
+            .map(|account| (account.method, account.address, account.holder_name))
+            .unwrap_or_default();
+        Self {
+            key: entry.key,
+            id,
+            run_key: None,
+            run_id: None,
+            user_key: entry.user_key,
+            unit: entry.unit.clone(),
+            amount_minor: -entry.amount_minor,
+            method,
+            address,
+            holder_name,
+            state: if is_paid { PayoutState::Paid } else { PayoutState::Pending },
+            reference: String::new(),
+            detail: entry.note.clone(),
+            delivery_key: None,
+            doubt_since: None,
+            return_key: None,
+            created_at: entry.created_at,
+            settled_at: is_paid.then_some(entry.created_at),
+        }
+    }
+
+    pub fn amount(&self) -> Amount {
+        Amount::new(self.amount_minor, &self.unit)
+    }
+
+    pub fn is_open(&self) -> bool {
+        matches!(self.state, PayoutState::Pending | PayoutState::Unknown)
+    }
+
+    /// Whether it waits for a person to send it.
+    pub fn is_pending_manual(&self) -> bool {
+        self.state == PayoutState::Pending && self.method.as_ref().is_some_and(Target::is_manual)
+    }
+
+    pub fn settled(
+        self,
+        Settlement { state, reference, detail }: Settlement,
+        now: Timestamp,
+    ) -> Result<Self> {
+        if self.state == PayoutState::Failed && state != PayoutState::Failed {
+            return Err(Error::WrongState(
+                "the payout has failed and is back in the balance, which is final; if the money did go out, record that with RecordPayout",
+            ));
+        }
+        // Why it was unknown no longer holds once that is known.
+        let keeps_detail =
+            detail.is_empty() && (self.state != PayoutState::Unknown || state == self.state);
+        let settled = Self {
+            state,
+            reference: if reference.is_empty() { self.reference } else { reference },
+            detail: if keeps_detail { self.detail } else { detail },
+            ..self
+        };
+        Ok(Self { settled_at: (!settled.is_open()).then_some(now), ..settled })
+    }
+
+    /// A receiver's words, fit for those who may not see the account.
+    pub fn redacted(&self, text: &str) -> String {
+        let personal =
+            [&self.address, &self.holder_name].into_iter().filter(|personal| !personal.is_empty());
+        excerpt(
+            &personal.fold(text.to_owned(), |text, personal| text.replace(personal, "[account]")),
+            1000,
+        )
+    }
+}
+
+impl PayoutState {
+    pub fn event(self) -> EventKind {
+        match self {
+            Self::Pending => EventKind::PayoutCreated,
+            Self::Paid => EventKind::PayoutPaid,
+            Self::Failed => EventKind::PayoutFailed,
+            Self::Unknown => EventKind::PayoutUnknown,
+        }
+    }
+}
+
+impl Mentions for Payout {
+    fn mentions(&self, users: &mut Vec<UserKey>) {
+        users.push(self.user_key);
+    }
+}
+
+#[derive(Clone, Debug, Default, Serialize)]
+pub struct PayoutFilter {
+    pub run_id: Option<RunId>,
+    pub user_id: Option<UserId>,
+    pub state: Option<PayoutState>,
+}

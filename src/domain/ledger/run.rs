@@ -1,0 +1,136 @@
+//! A payout run, which pays every balance that reaches its minimum.
+
+use strum::{EnumString, IntoStaticStr};
+
+use super::{
+    Balance,
+    account::{Account, MethodKind},
+    payout::PayoutState,
+};
+use crate::domain::{
+    amount::{Amount, Unit},
+    id::{RowKey, RunId, Target, TransferId, UserKey},
+    secret::Secret,
+    time::Timestamp,
+    user::{Mentions, User},
+};
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct PayoutRun {
+    pub key: RowKey,
+    pub id: RunId,
+    pub unit: Unit,
+    pub minimum_minor: i64,
+    pub method: Option<Target>,
+    /// What SettlePayoutRun gives its manual payouts.
+    pub reference: String,
+    pub created_at: Timestamp,
+}
+
+#[derive(Clone, Debug)]
+pub struct NewRun {
+    pub id: RunId,
+    pub minimum: Amount,
+    pub method: Option<Target>,
+}
+
+/// What a balance counts under in its run.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, EnumString, IntoStaticStr)]
+#[strum(serialize_all = "snake_case")]
+pub enum Heading {
+    Pending,
+    Paid,
+    Failed,
+    Unknown,
+    WithoutAccount,
+    Suspended,
+}
+
+impl From<PayoutState> for Heading {
+    fn from(state: PayoutState) -> Self {
+        match state {
+            PayoutState::Pending => Self::Pending,
+            PayoutState::Paid => Self::Paid,
+            PayoutState::Failed => Self::Failed,
+            PayoutState::Unknown => Self::Unknown,
+        }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct RunTotal {
+    pub run_key: RowKey,
+    pub heading: Heading,
+    pub count: i64,
+    pub amount_minor: i64,
+}
+
+impl RunTotal {
+    pub fn empty(run_key: RowKey, heading: Heading) -> Self {
+        Self { run_key, heading, count: 0, amount_minor: 0 }
+    }
+
+    /// Counts one amount in, with `sign` 1, or out, with -1.
+    pub fn count(&mut self, minor: i64, sign: i64) {
+        (self.count, self.amount_minor) =
+            (self.count + sign, self.amount_minor.saturating_add(sign * minor));
+    }
+}
+
+impl PayoutRun {
+    pub fn new(key: RowKey, NewRun { id, minimum, method }: NewRun, now: Timestamp) -> Self {
+        Self {
+            key,
+            id,
+            unit: minimum.unit,
+            minimum_minor: minimum.minor,
+            method,
+            reference: String::new(),
+            created_at: now,
+        }
+    }
+
+    pub fn is_repeated_by(&self, new: &NewRun) -> bool {
+        (self.minimum_minor, &self.unit, &self.method)
+            == (new.minimum.minor, &new.minimum.unit, &new.method)
+    }
+
+    /// What it does with a balance that reaches the minimum: it pays what is `Pending`. `kind` is that
+    /// of the account's method, if the server has it.
+    pub fn share_of(
+        &self,
+        balance: &Balance,
+        user: &User,
+        account: Option<&Account>,
+        kind: Option<MethodKind>,
+    ) -> Option<(Heading, i64)> {
+        let available = balance.available_minor;
+        if account.is_some_and(|account| self.method.is_some() && account.method != self.method) {
+            return None;
+        }
+        match kind.and_then(|kind| kind.step_minor(&self.unit)) {
+            _ if user.suspended_links > 0 => Some((Heading::Suspended, available)),
+            None => Some((Heading::WithoutAccount, available)),
+            Some(step) => {
+                Some((Heading::Pending, available - available % step)).filter(|_| available >= step)
+            }
+        }
+    }
+
+    /// It names nobody, and fits the 30 characters that PayPal's files allow. After a restore from a
+    /// backup the same run gives it again, and a provider knows it.
+    pub fn payout_id(&self, user: &User, secret: &Secret) -> TransferId {
+        let hash = secret.fingerprint("payout of a run", &(&self.id, &user.id));
+        TransferId::trusted(format!("po_{}", hex::encode(&hash.0[..13])))
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct RunView {
+    pub run: PayoutRun,
+    pub totals: Vec<RunTotal>,
+}
+
+impl Mentions for RunView {
+    fn mentions(&self, _: &mut Vec<UserKey>) {}
+}

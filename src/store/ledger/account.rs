@@ -1,0 +1,107 @@
+//! Keeps each user's payout account.
+
+use crate::{
+    domain::{
+        error::{Error, Result, quoted},
+        feed::event::{EventKind, Subject},
+        id::{Target, UserId, UserKey},
+        ledger::account::{Account, MethodKind},
+        user::Named,
+    },
+    store::{
+        Books, Settings, Store,
+        engine::{Json, Step, table},
+    },
+};
+
+type StoredAccount = payout_accounts::Model;
+
+table! {
+    mod payout_accounts = "payout_accounts" for StoredAccount {
+        User(user_key: UserKey),
+        account: Json<Account>,
+    }
+    enum AccountBy {}
+}
+
+impl Settings {
+    pub(super) fn kind_of(&self, method: &Target) -> Option<MethodKind> {
+        if method.is_manual() {
+            Some(MethodKind::Manual)
+        } else {
+            self.payout_methods.get(method).copied()
+        }
+    }
+
+    /// For a method that a request names in `field`.
+    pub(super) fn known_kind(&self, field: &str, method: &Target) -> Result<MethodKind> {
+        self.kind_of(method).ok_or_else(|| {
+            let names = Vec::from_iter(
+                ["manual"].into_iter().chain(self.payout_methods.keys().map(Target::as_str)),
+            );
+            Error::invalid(
+                field,
+                format!(
+                    "is {}; use one of {}, or add it to [payout_methods]",
+                    quoted(method.as_str()),
+                    names.join(", ")
+                ),
+            )
+        })
+    }
+}
+
+impl Store {
+    /// The account's `user_key` is filled in.
+    pub async fn set_payout_account(
+        &self,
+        user_id: UserId,
+        account: Account,
+    ) -> Result<Named<Account>> {
+        if let Some(method) = &account.method {
+            let kind = self.shared.settings.known_kind("account.method", method)?;
+            kind.check_address(&account.address)
+                .map_err(|fault| Error::invalid("account.address", fault))?;
+        }
+        self.write(move |books| {
+            let user = books.ensure_user(&user_id)?;
+            user.ensure_not_erased()?;
+            let account = Account { user_key: user.key, ..account.clone() };
+            let new = Some(&account).filter(|account| account.method.is_some());
+            if books.payout_account(user.key)?.as_ref() != new {
+                match new {
+                    Some(new) => {
+                        books.put(StoredAccount { user_key: user.key, account: Json(new.clone()) })
+                    }
+                    None => books.drop_payout_account(user.key)?,
+                }
+                books
+                    .emit(EventKind::PayoutAccountChanged, Subject::PayoutAccount(account.clone()));
+            }
+            Ok(account)
+        })
+        .await
+    }
+
+    pub async fn get_payout_account(&self, user_id: UserId) -> Result<Named<Account>> {
+        self.read(move |books| {
+            let account = books
+                .find_user(&user_id)?
+                .map(|user| books.payout_account(user.key))
+                .transpose()?;
+            Ok(account.flatten().ok_or_else(|| Error::not_found("payout account", &user_id))?)
+        })
+        .await
+    }
+}
+
+impl Books {
+    pub(super) fn payout_account(&mut self, user: UserKey) -> Step<Option<Account>> {
+        Ok(self.find(AccountBy::User(user))?.map(|stored| stored.account.0))
+    }
+
+    pub fn drop_payout_account(&mut self, user: UserKey) -> Step<()> {
+        self.find(AccountBy::User(user))?.inspect(|stored| self.remove(stored));
+        Ok(())
+    }
+}
