@@ -8,6 +8,7 @@ from datetime import UTC, datetime, timedelta
 
 import billing
 import corrections
+import payouts
 from api import Json
 from binary import Binary
 from receivers import UNANSWERED
@@ -57,6 +58,7 @@ def fill(shop: Shop, binary: Binary) -> Unfinished:
     move_money(shop)
     corrections.fill(shop)
     billing.fill(shop)
+    payouts.fill(shop)
     erase_user(shop)
     shop.wait_for_deliveries()
     token = shop.click(shop.link("friends", "tom"))

@@ -14,6 +14,7 @@ JSON_COLUMNS = """
     conversions.program_ids conversions.replaced_decisions daily_stats.revenue daily_stats.rewards
     events.subject links.tags program_revisions.terms queue_nodes.slots referrals.decisions
     referrals.progress referrals.replaced_decisions billing_events.matter billing_refunds.parts
+    payout_accounts.account
 """
 
 # A server would finish a stored job, and so change the data. A unit test guards that format.
@@ -37,23 +38,28 @@ VARIANTS = {
     "billing_events.state": "applied waiting ignored",
     MATTER: "sale refund",
     "conversions.decisions.reason.outcome": OUTCOMES,
-    "deliveries.errand": "grant reverse notify",
+    "deliveries.errand": "grant reverse notify payout",
     "deliveries.state": "pending done failed cancelled",
     "events.kind": """
         link.created referral.created referral.refused referral.approved referral.rejected
         conversion.recorded conversion.refunded reward.held reward.granted reward.declined
         reward.reversed balance.paid_out balance.adjusted waitlist.joined waitlist.moved
         waitlist.admitted waitlist.left link.suspended link.resumed referral.assigned
-        conversion.refund_undone conversion.redecided
+        conversion.refund_undone conversion.redecided payout.created payout.paid payout.failed
+        payout.unknown payout_account.changed
     """,
-    "events.subject": "link referral refusal conversion reward entry waitlist_entry",
+    "events.subject": """
+        link referral refusal conversion reward entry waitlist_entry payout payout_account
+    """,
     "events.subject.conversion.decisions.decision.reason.outcome": OUTCOMES,
     "events.subject.conversion.decisions.reward.state": "held pending granted reversed",
     "events.subject.entry.kind": "payout adjustment",
     "events.subject.referral.source": "click code assignment",
     "events.subject.referral.state": "active in_review rejected",
     "events.subject.reward.state": "held granted declined reversed",
-    "ledger_entries.kind": "reward reversal payout adjustment",
+    "ledger_entries.kind": "reward reversal payout adjustment payout_return",
+    "payout_totals.heading": "pending paid failed unknown without_account",
+    "payouts.state": "pending paid failed unknown",
     "receipts.kind": "payout adjustment",
     "referrals.source": "click code import assignment",
     "referrals.state": "active in_review rejected",
@@ -97,11 +103,15 @@ SET_AND_UNSET = {
     "events.subject.conversion.decisions.decision": DECISION,
     "events.subject.link": "usable",
     "events.subject.link.link": "disabled expires_at max_referrals tags suspended",
+    "events.subject.payout": "run_id reference detail settled_at",
+    "events.subject.payout_account": "method address",
     "events.subject.referral": "first_reward_at review_note",
     "events.subject.reward": f"{REWARD} handler_reference decline_reason",
     "events.subject.waitlist_entry": "admitted_at",
     "links": "disabled expires_at max_referrals prepaid_count imported_count tags suspended",
     "milestones": "reward_key lost_key",
+    "payout_runs": "method reference",
+    "payouts": "run_key method address reference delivery_key doubt_since return_key settled_at",
     "programs": "auto_enroll",
     "queue_nodes": "parent_key is_leaf",
     "referrals": """

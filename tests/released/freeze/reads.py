@@ -5,7 +5,7 @@ from itertools import islice
 
 from api import Client, Json
 from binary import Failure
-from shop import amount
+from shop import FAR_AWAY, amount
 
 ALL = 1000
 
@@ -69,6 +69,12 @@ def pages(client: Client) -> Iterator[Json]:
         ],
         "ListRewards": [{}, {**granted, "recipient_id": "dan", "referee_id": "eve"}],
         "ListConversions": [{}, {"user_id": "eve"}],
+        "ListPayoutRuns": [{}],
+        "ListPayouts": [
+            {},
+            {"user_id": "payee-1"},
+            {"run_id": "by hand", "state": "PAYOUT_STATE_PAID"},
+        ],
         "ListBalances": [{}, {"min_available": amount(100)}],
         "ListLedgerEntries": [{}, {"user_id": "bob", "unit": "USD"}],
         "ListEvents": [
@@ -127,6 +133,11 @@ def details(client: Client, conversion_ids: list[str]) -> Iterator[Json]:
         yield ask("GetBalances", user_id=user)
     for reward in {reward["state"]: reward for reward in items(client, "ListRewards")}.values():
         yield ask("GetReward", reward_id=reward["id"])
+    yield ask("GetPayoutAccount", user_id="payee-1")
+    yield ask("GetPayout", payout_id="one")
+    yield ask("GetPayoutRun", run_id="by hand")
+    yield ask("GetStatement", end_time=FAR_AWAY)
+    yield ask("GetStatement", user_id="payee-2", end_time=FAR_AWAY)
     year = {"start_time": "2020-01-01T00:00:00Z", "end_time": "2021-01-01T00:00:00Z"}
     yield ask("GetStats", program_id="friends", referrer_id="ann", **year)
     yield ask("GetLeaderboard", program_id="partners", **year)
