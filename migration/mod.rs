@@ -33,6 +33,7 @@ fn migrations() -> Vec<Migration> {
         scripts!("0004_corrections"),
         scripts!("0005_billing"),
         scripts!("0006_payouts"),
+        scripts!("0007_sessions"),
     ]
 }
 

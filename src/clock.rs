@@ -10,7 +10,9 @@ use std::{
 
 use crate::domain::time::Timestamp;
 
-/// The time that a server decides by: the system's, unless a test has stopped it.
+const RESUMED: i64 = i64::MIN;
+
+/// The time that a server decides by: the system's, unless a test or the demo has stopped it.
 #[derive(Clone, Debug, Default)]
 pub struct Clock {
     stopped_at: Option<Arc<AtomicI64>>,
@@ -28,8 +30,14 @@ impl Clock {
         micros.fetch_add(Timestamp(0).plus(span).0, Ordering::SeqCst);
     }
 
+    /// Lets a stopped clock follow the system's from now on.
+    pub(crate) fn resume(&self) {
+        self.stopped_at.iter().for_each(|at| at.store(RESUMED, Ordering::SeqCst));
+    }
+
     pub(crate) fn now(&self) -> Timestamp {
-        self.stopped_at.as_ref().map_or_else(system_now, |at| Timestamp(at.load(Ordering::SeqCst)))
+        let stopped_at = self.stopped_at.as_ref().map(|at| at.load(Ordering::SeqCst));
+        stopped_at.filter(|at| *at != RESUMED).map_or_else(system_now, Timestamp)
     }
 }
 

@@ -92,3 +92,19 @@ pub fn with(
     response.headers_mut().insert(name, value);
     response
 }
+
+/// Other cookies of the site may hold bytes that are not text.
+pub fn texts<'a>(
+    headers: &'a hyper::HeaderMap,
+    name: &str,
+) -> impl Iterator<Item = String> + use<'a> {
+    headers
+        .get_all(name)
+        .into_iter()
+        .map(|value| String::from_utf8_lossy(value.as_bytes()).into_owned())
+}
+
+pub fn cookie(headers: &hyper::HeaderMap, name: &str) -> Option<String> {
+    let mut cookies = texts(headers, "cookie").flat_map(cookie::Cookie::split_parse).flatten();
+    cookies.find(|cookie| cookie.name() == name).map(|cookie| cookie.value().into())
+}

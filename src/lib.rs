@@ -36,6 +36,8 @@ mod clock;
 #[cfg(feature = "server")]
 mod config;
 #[cfg(feature = "server")]
+mod console;
+#[cfg(feature = "server")]
 mod dispatch;
 #[cfg(feature = "server")]
 mod domain;
@@ -52,11 +54,15 @@ mod metrics;
 #[path = "../migration/mod.rs"]
 mod migration;
 #[cfg(feature = "server")]
+mod pages;
+#[cfg(feature = "server")]
 mod providers;
 #[cfg(feature = "server")]
 mod public;
 #[cfg(feature = "server")]
 mod server;
+#[cfg(feature = "server")]
+mod spreadsheet;
 #[cfg(feature = "server")]
 mod store;
 #[cfg(feature = "server")]

@@ -100,24 +100,34 @@ impl ServerBuilder {
         // The first look at a user agent loads the list of crawlers, which a visitor should not wait for.
         tokio::task::spawn_blocking(|| is_bot("Mozilla/5.0"));
         let health = Health::new();
-        let gate = Gate {
+        let gate = Arc::new(Gate {
             routes: grpc::routes(store.clone(), &health, stopping.clone()),
             keyring: Keyring::load(store.clone(), is_loopback).await?,
             store: store.clone(),
             call_timeout: config.timeouts.call,
             stopping: stopping.clone(),
             keyless_streams: tokio::sync::Semaphore::new(Gate::MAX_KEYLESS_STREAMS).into(),
-        };
+        });
+        let console = config.console.enabled.then(|| crate::console::routes(gate.clone()));
+        let scheme = if tls.is_some() { "https" } else { "http" };
+        let console_url =
+            console.as_ref().map(|_| format!("{scheme}://{}/console/", reachable(address)));
         // More than both queues hold, so that a full queue answers and the connection does not stall.
         let max_calls_each = u32::try_from(config.database.queue_size * 3).unwrap_or(u32::MAX);
-        let connections =
-            Arc::new(Connections { gate, tls, idle_timeout: config.timeouts.idle, max_calls_each });
-        let public = Public::new(&store, sources);
+        let connections = Arc::new(Connections {
+            gate,
+            console,
+            tls,
+            idle_timeout: config.timeouts.idle,
+            max_calls_each,
+        });
+        let public = Public::new(&store, sources, config.portal);
         let parts =
             Parts { public, store, dispatcher, health, connections, grpc, public_port, metrics };
         let running = tokio::spawn(parts.run(stopping.clone(), config.timeouts.shutdown));
         Ok(Server {
             address,
+            console_url,
             http_address,
             metrics_address,
             stop_on_drop: stopping.drop_guard(),
@@ -128,6 +138,7 @@ impl ServerBuilder {
 
 /// A running server. Dropping it starts a stop, but does not wait for it.
 pub struct Server {
+    pub(crate) console_url: Option<String>,
     address: SocketAddr,
     http_address: Option<SocketAddr>,
     metrics_address: Option<SocketAddr>,
@@ -146,7 +157,7 @@ impl Server {
         self.address
     }
 
-    /// Where short links and billing webhooks are served, if `http.listen` is set.
+    /// Where short links, billing webhooks and portals are served, if `http.listen` is set.
     pub fn http_address(&self) -> Option<SocketAddr> {
         self.http_address
     }
@@ -187,6 +198,15 @@ pub(crate) async fn migrated_database(
         tracing::info!("created a new database in {}", url.location());
     }
     Ok((database, applied))
+}
+
+/// No browser opens 0.0.0.0.
+fn reachable(address: SocketAddr) -> String {
+    if address.ip().is_unspecified() {
+        format!("localhost:{}", address.port())
+    } else {
+        address.to_string()
+    }
 }
 
 async fn bind(key: &str, address: SocketAddr) -> Result<(TcpListener, SocketAddr), Error> {

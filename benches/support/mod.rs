@@ -109,9 +109,10 @@ pub struct Server {
     pub channel: InterceptedService<Channel, Key>,
     pub process: Child,
     /// It opens a connection for each call in flight, and sends the key too.
-    http: reqwest::Client,
-    url: String,
-    public_url: String,
+    pub http: reqwest::Client,
+    pub url: String,
+    pub public_url: String,
+    key: Key,
 }
 
 impl Server {
@@ -126,12 +127,12 @@ impl Server {
         rustls::crypto::ring::default_provider().install_default().ok();
         let headers = [(reqwest::header::AUTHORIZATION, key.0.to_str().unwrap().parse().unwrap())];
         let http =
-            reqwest::Client::builder().no_proxy().default_headers(headers.into_iter().collect());
+            reqwest::Client::builder().no_proxy().redirect(reqwest::redirect::Policy::none()).default_headers(headers.into_iter().collect());
         Self {
             channel: InterceptedService::new(channel, key.clone()),
             process,
             http: http.build().unwrap(),
-            url: address,
+            url: address, key: key.clone(),
             public_url,
         }
     }
@@ -149,6 +150,14 @@ impl Server {
             post.header("content-type", "application/json").body(request.to_string()).send().await;
         serde_json::from_slice(&reply.unwrap().error_for_status().unwrap().bytes().await.unwrap())
             .unwrap()
+    }
+
+    /// Returns the console's cookie.
+    #[allow(dead_code, reason = "not every benchmark uses it")]
+    pub async fn sign_in(&self) -> String {
+        let form = self.key.0.to_str().unwrap().replace("Bearer ", "key=");
+        let reply = self.http.post(format!("{}/console/sign-in", self.url)).body(form).send().await.unwrap();
+        reply.headers()["set-cookie"].to_str().unwrap().split(';').next().unwrap().into()
     }
 
     pub async fn stop(mut self) {

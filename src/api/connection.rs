@@ -34,7 +34,8 @@ const PING_INTERVAL: Duration = Duration::from_secs(20);
 const LINGER: Duration = Duration::from_secs(1);
 
 pub struct Connections {
-    pub gate: Gate,
+    pub gate: Arc<Gate>,
+    pub console: Option<axum::Router>,
     pub tls: Option<TlsAcceptor>,
     pub idle_timeout: Duration,
     pub max_calls_each: u32,
@@ -93,7 +94,9 @@ impl Connections {
         let service = service_fn(|request| {
             let (connections, call) = (self.clone(), OpenCall::new(&open_calls));
             async move {
-                let response = super::port::answer(&connections.gate, request).await;
+                let response =
+                    super::port::answer(&connections.gate, connections.console.as_ref(), request)
+                        .await;
                 // A stream's call is open until its body is dropped.
                 Ok::<_, Infallible>(response.map(|body| holding(body, call)))
             }

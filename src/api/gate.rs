@@ -13,6 +13,7 @@ use tokio_util::sync::CancellationToken;
 use tonic::{Code, Status, body::Body, codegen::Service, service::Routes};
 use tracing::{Instrument, Span};
 
+use super::keyring::Credential;
 use super::{keyring::Keyring, method::Method, status::code_name};
 use crate::{
     domain::error::{Error, Result, excerpt},
@@ -97,7 +98,7 @@ impl Gate {
         };
         let mut actor = Arc::default();
         if let Some(needed) = method.role {
-            let pass = self.keyring.admit(request.headers(), needed).await?;
+            let pass = self.keyring.admit(Credential::of(&request), needed).await?;
             actor = pass.actor.clone();
             request.extensions_mut().insert(pass);
         }

@@ -5,7 +5,7 @@ use std::{
     time::{Duration, Instant},
 };
 
-use hyper::{HeaderMap, header};
+use hyper::{HeaderMap, Request, header};
 use tokio::sync::{Mutex, watch};
 
 use crate::{
@@ -32,6 +32,21 @@ pub struct Keyring {
     is_loopback: bool,
     known: watch::Sender<Known>,
     refreshing: Mutex<()>,
+}
+
+/// The hash of a caller's key, if they gave one. On a request it takes the place of the header: the
+/// console puts it there, and nothing that comes over the network can.
+#[derive(Clone)]
+pub struct Credential(Option<Vec<u8>>);
+
+impl Credential {
+    pub fn of<B>(request: &Request<B>) -> Self {
+        request
+            .extensions()
+            .get()
+            .cloned()
+            .unwrap_or_else(|| Self(bearer(request.headers()).map(hash)))
+    }
 }
 
 /// What a call was admitted with.
@@ -64,8 +79,11 @@ impl Keyring {
         }
     }
 
-    pub async fn admit(self: &Arc<Self>, headers: &HeaderMap, needed: Role) -> Result<Pass> {
-        let hash = bearer(headers).map(hash);
+    pub async fn admit(
+        self: &Arc<Self>,
+        Credential(hash): Credential,
+        needed: Role,
+    ) -> Result<Pass> {
         let judge = || {
             let known = self.known.borrow();
             (known.callers.admit(hash.as_deref(), needed), known.read_at.elapsed() < MAX_AGE)
@@ -80,6 +98,30 @@ impl Keyring {
         };
         let actor = name.map(|name| format!("key:{name}").into()).unwrap_or_default();
         Ok(Pass { keyring: self.clone(), hash, needed, actor })
+    }
+
+    /// Returns the token of a new session.
+    pub async fn sign_in(self: &Arc<Self>, key: &str) -> Result<String> {
+        let hash = hash(key.as_bytes());
+        if self.admit(Credential(Some(hash.clone())), Role::Reader).await?.actor.is_empty() {
+            return Err(Error::BadApiKey);
+        }
+        self.store.open_session(hash).await
+    }
+
+    pub async fn session(&self, token: Option<&str>) -> Result<Credential> {
+        Ok(Credential(match token {
+            Some(token) => self.store.key_of_session(token).await?,
+            None => None,
+        }))
+    }
+
+    pub async fn sign_out(&self, token: &str) -> Result<()> {
+        // Someone who is not signed in does not reach the writer.
+        if self.store.key_of_session(token).await?.is_some() {
+            self.store.close_session(token).await?;
+        }
+        Ok(())
     }
 
     /// Reads the keys again. Calls that ask at the same time share one query.
@@ -97,9 +139,13 @@ impl Keyring {
 }
 
 impl Pass {
+    pub fn role(&self) -> Role {
+        self.keyring.known.borrow().callers.role_of(self.hash.as_deref())
+    }
+
     /// Whether the caller may see where users are paid.
     pub fn sees_accounts(&self) -> bool {
-        self.keyring.known.borrow().callers.role_of(self.hash.as_deref()) > Role::Reader
+        self.role() > Role::Reader
     }
 
     /// Ends when the same call would no longer be admitted, with the reason.

@@ -45,11 +45,12 @@ const FOR_READERS: [&str; 29] = [
     "WatchEvents",
 ];
 
-const FOR_SERVICES: [&str; 15] = [
+const FOR_SERVICES: [&str; 16] = [
     "BatchRecordConversions",
     "BindCustomer",
     "CreateLink",
     "CreatePayout",
+    "CreatePortalUrl",
     "GetPayoutAccount",
     "JoinWaitlist",
     "LeaveWaitlist",

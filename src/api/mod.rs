@@ -6,7 +6,7 @@ pub mod gate;
 pub mod grpc;
 pub mod health;
 pub mod keyring;
-mod method;
+pub mod method;
 pub mod openapi;
 mod origin;
 mod port;

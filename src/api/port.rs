@@ -1,17 +1,26 @@
-//! Tells the requests on the private port apart: gRPC, Connect, and the OpenAPI document.
+//! Tells the requests on the private port apart: gRPC, Connect, the OpenAPI document and the console.
 
+use axum::Router;
 use hyper::{Method, Request, Response, StatusCode, Version, body::Incoming, header};
-use tonic::body::Body;
+use tonic::{body::Body, codegen::Service};
 
 use super::{connect, gate::Gate, openapi, origin};
 
-pub async fn answer(gate: &Gate, request: Request<Incoming>) -> Response<Body> {
+pub async fn answer(
+    gate: &Gate,
+    console: Option<&Router>,
+    request: Request<Incoming>,
+) -> Response<Body> {
     let request = request.map(Body::new);
     if is_grpc(&request) {
         return gate.handle(request).await;
     }
     if let Err(error) = origin::ensure_own(&request, gate.keyring.is_open()) {
         return connect::failure(&error.into());
+    }
+    if let Some(console) = console.filter(|_| is_for_console(&request)) {
+        let Ok(response) = console.clone().call(request).await;
+        return response.map(Body::new);
     }
     match (request.method(), request.uri().path()) {
         (&Method::GET | &Method::HEAD, "/openapi.json") => {
@@ -33,4 +42,16 @@ fn is_grpc(request: &Request<Body>) -> bool {
                 .is_some_and(|rest| !rest.starts_with(b"-web")),
             None => request.method() == Method::POST && !headers.contains_key(header::ORIGIN),
         }
+}
+
+/// A browser that asks for the root is led there too.
+fn is_for_console(request: &Request<Body>) -> bool {
+    let wants_page = || {
+        request
+            .headers()
+            .get(header::ACCEPT)
+            .is_some_and(|types| types.as_bytes().starts_with(b"text/html"))
+    };
+    let path = request.uri().path();
+    path.split('/').nth(1) == Some("console") || path == "/" && wants_page()
 }

@@ -2,7 +2,8 @@
 
 use serde_json::{Value, json};
 
-use super::terminal::{money, say, say_json};
+use super::terminal::{say, say_json};
+use crate::wire::words::{cause, describe, facts_of, money, other_time, time, word};
 use crate::{
     Error,
     domain::{
@@ -15,7 +16,7 @@ use crate::{
     },
     store::Store,
     v1,
-    v1::{Amount, Balance, Event, Link, Referral, RewardDecision, event},
+    v1::{Amount, Balance, Event, Link, Referral, RewardDecision},
     wire,
     wire::{ToWire, json::Json},
 };
@@ -148,17 +149,14 @@ impl Story {
             lines.extend(["".into(), legend.into()]);
         }
         for (event, signup_decisions) in &self.events {
-            let describe = |subject| describe(&event.r#type, subject);
-            let (text, decisions) = event.subject.as_ref().map(describe).unwrap_or_default();
+            let (text, decisions) = describe(event);
             lines.push(format!(
                 "{}  {:<24}  {text}{}{}",
                 time(event.create_time),
                 event.r#type,
-                other_time(event),
+                other_time(event, time),
                 cause(event)
             ));
-            let decisions =
-                if event.r#type.starts_with("conversion.refund") { &[] } else { decisions };
             lines.extend(
                 decisions
                     .iter()
@@ -183,140 +181,6 @@ async fn billing_events(store: &Store, user: &UserId) -> Result<Vec<v1::BillingE
     Ok(wire::page(store.list_billing_events(filter, page).await?).0.into_iter().rev().collect())
 }
 
-fn facts_of(link: &Link) -> Vec<String> {
-    let mut facts =
-        vec![format!("clicks {}", link.click_count), format!("referrals {}", link.referral_count)];
-    facts.extend((link.max_referrals > 0).then(|| format!("at most {}", link.max_referrals)));
-    facts.extend(link.expire_time.map(|end| format!("until {}", time(Some(end)))));
-    facts.extend(link.former_codes.iter().map(|code| format!("formerly {code}")));
-    facts.extend(link.tags.iter().map(|tag| format!("tag {tag}")));
-    facts.extend(link.disabled.then(|| "disabled".into()));
-    facts.extend(link.suspended.then(|| "suspended".into()));
-    facts
-}
-
-/// When it occurred, if that is a minute or more from when it was recorded, or when its hold ends.
-fn other_time(event: &Event) -> String {
-    let occurred = match (&*event.r#type, &event.subject) {
-        ("reward.held", Some(event::Subject::Reward(reward))) => return hold(reward),
-        ("referral.created" | "referral.assigned", Some(event::Subject::Referral(referral))) => {
-            referral.signup_time
-        }
-        ("conversion.recorded", Some(event::Subject::Conversion(decided))) => {
-            decided.conversion.as_ref().and_then(|conversion| conversion.occur_time)
-        }
-        _ => event.create_time,
-    };
-    let [occurred_at, recorded_at] =
-        [occurred, event.create_time].map(|time| time.unwrap_or_default().seconds);
-    if occurred_at.abs_diff(recorded_at) < 60 {
-        String::new()
-    } else {
-        format!(", occurred {}", time(occurred))
-    }
-}
-
-/// Who did it and why, for what someone did by hand.
-fn cause(event: &Event) -> String {
-    let is_by_hand = !event.note.is_empty()
-        || [
-            "referral.approved",
-            "referral.rejected",
-            "balance.adjusted",
-            "payout_account.changed",
-            "payout.paid",
-            "payout.failed",
-            "link.suspended",
-            "link.resumed",
-            "referral.assigned",
-            "conversion.refund_undone",
-        ]
-        .contains(&&*event.r#type);
-    let parts =
-        Vec::from_iter([&*event.actor, &*event.note].into_iter().filter(|part| !part.is_empty()));
-    if is_by_hand && !parts.is_empty() { format!(" [{}]", parts.join(": ")) } else { String::new() }
-}
-
-fn hold(reward: &v1::Reward) -> String {
-    match reward.release_time {
-        Some(_) => format!(", held until {}", time(reward.release_time)),
-        None => ", held for a review or a suspension".into(),
-    }
-}
-
-fn time(time: Option<prost_types::Timestamp>) -> String {
-    let to_the_second = prost_types::Timestamp { nanos: 0, ..time.unwrap_or_default() };
-    to_the_second.to_string().replace('T', " ").replace('Z', "")
-}
-
-fn describe<'a>(kind: &str, subject: &'a event::Subject) -> (String, &'a [RewardDecision]) {
-    let amount = |lead: &str, amount: &Option<Amount>| {
-        amount.as_ref().map(|amount| format!("{lead}{}", money(amount))).unwrap_or_default()
-    };
-    let aside = |text: &str| if text.is_empty() { String::new() } else { format!(" ({text})") };
-    let text = match subject {
-        event::Subject::Link(link) if kind != "link.created" => {
-            format!("the link of {} in {}", link.user_id, link.program_id)
-        }
-        event::Subject::Link(link) => {
-            format!("{} joined {} with the code {}", link.user_id, link.program_id, link.code)
-        }
-        event::Subject::Referral(Referral {
-            referrer_id,
-            referee_id,
-            program_id,
-            review_note,
-            ..
-        }) => {
-            format!("{referrer_id} referred {referee_id} in {program_id}{}", aside(review_note))
-        }
-        event::Subject::RefusedReferral(v1::RefusedReferral {
-            user_id,
-            referrer_id,
-            attribution,
-        }) => {
-            let whom = if referrer_id.is_empty() { "anyone" } else { referrer_id };
-            format!(
-                "{user_id} was not credited to {whom}: {}",
-                attribution.as_ref().map_or("", |refusal| &refusal.detail)
-            )
-        }
-        event::Subject::Conversion(decided) => {
-            let v1::Conversion { id, user_id, event, amount: total, refunded, .. } =
-                decided.conversion.clone().unwrap_or_default();
-            let text = format!(
-                "{event} {id} by {user_id}{}{}",
-                amount(" for ", &total),
-                amount(", refunded ", &refunded)
-            );
-            return (text, &decided.decisions);
-        }
-        event::Subject::Reward(reward) => format!(
-            "{}/{} to {}{}{}{}{}",
-            reward.program_id,
-            reward.rule_id,
-            reward.recipient_id,
-            amount(": ", &reward.amount),
-            amount(", reversed ", &reward.reversed),
-            aside(&reward.decline_reason),
-            if reward.restored_reward_id.is_empty() { "" } else { ", which makes good a reversal" },
-        ),
-        event::Subject::Payout(payout) => {
-            format!("{}{}{}", payout.id, amount(": ", &payout.amount), aside(&payout.detail))
-        }
-        event::Subject::PayoutAccount(account) if account.method.is_empty() => "removed".into(),
-        event::Subject::PayoutAccount(account) => format!("paid by {}", account.method),
-        event::Subject::LedgerEntry(entry) => {
-            format!("{}{}{}", entry.source_id, amount(": ", &entry.amount), aside(&entry.note))
-        }
-        event::Subject::WaitlistEntry(entry) if entry.position == 0 => entry.program_id.clone(),
-        event::Subject::WaitlistEntry(entry) => {
-            format!("{}, position {}", entry.program_id, entry.position)
-        }
-    };
-    (text, &[])
-}
-
 fn reason(decision: &RewardDecision) -> String {
     let names: Vec<_> = [&*decision.program_id, &*decision.rule_id]
         .into_iter()
@@ -334,9 +198,4 @@ fn reason(decision: &RewardDecision) -> String {
         word(decision.outcome().as_str_name(), "REWARD_OUTCOME_"),
         decision.detail
     )
-}
-
-/// The name of an enum's value, as words.
-fn word(name: &str, prefix: &str) -> String {
-    name.trim_start_matches(prefix).replace('_', " ").to_lowercase()
 }

@@ -1,5 +1,6 @@
 //! The `referrald` command. Results go to stdout, and logs to stderr.
 
+mod demo;
 mod explain;
 mod export;
 mod import;
@@ -45,6 +46,8 @@ enum Command {
         #[arg(long, value_name = "ADDR")]
         listen: Option<String>,
     },
+    /// Start a throwaway server with some months of made-up activity, to look around in
+    Demo,
     /// Write a configuration file that describes every key
     Init,
     /// Create the database's tables, or bring them up to date
@@ -115,6 +118,10 @@ async fn run(arguments: Arguments) -> Result<(), Error> {
     };
     match command {
         Command::Serve { listen } => serve(configure(listen)?).await,
+        Command::Demo if file.is_some() || database_url.is_some() => Err(Error::new(
+            "the demo uses no configuration or database of yours; remove --config and --database-url",
+        )),
+        Command::Demo => demo::run().await,
         Command::Init => init::run(file.as_deref(), database_url.as_deref()),
         Command::Migrate => migrate(configure(None)?).await,
         Command::Export(arguments) => {
@@ -170,11 +177,13 @@ async fn serve(config: Config) -> Result<(), Error> {
         ("short links", server.http_address()),
         ("metrics", server.metrics_address()),
     ];
+    let console_url = server.console_url.clone();
     // Whoever reads the next line may send a signal at once.
     let running = server.run_until_signal();
     for (what, address) in ports {
         address.into_iter().try_for_each(|address| say(format_args!("{what} on {address}")))?;
     }
+    console_url.into_iter().try_for_each(|url| say(format_args!("console at {url}")))?;
     running.await
 }
 

@@ -1,22 +1,21 @@
 //! `referrald statement`.
 
-use chrono::{Months, NaiveDate};
-
 use super::terminal::{say, say_json};
 use crate::{
     Error,
-    domain::{amount::Amount, error::Parsed, id::UserId, ledger::statement::Period},
+    domain::{id::UserId, ledger::statement::Period},
     import::Zone,
     store::Store,
     v1::GetStatementResponse,
     wire::json::Json,
 };
+use crate::{v1, wire::words};
 
 #[derive(clap::Args)]
 pub struct Arguments {
     /// Such as 2026-03
-    #[arg(long, value_name = "YYYY-MM", value_parser = first_day)]
-    month: NaiveDate,
+    #[arg(long, value_name = "YYYY-MM")]
+    month: String,
     /// Where the month begins and ends at midnight, such as America/Chicago
     #[arg(long, value_name = "ZONE", default_value = "UTC", value_parser = Zone::parse)]
     time_zone: Zone,
@@ -28,21 +27,12 @@ pub struct Arguments {
     json: bool,
 }
 
-fn first_day(month: &str) -> Parsed<NaiveDate> {
-    let day = NaiveDate::parse_from_str(&format!("{month}-01"), "%Y-%m-%d")
-        .ok()
-        .filter(|_| month.find('-') == Some(4));
-    day.ok_or_else(|| "write the year and the month, such as 2026-03".into())
-}
-
 pub async fn run(
     store: &Store,
     Arguments { month, time_zone, user, json }: Arguments,
 ) -> Result<(), Error> {
-    let midnight = |day: NaiveDate| {
-        time_zone.instant(&day.to_string()).map_err(|fault| Error::new(format!("--month {fault}")))
-    };
-    let (start, end) = (midnight(month)?, midnight(month + Months::new(1))?);
+    let (start, end) =
+        time_zone.month(&month).map_err(|fault| Error::new(format!("--month {fault}")))?;
     // This command writes nothing, so it cannot wait for the writes that are under way.
     if store.now() < end.plus(std::time::Duration::from_secs(60)) {
         tracing::warn!("the month is not over, so its figures may still change");
@@ -58,20 +48,12 @@ pub async fn run(
         "From {start} until {end}{}",
         if statements.is_empty() { ": nothing was owed, earned or paid" } else { "" }
     ))?;
-    for statement in statements {
+    for statement in statements.into_iter().map(v1::Statement::from) {
         say("")?;
-        for (name, minor) in [
-            ("Owed at the start", statement.opening),
-            ("  Rewards", statement.rewards),
-            ("  Reversals", statement.reversals),
-            ("  Adjustments", statement.adjustments),
-            ("  Payouts", statement.payouts),
-            ("  Failed payouts", statement.payout_returns),
-            ("Owed at the end", statement.closing),
-        ] {
+        for (name, minor_units) in words::lines_of(&statement) {
             say(format_args!(
                 "{name:<18}{:>24}",
-                Amount::new(minor, &statement.unit).in_major_units()
+                words::money(&v1::Amount { minor_units, unit: statement.unit.clone() })
             ))?;
         }
     }

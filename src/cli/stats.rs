@@ -2,7 +2,8 @@
 
 use serde_json::json;
 
-use super::terminal::{money, say, say_json};
+use super::terminal::{say, say_json};
+use crate::wire::words::money;
 use crate::{
     Error,
     domain::{

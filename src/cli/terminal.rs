@@ -7,7 +7,7 @@ use std::{
 
 use icu_properties::{CodePointSetData, props::BidiControl};
 
-use crate::{Error, domain, domain::amount::Unit, v1::Amount};
+use crate::Error;
 
 /// Prints one line, in which control characters show as escapes. They are JSON's, so a line of
 /// JSON stays valid and means the same.
@@ -42,29 +42,4 @@ pub fn printable(text: &str) -> String {
         }
     }
     shown
-}
-
-pub fn money(amount: &Amount) -> String {
-    domain::amount::Amount::new(amount.minor_units, &Unit::trusted(&*amount.unit)).in_major_units()
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn money_has_the_decimals_of_its_currency() {
-        for (minor_units, shown) in [
-            (1999, "19.99 USD"),
-            (-5, "-0.05 EUR"),
-            (5800, "5800 JPY"),
-            (1, "0.001 KWD"),
-            (7, "7 POINTS"),
-        ] {
-            assert_eq!(
-                money(&Amount { minor_units, unit: shown.split(' ').nth(1).unwrap().into() }),
-                shown
-            );
-        }
-    }
 }

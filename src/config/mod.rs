@@ -78,6 +78,8 @@ pub(crate) struct Sections {
     cookie: Cookie,
     pub codes: Codes,
     pub http: Http,
+    pub console: Console,
+    pub portal: Portal,
     dispatch: dispatch::Dispatch,
     #[serde(default)]
     handlers: BTreeMap<String, dispatch::Endpoint>,
@@ -175,6 +177,21 @@ pub(crate) struct Http {
     pub listen: Option<SocketAddr>,
     #[serde(default, deserialize_with = "value::some_base_url")]
     public_url: Option<Url>,
+}
+
+#[derive(Clone, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Console {
+    pub enabled: bool,
+}
+
+#[derive(Clone, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Portal {
+    #[serde(deserialize_with = "value::title")]
+    pub title: String,
+    #[serde(deserialize_with = "value::origins")]
+    pub frame_ancestors: Vec<String>,
 }
 
 /// A port that is closed unless it is given an address.

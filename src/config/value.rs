@@ -80,6 +80,29 @@ pub fn code_paths<'de, D: Deserializer<'de>>(source: D) -> Result<Vec<CodePath>,
     few(texts(source, CodePath::parse)?)
 }
 
+pub fn title<'de, D: Deserializer<'de>>(source: D) -> Result<String, D::Error> {
+    text(source, |text| match text.trim().chars().count() {
+        1..=100 => Ok(text.trim().into()),
+        _ => Err("must have 1 to 100 characters".into()),
+    })
+}
+
+/// Sites, as a content security policy names them.
+pub fn origins<'de, D: Deserializer<'de>>(source: D) -> Result<Vec<String>, D::Error> {
+    let origin = |text: &str| {
+        let site = ["https://", "http://"]
+            .iter()
+            .find_map(|scheme| text.strip_prefix(scheme))
+            .unwrap_or_default();
+        let host = site.strip_prefix("*.").unwrap_or(site).trim_end_matches('/');
+        match !host.is_empty() && host.bytes().all(|byte| byte.is_ascii_alphanumeric() || b".-:".contains(&byte)) {
+            true => Ok(text.trim_end_matches('/').to_owned()),
+            false => Err("must name sites without a path, such as https://app.example.com or https://*.example.com".into()),
+        }
+    };
+    few(texts(source, origin)?)
+}
+
 /// Every click is searched for each.
 fn few<T, E: serde::de::Error>(items: Vec<T>) -> Result<Vec<T>, E> {
     match items.len() {

@@ -44,6 +44,31 @@ impl Amount {
         Self { minor, unit: unit.clone() }
     }
 
+    /// Takes what `in_major_units` gives. It refuses commas, which mean different things in different places.
+    pub fn parse_major(text: &str) -> Parsed<Self> {
+        let text = text.trim();
+        let joined = || text.split_at(text.find(char::is_alphabetic).unwrap_or(0));
+        let (number, unit) = text.split_once(' ').unwrap_or_else(joined);
+        let is_number =
+            !number.is_empty() && number.bytes().all(|byte| b"+-.0123456789".contains(&byte));
+        let unit = Unit::parse(unit.trim()).ok().filter(|_| is_number);
+        let unit = unit.ok_or_else(|| {
+            format!(
+                "is {}; write a number without commas and then its unit, such as 1250.00 USD",
+                quoted(text)
+            )
+        })?;
+        let minor = scaled(number, unit.decimals());
+        let minor = minor.ok_or_else(|| {
+            format!(
+                "is {}; write a number with at most {} decimals for {unit}",
+                quoted(text),
+                unit.decimals()
+            )
+        })?;
+        Ok(Self { minor, unit })
+    }
+
     /// In major units, without the unit: "19.99".
     pub fn decimal(&self) -> String {
         self.in_major_units().split(' ').next().unwrap_or_default().into()
@@ -73,6 +98,16 @@ impl fmt::Display for Amount {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(out, "{} {}", self.minor, self.unit)
     }
+}
+
+/// A decimal number times ten to the power of `decimals`, if that is a whole number and fits.
+pub fn scaled(number: &str, decimals: usize) -> Option<i64> {
+    let (whole, fraction) = number.split_once('.').unwrap_or((number, ""));
+    let is_exact = fraction.len() <= decimals && fraction.bytes().all(|byte| byte.is_ascii_digit());
+    format!("{whole}{fraction:0<decimals$}")
+        .parse()
+        .ok()
+        .filter(|_| is_exact && number.contains(|c: char| c.is_ascii_digit()))
 }
 
 /// `minor * part / whole`, rounded down, where `0 <= part <= whole` and `whole` is positive.
@@ -134,6 +169,33 @@ mod tests {
     fn shares_read_as_percentages() {
         for (points, text) in [(3000, "30%"), (1250, "12.5%"), (1, "0.01%"), (10_000, "100%")] {
             assert_eq!(BasisPoints(points).to_string(), text);
+        }
+    }
+
+    #[test]
+    fn typed_money_is_exact_or_refused() {
+        for (typed, minor) in [
+            ("19.99 USD", 1999),
+            (" -.5usd ", -50),
+            ("+7 KWD", 7000),
+            ("1999 JPY", 1999),
+            ("3 POINTS", 3),
+        ] {
+            assert_eq!(Amount::parse_major(typed).map(|amount| amount.minor), Ok(minor), "{typed}");
+        }
+        for typed in [
+            "19.999 USD",
+            "1.000 USD",
+            "1.5 JPY",
+            "1.-5 USD",
+            "1.2.3 USD",
+            ". USD",
+            "99999999999999999 USD",
+        ] {
+            assert!(Amount::parse_major(typed).unwrap_err().contains("decimals"), "{typed}");
+        }
+        for typed in ["19,99 USD", "1 000 USD", "1e3 USD", "$5", "5", "USD", "USD 5"] {
+            assert!(Amount::parse_major(typed).unwrap_err().contains("its unit"), "{typed}");
         }
     }
 }

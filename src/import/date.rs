@@ -93,6 +93,20 @@ impl Zone {
         })
     }
 
+    /// When a month such as "2026-03" begins, and when the next does.
+    pub fn month(self, text: &str) -> Parsed<(Timestamp, Timestamp)> {
+        let first = chrono::NaiveDate::parse_from_str(&format!("{text}-01"), "%Y-%m-%d")
+            .ok()
+            .filter(|_| text.find('-') == Some(4));
+        let first = first.ok_or_else(|| {
+            format!("is {}; write the year and the month, such as 2026-03", quoted(text))
+        })?;
+        Ok((
+            self.instant(&first.to_string())?,
+            self.instant(&(first + chrono::Months::new(1)).to_string())?,
+        ))
+    }
+
     /// Reads a time between 1970 and a day from `now`. An empty text gives `None`, and so does what
     /// programs write for one: "0000-00-00", and the first day of 1970.
     pub(super) fn past(

@@ -4,7 +4,7 @@
 //! [`Report`]. An [`Import`] then checks all of it against the database, and only then writes.
 
 pub mod csv;
-mod date;
+pub mod date;
 pub mod laravel;
 mod pace;
 mod report;

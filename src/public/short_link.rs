@@ -2,10 +2,10 @@
 
 use std::{sync::Arc, time::Duration};
 
-use cookie::Cookie;
 use hyper::{HeaderMap, Method, Request, Response, StatusCode, body::Incoming, header};
 use tokio::{sync::Semaphore, time::timeout};
 
+use crate::http::{cookie, texts};
 use crate::{
     domain::link::{
         bot::is_bot,
@@ -65,11 +65,9 @@ impl ShortLinks {
 
     fn visit(&self, code: TypedCode, request: &Request<Incoming>) -> Visit {
         let (site, headers) = (self.store.site(), request.headers());
-        let cookies = texts(headers, "cookie").flat_map(Cookie::split_parse);
-        let token = cookies.flatten().find(|cookie| cookie.name() == site.cookie_name);
         Visit {
             code,
-            token: token.map(|cookie| cookie.value().to_owned()).unwrap_or_default(),
+            token: cookie(headers, &site.cookie_name).unwrap_or_default(),
             by_bot: request.method() == Method::HEAD
                 || has_purpose(headers, "preview")
                 || texts(headers, "user-agent").any(|agent| is_bot(&agent)),
@@ -86,14 +84,6 @@ impl ShortLinks {
         };
         Some(timeout(VISIT_TIMEOUT, in_turn).await.ok()??.value)
     }
-}
-
-/// Other cookies of the site may hold bytes that are not text.
-fn texts<'a>(headers: &'a HeaderMap, name: &str) -> impl Iterator<Item = String> + use<'a> {
-    headers
-        .get_all(name)
-        .into_iter()
-        .map(|value| String::from_utf8_lossy(value.as_bytes()).into_owned())
 }
 
 fn has_purpose(headers: &HeaderMap, word: &str) -> bool {

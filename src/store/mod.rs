@@ -39,6 +39,7 @@ pub use engine::acting_as;
 use engine::{Engine, Lane, Step, Ticket, WriteOutcome};
 use tokio::sync::Semaphore;
 use tokio_util::sync::CancellationToken;
+pub use user::portal::Owner;
 pub use wakeups::Task;
 
 use crate::{

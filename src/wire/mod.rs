@@ -12,8 +12,9 @@ pub mod json;
 mod ledger;
 mod link;
 mod page;
-mod payload;
+pub mod payload;
 mod payout;
+mod portal;
 mod program;
 mod referral;
 mod refund;
@@ -22,6 +23,7 @@ mod reward;
 mod rule;
 mod time;
 mod waitlist;
+pub mod words;
 
 use std::sync::LazyLock;
 

@@ -175,6 +175,7 @@ impl ToWire for RunView {
             minimum: Some(Amount::new(self.run.minimum_minor, &self.run.unit).into()),
             method: or_empty(&self.run.method),
             create_time: Some(self.run.created_at.into()),
+            in_progress: self.is_in_progress,
             pending: total(Heading::Pending),
             paid: total(Heading::Paid),
             failed: total(Heading::Failed),

@@ -2,7 +2,8 @@
 
 use crate::harness::*;
 
-const FOR_SERVICES: [&str; 15] = [
+const FOR_SERVICES: [&str; 16] = [
+    "CreatePortalUrl",
     "CreatePayout",
     "GetPayoutAccount",
     "SetPayoutAccount",

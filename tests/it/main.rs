@@ -12,6 +12,7 @@ mod click;
 mod command;
 mod config;
 mod connect;
+mod console;
 mod conversion;
 mod corrections;
 mod damage;
@@ -36,6 +37,7 @@ mod opening;
 mod operation;
 mod payout;
 mod plan;
+mod portal;
 #[cfg(target_os = "linux")]
 mod postgres;
 mod program;

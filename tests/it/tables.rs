@@ -71,6 +71,7 @@ const TABLES: &[(&str, Duty, Duty)] = &[
     ("rewards", Covered, Covered),
     ("seaql_migrations", NOT_OF_USERS, Exempt("opening the database checks it")),
     ("secret", NOT_OF_USERS, SeeDamage),
+    ("sessions", NOT_OF_USERS, NO_FIGURES),
     ("signals", Covered, SeeDamage),
     ("standings", NO_NAMES, Covered),
     ("tallies", NO_NAMES, Covered),

@@ -45,7 +45,11 @@ impl AttributionService for Api {
             referee_id = UserId::parse(&request.get_ref().referee_id),
         }
         let referral = self.store.get_referral(program_id, referee_id).await?;
-        Ok(Response::new(GetReferralResponse { referral: Some(referral.message()) }))
+        let signup_decisions = self.store.signup_decisions(referral.value.key).await?.message();
+        Ok(Response::new(GetReferralResponse {
+            referral: Some(referral.message()),
+            signup_decisions,
+        }))
     }
 
     async fn get_upline(&self, request: Request<GetUplineRequest>) -> Reply<GetUplineResponse> {

@@ -3,6 +3,7 @@
 use tonic::{Request, Response};
 
 use super::{Api, Reply};
+use crate::v1;
 use crate::{
     domain::id::UserId,
     v1::{user_service_server::UserService, *},
@@ -15,5 +16,14 @@ impl UserService for Api {
         let user_id = UserId::parse(&request.get_ref().user_id).at("user_id")?;
         self.store.erase_user(user_id, request.get_ref().force).await?;
         Ok(Response::new(EraseUserResponse {}))
+    }
+
+    async fn create_portal_url(
+        &self,
+        request: Request<v1::CreatePortalUrlRequest>,
+    ) -> Reply<v1::CreatePortalUrlResponse> {
+        let (user_id, ttl) = request.into_inner().parse()?;
+        let (url, expires_at) = self.store.portal_url(user_id, ttl).await?;
+        Ok(Response::new(v1::CreatePortalUrlResponse { url, expire_time: Some(expires_at.into()) }))
     }
 }

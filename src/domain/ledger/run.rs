@@ -129,6 +129,8 @@ impl PayoutRun {
 pub struct RunView {
     pub run: PayoutRun,
     pub totals: Vec<RunTotal>,
+    /// Whether its payouts are still being made or settled.
+    pub is_in_progress: bool,
 }
 
 impl Mentions for RunView {

@@ -105,7 +105,13 @@ impl Sent {
             Self::Withheld(why) | Self::InDoubt(why) | Self::Unknown(why) => {
                 let is_unknown = wait.is_none() && doubt_since.is_some();
                 let settlement = if is_unknown {
-                    say(PayoutState::Unknown, "", &why)
+                    say(
+                        PayoutState::Unknown,
+                        "",
+                        &format!(
+                            "find out whether it went out before you do anything else; the last attempt says: {why}"
+                        ),
+                    )
                 } else {
                     say(payout.state, "", "")
                 };

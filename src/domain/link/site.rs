@@ -44,9 +44,14 @@ impl Site {
     }
 
     pub fn short_url(&self, code: &Code) -> Option<String> {
-        let base = self.public_url.as_ref()?.as_str().trim_end_matches('/');
-        let code = utf8_percent_encode(code.as_str(), percent_encoding::CONTROLS);
-        Some(format!("{base}{SHORT_LINK_PREFIX}{code}"))
+        self.on_public_port(
+            SHORT_LINK_PREFIX,
+            utf8_percent_encode(code.as_str(), percent_encoding::CONTROLS),
+        )
+    }
+
+    pub fn on_public_port(&self, route: &str, rest: impl std::fmt::Display) -> Option<String> {
+        Some(format!("{}{route}{rest}", self.public_url.as_ref()?.as_str().trim_end_matches('/')))
     }
 
     /// The visited URL less the code, fit for a Location header. A former system's parameter or path

@@ -2,6 +2,7 @@
 
 pub mod access;
 pub mod erasure;
+pub mod portal;
 
 use std::collections::BTreeMap;
 

@@ -2,10 +2,11 @@
 //!
 //! A provider's own messages can quote an address or a key, so only its codes are passed on.
 
+pub mod file;
 mod paypal;
 mod stripe;
 
-pub use paypal::{PayPal, in_paypals_units};
+pub use paypal::PayPal;
 use reqwest::{Client, RequestBuilder, StatusCode, header::HeaderMap};
 use serde_json::Value;
 pub use stripe::Stripe;

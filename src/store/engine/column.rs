@@ -49,6 +49,7 @@ impl Part for bool {}
 impl Part for i64 {}
 impl Part for String {}
 impl Part for Uuid {}
+impl Part for Vec<u8> {}
 
 impl<P: Part + Nullable> Part for Option<P> {
     fn key(&self) -> i64 {

@@ -114,14 +114,6 @@ impl Store {
         .await
     }
 
-    /// Whether its payouts are still being made or settled.
-    pub async fn is_run_busy(&self, id: RunId) -> Result<bool> {
-        self.run_unnamed(Run::Dry, move |books| {
-            books.payout_run(&id).and_then(|run| books.has_jobs(run.key))
-        })
-        .await
-    }
-
     pub async fn list_payout_runs(&self, page: PageRequest) -> Result<Named<Page<RunView>>> {
         self.list_as(
             self.listing::<PayoutRun>(payout_runs::Column::Key, &()),
@@ -152,7 +144,7 @@ impl Store {
             }
             after = next;
         }
-        Ok(RunView { run, totals: totals.into_values().collect() })
+        Ok(RunView { run, totals: totals.into_values().collect(), is_in_progress: false })
     }
 }
 
@@ -245,6 +237,7 @@ impl Books {
     }
 
     fn run_view(&mut self, run: PayoutRun) -> Step<RunView> {
-        Ok(RunView { totals: self.find_all(RunTotalBy::Run(run.key))?, run })
+        let (totals, has_jobs) = (self.find_all(RunTotalBy::Run(run.key)), self.has_jobs(run.key));
+        Ok(RunView { run, totals: totals?, is_in_progress: has_jobs? })
     }
 }

@@ -7,6 +7,10 @@ use super::{
     rule::{Case, InForce, Past, Unpaid},
 };
 use crate::{
+    domain::{error::Result, link::Link},
+    store::{Run, Store},
+};
+use crate::{
     domain::{
         id::{ProgramId, ReferralKey, RewardKey, RowKey, RuleId, UserKey},
         referral::{Referral, ReferralState, Source},
@@ -46,6 +50,22 @@ table! {
         Pair(program_key: RowKey, referral_key: ReferralKey),
     }
     enum DeferredBy { Program(program_key: RowKey) }
+}
+
+impl Store {
+    /// Each of the program's milestones, with the count that the link's owner has toward it.
+    pub async fn milestone_counts(&self, link: Link) -> Result<Vec<(Rule, i64)>> {
+        self.run_unnamed(Run::Dry, move |books| {
+            let program = books.program(&link.program_id)?;
+            let rules = program.terms.rules.iter().filter(|rule| rule.milestone.is_some());
+            books.each(rules, |books, rule| {
+                let milestone =
+                    books.milestone_of(link.user_key, link.program_id.clone(), rule.id.clone())?;
+                Ok((rule.clone(), milestone.total(rule, &link)))
+            })
+        })
+        .await
+    }
 }
 
 impl Books {
@@ -195,8 +215,15 @@ impl Books {
     }
 
     pub fn milestone(&mut self, referral: &Referral, rule_id: &RuleId) -> Step<Milestone> {
-        let (referrer_key, program_id, rule_id) =
-            (referral.referrer_key, referral.program_id.clone(), rule_id.clone());
+        self.milestone_of(referral.referrer_key, referral.program_id.clone(), rule_id.clone())
+    }
+
+    fn milestone_of(
+        &mut self,
+        referrer_key: UserKey,
+        program_id: ProgramId,
+        rule_id: RuleId,
+    ) -> Step<Milestone> {
         let found =
             self.find(MilestoneBy::Id(referrer_key, program_id.clone(), rule_id.clone()))?;
         Ok(found.unwrap_or(Milestone {

@@ -2,6 +2,8 @@
 
 pub mod access;
 pub mod erasure;
+pub mod portal;
+mod session;
 
 use sea_orm::{
     ColumnTrait, EntityTrait, ExprTrait, QueryFilter, QuerySelect, QueryTrait, sea_query::Expr,

@@ -214,6 +214,7 @@ methods! {
     }
     user_service_client::UserServiceClient {
         erase_user -> EraseUserResponse,
+        create_portal_url -> CreatePortalUrlResponse,
     }
     waitlist_service_client::WaitlistServiceClient {
         get_waitlist -> GetWaitlistResponse,

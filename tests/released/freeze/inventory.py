@@ -19,7 +19,8 @@ JSON_COLUMNS = """
 
 # A server would finish a stored job, and so change the data. A unit test guards that format.
 # `rewards.is_set_aside` is not listed below, since it too is set only during a job.
-JOB_TABLES = {"jobs", "redecisions"}
+# A session of the console lasts 12 hours.
+PASSING_TABLES = {"jobs", "redecisions", "sessions"}
 
 TERMS = "program_revisions.terms"
 REFUSED = "events.subject.refusal.refused"
@@ -182,7 +183,7 @@ CASES: dict[str, tuple[str, Callable[[Any], bool]]] = {
 
 def missing(tables: Tables) -> Iterator[str]:
     data = {name: [parsed(name, row) for row in rows] for name, rows in tables.items()}
-    yield from (f"a row in {name}" for name in data.keys() - JOB_TABLES if not data[name])
+    yield from (f"a row in {name}" for name in data.keys() - PASSING_TABLES if not data[name])
     for path, names in VARIANTS.items():
         seen = {next(iter(v)) if isinstance(v, dict) else v for v in values(data, path)}
         yield from (f"{path} = {name}" for name in names.split() if name not in seen)

@@ -33,4 +33,4 @@ def fill(shop: Shop) -> None:
     for user in ["payee-2", "payee-4"]:
         id = payouts(user_id=user)[0]["id"]
         shop.write("SettlePayout", True, payout_id=id, state="PAYOUT_STATE_FAILED", note="returned")
-    shop.write("SettlePayoutRun", True, run_id="by hand", reference="file 1")
+    shop.write("SettlePayoutRun", run_id="by hand", reference="file 1")

@@ -1,13 +1,9 @@
 //! `referrald export`.
 
-mod csv;
-mod upload;
-
 use std::io::{self, BufWriter, Write};
 
 use serde_json::{Value, json};
 
-use self::csv::{inert, record};
 use super::terminal::{printable, written};
 use crate::{
     Error,
@@ -25,6 +21,12 @@ use crate::{
     store::Store,
     wire::{ToWire, json::Json},
 };
+use crate::{
+    domain::ledger::payout::PayoutState,
+    providers::payout::file,
+    spreadsheet::{inert, record},
+};
+use std::io::IsTerminal as _;
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -179,7 +181,7 @@ pub async fn run(store: &Store, arguments: Arguments) -> Result<(), Error> {
                 .await
         }
         Table::Payouts => match run {
-            Some(run) if format != Format::Jsonl => upload::write(store, run, format).await,
+            Some(run) if format != Format::Jsonl => upload(store, run, format).await,
             run_id => {
                 let filter = PayoutFilter { run_id, ..Default::default() };
                 export
@@ -241,7 +243,7 @@ impl Export {
         let (mut out, mut token) = (BufWriter::new(io::stdout()), Some(String::new()));
         let mut text = match self.format {
             Format::Jsonl => Vec::new(),
-            _ => record(self.table.columns().map(|column| column.replace('.', "_")))?,
+            _ => record(self.table.columns().map(|column| column.replace('.', "_"))),
         };
         while let Some(next) = token {
             let page = list(PageRequest::oldest_first(1000, next)).await?;
@@ -277,12 +279,12 @@ impl Export {
                 (printable(&message.to_json().map_err(Error::new)?.to_string()) + "\n").into()
             );
         }
-        record(self.table.columns().map(|column| {
+        Ok(record(self.table.columns().map(|column| {
             let values = [&fields, &more]
                 .map(|object| column.split('.').fold(object, |fields, name| &fields[name]));
             let text = values.map(cell).concat();
-            if SIGNED.contains(&column) { text } else { inert(text) }
-        }))
+            if SIGNED.contains(&column) { text } else { inert(shown(text)) }
+        })))
     }
 }
 
@@ -293,4 +295,32 @@ fn cell(value: &Value) -> String {
         Value::Array(items) => items.iter().map(cell).collect::<Vec<_>>().join(" "),
         other => other.to_string(),
     }
+}
+
+fn shown(text: String) -> String {
+    if io::stdout().is_terminal() { printable(&text) } else { text }
+}
+
+/// It writes nothing unless all is well, since the rest of a run could be taken for paid.
+async fn upload(store: &Store, run: RunId, format: Format) -> Result<(), Error> {
+    if store.get_payout_run(run.clone()).await?.is_in_progress {
+        return Err(Error::new(file::RUN_IS_BUSY));
+    }
+    let filter =
+        PayoutFilter { run_id: Some(run), user_id: None, state: Some(PayoutState::Pending) };
+    let (mut token, mut payouts) = (Some(String::new()), Vec::new());
+    while let Some(next) = token {
+        let page =
+            store.list_payouts(filter.clone(), PageRequest::oldest_first(1000, next)).await?;
+        token = page.value.next_token();
+        payouts.extend(crate::wire::page(page).0.into_iter().filter(file::is_due));
+    }
+    let format = match format {
+        Format::Paypal => file::Format::Paypal,
+        Format::Wise => file::Format::Wise,
+        _ => file::Format::Csv,
+    };
+    let file = file::write(&payouts, format, shown).map_err(Error::new)?;
+    file.warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
+    written(io::stdout().write_all(&file.bytes))
 }

@@ -1,0 +1,165 @@
+//! What Stripe and Paddle have sent, and what became of it.
+
+use crate::{domain::id::UserId, wire::At};
+use axum::response::Response;
+use tonic::Status;
+
+use crate::{
+    console::{
+        action::{Action, Preview},
+        caller::Caller,
+        form::{Field, Form},
+        page::{Done, Page, Section, href_of, link},
+        visit::{PAGE_SIZE, Visit},
+    },
+    pages::{
+        parts::Badge,
+        table::{Cell, Facts, Table},
+        text,
+    },
+    v1::*,
+};
+
+pub async fn list(visit: Visit) -> Response {
+    use BillingEventState::{Applied, Ignored, Unspecified, Waiting};
+    visit
+        .show(async {
+            let customer = visit.form.get("id");
+            let (tabs, state) = visit.states(
+                &[("id", customer)],
+                &[
+                    ("All", Unspecified),
+                    ("Waiting", Waiting),
+                    ("Applied", Applied),
+                    ("Ignored", Ignored),
+                ],
+            );
+            let request = ListBillingEventsRequest {
+                customer_id: customer.into(),
+                state: state.into(),
+                page_size: PAGE_SIZE,
+                page_token: visit.token("page"),
+                newest_first: true,
+                ..Default::default()
+            };
+            let found = visit.api.call(request).await?;
+            let table = table(&visit, "", &found.events)
+                .if_empty("There are no such events.")
+                .next(visit.next("page", &found.next_page_token));
+            let lead = if customer.is_empty() {
+                "Payments, refunds and disputes from Stripe and Paddle.".into()
+            } else {
+                format!("The events of the customer {customer}.")
+            };
+            Ok(Page::new(Section::Billing, "Billing").lead(lead).with(tabs).with(table))
+        })
+        .await
+}
+
+pub fn table(visit: &Visit, title: &'static str, events: &[BillingEvent]) -> Table {
+    let row = |event: &BillingEvent| {
+        let can_wait_for_user = event.state() == BillingEventState::Waiting
+            && !event.customer_id.is_empty()
+            && event.conversion_id.is_empty();
+        let bind = visit.button::<Bind>(
+            "Bind",
+            &[("source", &event.source), ("customer_id", &event.customer_id)],
+        );
+        let page = if event.conversion_id.is_empty() {
+            String::new()
+        } else {
+            href_of("conversion", &event.conversion_id)
+        };
+        [
+            ("Event", Cell::link(&event.object_id, page).aside(&event.r#type)),
+            ("Customer", link("billing", &event.customer_id).aside(&event.source)),
+            (
+                "State",
+                Cell::badge(Badge::of(event.state().as_str_name()))
+                    .aside(text::capitalized(&event.detail)),
+            ),
+            ("Received", Cell::time(event.receive_time)),
+            ("Actions", Cell::buttons([bind.filter(|_| can_wait_for_user)])),
+        ]
+    };
+    Table::new(title, events.iter().map(row))
+}
+
+pub struct Bind;
+
+impl Action for Bind {
+    type Request = BindCustomerRequest;
+    const PATH: &str = "billing/bind";
+    const SECTION: Section = Section::Billing;
+
+    fn title(form: &Form) -> String {
+        format!("Say who {} is", form.get("customer_id"))
+    }
+
+    fn back(form: &Form) -> String {
+        href_of("billing", form.get("customer_id"))
+    }
+
+    async fn fields(_: &Caller, form: &Form) -> Result<Vec<Field>, Status> {
+        Ok(vec![form.field("user_id", "User").hint("Their id in your application.")])
+    }
+
+    async fn preview(api: &Caller, form: &Form) -> Result<Preview, Status> {
+        let user_id = form.typed("user_id");
+        UserId::parse(&user_id).at("user_id")?;
+        let (source, customer_id, state) = (
+            form.get("source").into(),
+            form.get("customer_id").into(),
+            BillingEventState::Waiting.into(),
+        );
+        let waiting = api
+            .call(ListBillingEventsRequest {
+                source,
+                customer_id,
+                state,
+                page_size: 1000,
+                ..Default::default()
+            })
+            .await?
+            .events;
+        let referrals = api
+            .call(ListReferralsRequest { referee_id: user_id.clone(), ..Default::default() })
+            .await?
+            .referrals;
+        let referrers = Vec::from_iter(
+            referrals
+                .iter()
+                .map(|referral| format!("{} in {}", referral.referrer_id, referral.program_id)),
+        );
+        let is_new = !super::user::exists(api, &user_id).await?;
+        let facts = Facts::new([
+            (
+                "User",
+                Cell::text(user_id).aside(if is_new {
+                    "Nothing is recorded under this id yet. Check its spelling."
+                } else {
+                    ""
+                }),
+            ),
+            (
+                "Referred by",
+                Cell::text(if referrers.is_empty() {
+                    "Nobody so far".into()
+                } else {
+                    referrers.join(", ")
+                }),
+            ),
+            ("Events that wait", Cell::text(waiting.len().to_string())),
+        ]);
+        Ok(Preview::new("Bind the customer", "Their payments count for this user from now on, those that wait too. It cannot be changed.").with(facts))
+    }
+
+    async fn perform(api: &Caller, form: &Form) -> Result<Done, Status> {
+        let request = BindCustomerRequest {
+            source: form.get("source").into(),
+            customer_id: form.get("customer_id").into(),
+            user_id: form.typed("user_id"),
+        };
+        api.call(request).await.map(|_| Done::Bound)
+    }
+}

@@ -1,0 +1,165 @@
+//! The console's client of the API. Its calls pass the gate with the key of whoever is signed in.
+
+use std::{
+    convert::Infallible,
+    sync::Arc,
+    task::{Context, Poll},
+};
+
+use futures_util::future::BoxFuture;
+use hyper::{Request, Response};
+use tonic::{Code, Status, body::Body, client::Grpc, codegen::Service};
+use tonic_prost::ProstCodec;
+
+use crate::{
+    api::{gate::Gate, keyring::Credential, method::Method},
+    domain::{error::Error, time::Timestamp, user::access::Role},
+    v1::*,
+};
+
+/// A request, which knows its method.
+pub trait Rpc: prost::Message + 'static {
+    type Reply: prost::Message + Default + 'static;
+    const REQUEST_NAME: &str;
+
+    fn method() -> (&'static str, &'static Method) {
+        let name = Self::REQUEST_NAME.strip_suffix("Request");
+        Method::all()
+            .find(|(_, method)| Some(&*method.name) == name)
+            .expect("a request is named after its method")
+    }
+}
+
+macro_rules! rpcs {
+    ($($request:ident => $reply:ident,)*) => {$(
+        impl Rpc for $request {
+            type Reply = $reply;
+            const REQUEST_NAME: &str = stringify!($request);
+        }
+    )*};
+}
+
+rpcs! {
+    AdjustBalanceRequest => AdjustBalanceResponse,
+    AdmitFromWaitlistRequest => AdmitFromWaitlistResponse,
+    AssignReferralRequest => AssignReferralResponse,
+    BindCustomerRequest => BindCustomerResponse,
+    CancelDeliveryRequest => CancelDeliveryResponse,
+    CreatePayoutRunRequest => CreatePayoutRunResponse,
+    CreatePortalUrlRequest => CreatePortalUrlResponse,
+    CreateProgramRequest => CreateProgramResponse,
+    EraseUserRequest => EraseUserResponse,
+    GetBalancesRequest => GetBalancesResponse,
+    GetConversionRequest => GetConversionResponse,
+    GetLeaderboardRequest => GetLeaderboardResponse,
+    GetLinkRequest => GetLinkResponse,
+    GetPayoutRequest => GetPayoutResponse,
+    GetPayoutAccountRequest => GetPayoutAccountResponse,
+    GetPayoutRunRequest => GetPayoutRunResponse,
+    GetProgramRequest => GetProgramResponse,
+    GetReferralRequest => GetReferralResponse,
+    GetRewardRequest => GetRewardResponse,
+    GetStatementRequest => GetStatementResponse,
+    GetStatsRequest => GetStatsResponse,
+    GetWaitlistRequest => GetWaitlistResponse,
+    ListBillingEventsRequest => ListBillingEventsResponse,
+    ListDeliveriesRequest => ListDeliveriesResponse,
+    ListEventsRequest => ListEventsResponse,
+    ListLinksRequest => ListLinksResponse,
+    ListPayoutRunsRequest => ListPayoutRunsResponse,
+    ListPayoutsRequest => ListPayoutsResponse,
+    ListProgramsRequest => ListProgramsResponse,
+    ListReferralsRequest => ListReferralsResponse,
+    ListRewardsRequest => ListRewardsResponse,
+    ListWaitlistEntriesRequest => ListWaitlistEntriesResponse,
+    MoveWaitlistEntryRequest => MoveWaitlistEntryResponse,
+    RecordConversionRequest => RecordConversionResponse,
+    ResumeLinkRequest => ResumeLinkResponse,
+    RetryDeliveriesRequest => RetryDeliveriesResponse,
+    ReviewReferralRequest => ReviewReferralResponse,
+    SettlePayoutRequest => SettlePayoutResponse,
+    SettlePayoutRunRequest => SettlePayoutRunResponse,
+    SuspendLinkRequest => SuspendLinkResponse,
+    UpdateProgramRequest => UpdateProgramResponse,
+}
+
+#[derive(Clone)]
+pub struct Caller {
+    pub gate: Arc<Gate>,
+    pub credential: Credential,
+    pub role: Role,
+    /// Of the key. It is empty on a server without keys.
+    pub name: String,
+}
+
+impl Caller {
+    pub async fn call<R: Rpc>(&self, request: R) -> Result<R::Reply, Status> {
+        let path = R::method().0.try_into().expect("a method's path is valid");
+        let mut client = Grpc::new(self.clone()).max_decoding_message_size(usize::MAX);
+        Ok(client
+            .unary(tonic::Request::new(request), path, ProstCodec::default())
+            .await?
+            .into_inner())
+    }
+
+    /// `None` if what it names does not exist, or could not.
+    pub async fn find<R: Rpc>(&self, request: R) -> Result<Option<R::Reply>, Status> {
+        match self.call(request).await {
+            Err(status) if matches!(status.code(), Code::NotFound | Code::InvalidArgument) => {
+                Ok(None)
+            }
+            reply => reply.map(Some),
+        }
+    }
+
+    /// Only to leave out what the gate would refuse.
+    pub fn ensure_may<R: Rpc>(&self) -> Result<(), Status> {
+        match R::method().1.role {
+            Some(needed) if needed > self.role => {
+                Err(Error::RoleTooLow { needed, held: self.role }.into())
+            }
+            _ => Ok(()),
+        }
+    }
+
+    pub fn may<R: Rpc>(&self) -> bool {
+        self.ensure_may::<R>().is_ok()
+    }
+
+    pub fn now(&self) -> Timestamp {
+        self.gate.store.now()
+    }
+
+    pub async fn program(&self, id: &str) -> Result<Program, Status> {
+        Ok(self
+            .call(GetProgramRequest { program_id: id.into(), revision: 0 })
+            .await?
+            .program
+            .unwrap_or_default())
+    }
+
+    /// The first thousand.
+    pub async fn programs(&self) -> Result<Vec<Program>, Status> {
+        Ok(self.call(ListProgramsRequest { page_size: 1000, ..Default::default() }).await?.programs)
+    }
+
+    pub async fn balances(&self, user_id: &str) -> Result<Vec<Balance>, Status> {
+        Ok(self.call(GetBalancesRequest { user_id: user_id.into() }).await?.balances)
+    }
+}
+
+impl Service<Request<Body>> for Caller {
+    type Response = Response<Body>;
+    type Error = Infallible;
+    type Future = BoxFuture<'static, Result<Self::Response, Infallible>>;
+
+    fn poll_ready(&mut self, _: &mut Context<'_>) -> Poll<Result<(), Infallible>> {
+        Poll::Ready(Ok(()))
+    }
+
+    fn call(&mut self, mut request: Request<Body>) -> Self::Future {
+        request.extensions_mut().insert(self.credential.clone());
+        let gate = self.gate.clone();
+        Box::pin(async move { Ok(gate.handle(request).await) })
+    }
+}

@@ -1,0 +1,149 @@
+//! What needs a person, what is owed, and how each program does.
+
+use crate::domain::time::DAY;
+use askama::Template;
+use axum::response::Response;
+use futures_util::future::try_join_all;
+use tonic::Status;
+
+use crate::{
+    console::{
+        caller::Caller,
+        page::{Page, Section, href, href_of},
+        visit::Visit,
+    },
+    pages::{
+        Html,
+        chart::{Chart, Range},
+        parts::{Button, Columns, Figure, Figures},
+        text,
+    },
+    v1::*,
+    wire::words,
+};
+
+/// A queue is counted up to here.
+const MAX_COUNTED: i32 = 100;
+const MAX_CHARTS: usize = 12;
+
+#[derive(Template)]
+#[template(path = "first_steps.html")]
+struct FirstSteps {
+    create: Option<Button>,
+}
+
+pub async fn show(visit: Visit) -> Response {
+    let api = &visit.api;
+    visit
+        .show(async {
+            let (programs, queues, owed) =
+                tokio::try_join!(api.programs(), queues(api), owed(api))?;
+            let page = Page::new(Section::Overview, "Overview");
+            if programs.is_empty()
+                && owed.is_empty()
+                && queues.iter().all(|queue| !queue.needs_attention)
+            {
+                return Ok(page
+                    .narrow()
+                    .with(FirstSteps { create: super::program::new_button(api) }));
+            }
+            let charts =
+                try_join_all(programs.iter().take(MAX_CHARTS).map(|program| trend(api, program)))
+                    .await?;
+            let owed = (!owed.is_empty()).then(|| Figures::new("Owed", owed));
+            Ok(page
+                .with(Figures::new("Needs a person", queues))
+                .with_all(owed)
+                .with(Columns(charts)))
+        })
+        .await
+}
+
+async fn queues(api: &Caller) -> Result<[Figure; 4], Status> {
+    let page_size = MAX_COUNTED;
+    let (reviews, deliveries, payouts, billing) = tokio::try_join!(
+        api.call(ListReferralsRequest {
+            state: ReferralState::InReview.into(),
+            page_size,
+            ..Default::default()
+        }),
+        api.call(ListDeliveriesRequest {
+            state: DeliveryState::Failed.into(),
+            page_size,
+            ..Default::default()
+        }),
+        api.call(ListPayoutsRequest {
+            state: PayoutState::Unknown.into(),
+            page_size,
+            ..Default::default()
+        }),
+        api.call(ListBillingEventsRequest {
+            state: BillingEventState::Waiting.into(),
+            page_size,
+            ..Default::default()
+        }),
+    )?;
+    let queue = |label, page, state, count: usize, more: String| Figure {
+        href: href(page, &[("state", state)]),
+        needs_attention: count > 0,
+        ..Figure::new(label, format!("{count}{}", if more.is_empty() { "" } else { "+" }))
+    };
+    Ok([
+        queue(
+            "Referrals to review",
+            "review",
+            "",
+            reviews.referrals.len(),
+            reviews.next_page_token,
+        ),
+        queue(
+            "Failed deliveries",
+            "deliveries",
+            "failed",
+            deliveries.deliveries.len(),
+            deliveries.next_page_token,
+        ),
+        queue(
+            "Unknown payouts",
+            "payouts",
+            "unknown",
+            payouts.payouts.len(),
+            payouts.next_page_token,
+        ),
+        queue(
+            "Waiting billing events",
+            "billing",
+            "waiting",
+            billing.events.len(),
+            billing.next_page_token,
+        ),
+    ])
+}
+
+async fn owed(api: &Caller) -> Result<Vec<Figure>, Status> {
+    // A period that is still open is read without waiting for the writer.
+    let open =
+        GetStatementRequest { end_time: Some(api.now().plus(DAY).into()), ..Default::default() };
+    let figure = |statement: Statement| {
+        let paid = statement.payouts.saturating_add(statement.payout_returns).saturating_neg();
+        let figure = Figure::new("In balances", text::minor(statement.closing, &statement.unit));
+        Figure {
+            href: href("statement", &[]),
+            ..figure.aside(format!("{} paid out so far", text::minor(paid, &statement.unit)))
+        }
+    };
+    Ok(api.call(open).await?.statements.into_iter().map(figure).collect())
+}
+
+async fn trend(api: &Caller, program: &Program) -> Result<Html, Status> {
+    let range = Range::last_days(30, api.now());
+    let stats = api.call(range.stats_of(&program.id, "")).await?;
+    let mut chart =
+        Chart::of_counts(words::name(program), range, &stats.days, |stats| stats.referrals);
+    chart.headline = format!(
+        "{} in 30 days",
+        text::counted(stats.total.unwrap_or_default().referrals, "referral")
+    );
+    chart.href = href_of("program", &program.id);
+    Ok(chart.into())
+}

@@ -1,0 +1,328 @@
+//! Payout runs: previewing, starting, following, downloading and settling one.
+
+use crate::{domain::error::Error, providers::payout::file};
+use askama::Template;
+use axum::response::IntoResponse;
+use axum::response::Response;
+use hyper::header;
+use tonic::Code;
+use tonic::Status;
+
+use crate::{
+    console::{
+        action::{Action, Preview},
+        caller::Caller,
+        form::{Field, Form, parse},
+        page::{Done, Page, Section, href, href_of, link},
+        visit::{PAGE_SIZE, Visit},
+    },
+    pages::{
+        parts::{Badge, Button, Figure, Figures, Notice},
+        table::{Cell, Table},
+        text,
+    },
+    v1::*,
+};
+
+fn sum(run: &PayoutRun, totals: &[Option<PayoutTotal>]) -> (i64, String) {
+    let add = |part: fn(&PayoutTotal) -> i64| {
+        totals.iter().flatten().map(part).fold(0, i64::saturating_add)
+    };
+    (
+        add(|total| total.count),
+        text::minor(
+            add(|total| total.minor_units),
+            run.minimum.as_ref().map_or("", |minimum| &minimum.unit),
+        ),
+    )
+}
+
+fn figure(run: &PayoutRun, label: &str, total: Option<PayoutTotal>) -> Figure {
+    let (count, amount) = sum(run, &[total]);
+    Figure::new(label, amount).aside(text::counted(count, "user"))
+}
+
+fn left_out(run: &PayoutRun) -> [Figure; 2] {
+    [
+        figure(run, "Left: no payout account", run.without_account),
+        figure(run, "Left: suspended", run.suspended),
+    ]
+}
+
+fn badge(run: &PayoutRun) -> Badge {
+    let has = |total| sum(run, &[total]).0 > 0;
+    Badge::new(if has(run.unknown) {
+        "unknown"
+    } else if has(run.pending) || run.in_progress {
+        "pending"
+    } else {
+        "done"
+    })
+}
+
+pub async fn table(visit: &Visit) -> Result<Table, Status> {
+    let found = visit
+        .api
+        .call(ListPayoutRunsRequest {
+            page_size: 6,
+            page_token: visit.token("runs"),
+            newest_first: true,
+        })
+        .await?;
+    let rows = found.runs.iter().map(|run| {
+        let (count, amount) = sum(run, &[run.pending, run.paid, run.unknown]);
+        [
+            ("Run", link("run", &run.id)),
+            ("State", Cell::badge(badge(run))),
+            ("Started", Cell::time(run.create_time)),
+            ("Paid or under way", Cell::number(amount).aside(text::counted(count, "payout"))),
+        ]
+    });
+    let none = "No run yet. A run pays everyone whose balance reaches a minimum.";
+    Ok(Table::new("Runs", rows).if_empty(none).next(visit.next("runs", &found.next_page_token)))
+}
+
+async fn get(api: &Caller, id: &str) -> Result<PayoutRun, Status> {
+    Ok(api.call(GetPayoutRunRequest { run_id: id.into() }).await?.run.unwrap_or_default())
+}
+
+#[derive(Template)]
+#[template(path = "manual_payouts.html")]
+struct ManualPayouts {
+    buttons: Vec<Button>,
+}
+
+pub async fn show(visit: Visit) -> Response {
+    let id = visit.form.get("id");
+    visit
+        .show(async {
+            let (run, (tabs, state)) =
+                (get(&visit.api, id).await?, super::states(&visit, &[("id", id)]));
+            let payouts = super::table(
+                &visit,
+                ListPayoutsRequest {
+                    run_id: id.into(),
+                    state,
+                    page_size: PAGE_SIZE,
+                    ..Default::default()
+                },
+            )
+            .await?;
+            let totals = [
+                ("Pending", run.pending),
+                ("Paid", run.paid),
+                ("Failed", run.failed),
+                ("Unknown", run.unknown),
+            ];
+            let has_manual = sum(&run, &[run.pending]).0 > 0
+                && ["", "manual"].contains(&&*run.method)
+                && !run.in_progress;
+            let file = |(label, format)| {
+                Button::new(label, href("run/file", &[("id", id), ("format", format)]))
+            };
+            let files =
+                [("PayPal file", "paypal"), ("Wise file", "wise"), ("CSV", "csv")].map(file);
+            let buttons = files
+                .into_iter()
+                .chain(
+                    visit
+                        .button::<Settle>("Mark them as paid", &[("run_id", id)])
+                        .map(Button::primary),
+                )
+                .collect();
+            let method = if run.method.is_empty() {
+                String::new()
+            } else {
+                format!(", paid by {}", run.method)
+            };
+            let busy = "Its payouts are still being made or settled. Reload the page to follow it.";
+            Ok(Page::new(Section::Payouts, id)
+                .lead(format!(
+                    "A run of {}, for balances of at least {}{method}.",
+                    text::date(run.create_time),
+                    text::amounts(&run.minimum)
+                ))
+                .badge(badge(&run))
+                .with_all(run.in_progress.then(|| Notice { tone: "warn", text: busy.into() }))
+                .with(Figures::new(
+                    "",
+                    totals
+                        .map(|(label, total)| figure(&run, label, total))
+                        .into_iter()
+                        .chain(left_out(&run)),
+                ))
+                .with_all(
+                    (has_manual && visit.api.may::<GetPayoutAccountRequest>())
+                        .then_some(ManualPayouts { buttons }),
+                )
+                .with(tabs)
+                .with(payouts))
+        })
+        .await
+}
+
+async fn pending_manual(api: &Caller, run_id: &str) -> Result<Vec<Payout>, Status> {
+    if get(api, run_id).await?.in_progress {
+        return Err(Status::unavailable(file::RUN_IS_BUSY));
+    }
+    let mut request = ListPayoutsRequest {
+        run_id: run_id.into(),
+        state: PayoutState::Pending.into(),
+        page_size: 1000,
+        ..Default::default()
+    };
+    let mut payouts = Vec::new();
+    loop {
+        let page = api.call(request.clone()).await?;
+        payouts.extend(page.payouts.into_iter().filter(file::is_due));
+        if page.next_page_token.is_empty() {
+            return Ok(payouts);
+        }
+        request.page_token = page.next_page_token;
+    }
+}
+
+pub async fn download(visit: Visit) -> Response {
+    let (id, name) = (visit.form.get("id"), visit.form.get("format"));
+    let download = async {
+        // A reader would get the rows without their addresses.
+        visit.api.ensure_may::<GetPayoutAccountRequest>()?;
+        let format = name
+            .parse()
+            .map_err(|_| Status::invalid_argument("the format must be paypal, wise or csv"))?;
+        let file = file::write(&pending_manual(&visit.api, id).await?, format, |cell| cell)
+            .map_err(Status::failed_precondition)?;
+        if !file.warnings.is_empty() && !visit.form.has("anyway") {
+            let anyway = Button::new(
+                "Download it anyway",
+                href("run/file", &[("id", id), ("format", name), ("anyway", "yes")]),
+            );
+            let page = Page::new(Section::Payouts, "Check this file first")
+                .narrow()
+                .buttons([Some(anyway)]);
+            return Ok(page
+                .with_all(
+                    file.warnings
+                        .iter()
+                        .map(|warning| Notice { tone: "warn", text: text::capitalized(warning) }),
+                )
+                .respond(&visit));
+        }
+        let disposition = format!(
+            "attachment; filename=\"{}-{name}.csv\"",
+            id.replace(|c: char| !c.is_ascii_alphanumeric(), "-")
+        );
+        let headers = [
+            (header::CONTENT_TYPE, "text/csv; charset=utf-8"),
+            (header::CONTENT_DISPOSITION, &disposition),
+            (header::CACHE_CONTROL, "no-store"),
+        ];
+        Ok((headers, file.bytes).into_response())
+    };
+    download.await.unwrap_or_else(|status| visit.problem(status))
+}
+
+pub struct Start;
+
+impl Start {
+    fn request(form: &Form, validate_only: bool) -> Result<CreatePayoutRunRequest, Status> {
+        let minimum = form.read(|form| form.optional("minimum", parse::money))?;
+        Ok(CreatePayoutRunRequest {
+            run_id: form.typed("run_id"),
+            minimum,
+            method: form.typed("method"),
+            validate_only,
+        })
+    }
+}
+
+impl Action for Start {
+    type Request = CreatePayoutRunRequest;
+    const PATH: &str = "run/start";
+    const SECTION: Section = Section::Payouts;
+
+    fn title(_: &Form) -> String {
+        "Start a payout run".into()
+    }
+
+    fn back(_: &Form) -> String {
+        href("payouts", &[])
+    }
+
+    fn onward(form: &Form) -> String {
+        href_of("run", &form.typed("run_id"))
+    }
+
+    async fn fields(_: &Caller, form: &Form) -> Result<Vec<Field>, Status> {
+        Ok(vec![
+            form.field("run_id", "Name").hint("Such as 2026-03-usd. Each is used once."),
+            form.field("minimum", "Minimum balance")
+                .hint("Such as 50.00 USD. The run pays only in this unit."),
+            form.field("method", "Method")
+                .hint("Optional: only those who are paid this way, such as manual."),
+        ])
+    }
+
+    async fn preview(api: &Caller, form: &Form) -> Result<Preview, Status> {
+        if api.find(GetPayoutRunRequest { run_id: form.typed("run_id") }).await?.is_some() {
+            return Err(
+                Error::invalid("run_id", "is the name of an earlier run; choose another").into()
+            );
+        }
+        let run = api.call(Self::request(form, true)?).await?.run.unwrap_or_default();
+        let outcome = "Balances are taken as they stand when you confirm. All but manual payouts are sent at once, and cannot be called back.";
+        let figures = [figure(&run, "To pay", run.pending)].into_iter().chain(left_out(&run));
+        Ok(Preview::new(format!("Pay {}", sum(&run, &[run.pending]).1), outcome)
+            .with(Figures::new("", figures)))
+    }
+
+    async fn perform(api: &Caller, form: &Form) -> Result<Done, Status> {
+        match api.call(Self::request(form, false)?).await {
+            // A long run goes on, and its page follows it.
+            Err(status) if status.code() == Code::DeadlineExceeded => {
+                get(api, &form.typed("run_id")).await.map(|_| Done::Started).or(Err(status))
+            }
+            reply => reply.map(|_| Done::Started),
+        }
+    }
+}
+
+pub struct Settle;
+
+impl Action for Settle {
+    type Request = SettlePayoutRunRequest;
+    const PATH: &str = "run/settle";
+    const SECTION: Section = Section::Payouts;
+
+    fn title(form: &Form) -> String {
+        format!("Settle {}", form.get("run_id"))
+    }
+
+    fn back(form: &Form) -> String {
+        href_of("run", form.get("run_id"))
+    }
+
+    async fn preview(api: &Caller, form: &Form) -> Result<Preview, Status> {
+        let payouts = pending_manual(api, form.get("run_id")).await?;
+        let (count, total) = (
+            text::counted(payouts.len() as i64, "manual payout"),
+            text::sums(payouts.into_iter().filter_map(|payout| payout.amount)),
+        );
+        let preview = Preview::new(
+            "Mark as paid",
+            "This records that you have sent them, and sends nothing. First mark those that were refused as failed.",
+        );
+        Ok(preview.with(Figures::new("", [Figure::new(count, text::amounts(&total))])).asking(
+            form.field("reference", "Reference").hint("Optional, such as the upload's id."),
+        ))
+    }
+
+    async fn perform(api: &Caller, form: &Form) -> Result<Done, Status> {
+        api.call(SettlePayoutRunRequest {
+            run_id: form.get("run_id").into(),
+            reference: form.typed("reference"),
+        })
+        .await
+        .map(|_| Done::Settled)
+    }
+}

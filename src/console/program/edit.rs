@@ -1,0 +1,255 @@
+//! The form that creates or changes a program.
+
+use super::values::{self, RULE_COUNT, of_rule};
+use crate::{
+    console::page::redirect_after,
+    domain::error::{Error, excerpt},
+};
+use askama::Template;
+use axum::response::Response;
+use tonic::Code;
+use tonic::Status;
+
+use crate::{
+    console::{
+        caller::Caller,
+        form::{Field, Form},
+        page::{Done, Page, Section, href, href_of},
+        visit::Visit,
+    },
+    v1::*,
+};
+
+/// Fields that are always shown, and others that are folded away unless one is in use.
+struct Group {
+    title: String,
+    usual: Vec<Field>,
+    others: Vec<Field>,
+    /// Of a rule, which can be removed.
+    index: Option<usize>,
+}
+
+impl Group {
+    fn is_unfolded(&self) -> bool {
+        self.others.iter().any(Field::is_in_use)
+    }
+}
+
+#[derive(Template)]
+#[template(path = "program_form.html")]
+struct ProgramForm {
+    summary: Vec<String>,
+    hidden: Vec<(&'static str, String)>,
+    groups: Vec<Group>,
+    button: &'static str,
+    back: String,
+}
+
+pub async fn show(visit: Visit) -> Response {
+    visit
+        .show(async {
+            visit.api.ensure_may::<UpdateProgramRequest>()?;
+            Ok(page(&if visit.form.has("new") {
+                visit.form.clone()
+            } else {
+                values::write(&visit.api.program(visit.form.get("id")).await?)
+            }))
+        })
+        .await
+}
+
+pub async fn submit(visit: Visit) -> Response {
+    let (mut form, count) = (visit.form.clone(), values::rule_count(&visit.form));
+    if form.has("add_rule") {
+        form.set(RULE_COUNT, (count + 1).to_string());
+    } else if let Ok(removed) = form.get("remove_rule").parse::<usize>() {
+        let renumbered = |(name, value): (&str, &str)| match name
+            .strip_prefix("rules[")
+            .and_then(|rest| rest.split_once("]."))
+        {
+            Some((index, name)) => {
+                let index = index.parse::<usize>().ok().filter(|index| *index != removed)?;
+                Some((of_rule(index - usize::from(index > removed), name), value.to_owned()))
+            }
+            None => Some((name.to_owned(), value.to_owned())),
+        };
+        form = visit.form.pairs().filter_map(renumbered).collect();
+        form.set(RULE_COUNT, count.saturating_sub(1).to_string());
+    } else {
+        match save(&visit.api, &form).await {
+            Ok(()) => return redirect_after(Done::Saved, &href_of("program", &form.typed("id"))),
+            Err(status) => form.refuse(&status),
+        }
+    }
+    form.mark(page(&form).respond(&visit))
+}
+
+async fn save(api: &Caller, form: &Form) -> Result<(), Status> {
+    let program = Some(values::read(form)?);
+    if form.has("new") {
+        return api.call(CreateProgramRequest { program }).await.map(drop).map_err(|status| {
+            match status.code() {
+                Code::AlreadyExists => {
+                    Error::invalid("id", "is the id of another program; choose a new one").into()
+                }
+                _ => status,
+            }
+        });
+    }
+    let update_mask = Some(prost_types::FieldMask { paths: vec!["*".into()] });
+    match api.call(UpdateProgramRequest { program: program.clone(), update_mask }).await {
+        Err(status) if status.code() == Code::Aborted => {
+            // After a double click, the change that came between is this very one.
+            let [wanted, current] = [program, Some(api.program(form.get("id")).await?)]
+                .map(|program| CreateProgramRequest { program }.parse());
+            let lost = "someone has changed the program since you opened this form; open it again in a new tab, and redo your change there";
+            if wanted == current { Ok(()) } else { Err(Status::aborted(lost)) }
+        }
+        reply => reply.map(drop),
+    }
+}
+
+/// Names the fields in which two revisions differ.
+pub fn changes(before: &Program, after: &Program) -> String {
+    let (old, new) = (values::write(before), values::write(after));
+    let mut changes = Vec::from_iter(
+        (before.paused != after.paused)
+            .then(|| if after.paused { "Paused" } else { "Resumed" }.to_owned()),
+    );
+    let shown = if before.rules.len() > after.rules.len() { &old } else { &new };
+    for group in groups(shown) {
+        let rule = group
+            .index
+            .map(|index| format!("{}: ", shown.get(&of_rule(index, "id"))))
+            .unwrap_or_default();
+        for field in group
+            .usual
+            .iter()
+            .chain(&group.others)
+            .filter(|field| old.get(&field.name) != new.get(&field.name))
+        {
+            let [from, to] = [&old, &new].map(|form| {
+                if form.has(&field.name) {
+                    excerpt(form.get(&field.name), 40)
+                } else {
+                    "none".into()
+                }
+            });
+            changes.push(format!("{rule}{} from {from} to {to}", field.label));
+        }
+    }
+    excerpt(&changes.join("; "), 400)
+}
+
+fn page(form: &Form) -> Page {
+    let (is_new, groups) = (form.has("new"), groups(form));
+    let hidden = ["new", "revision", "paused"]
+        .into_iter()
+        .chain((!is_new).then_some("id"))
+        .map(|name| (name, form.get(name).into()));
+    let sheet = ProgramForm {
+        summary: form
+            .summary(groups.iter().flat_map(|group| group.usual.iter().chain(&group.others))),
+        hidden: hidden.chain([(RULE_COUNT, values::rule_count(form).to_string())]).collect(),
+        groups,
+        button: if is_new { "Create the program" } else { "Save" },
+        back: if is_new { href("programs", &[]) } else { href_of("program", form.get("id")) },
+    };
+    let page = match is_new {
+        true => Page::new(Section::Programs, "New program"),
+        false => Page::new(Section::Programs, format!("Edit {}", form.get("id")))
+            .lead("Rewards that are decided already stay as they are."),
+    };
+    page.narrow().with(sheet)
+}
+
+fn groups(form: &Form) -> Vec<Group> {
+    let id = form.has("new").then(|| {
+        form.field("id", "Id").hint("Your application names it by this. It cannot be changed.")
+    });
+    let basics = id.into_iter().chain([
+        form.field("title", "Title").hint("Referrers see it in their portal."),
+        form.field("description", "Description").kind("textarea"),
+        form.field("landing_url", "Landing page")
+            .hint("A path such as /pricing, or a whole address."),
+        form.field("budgets", "Budget")
+            .hint("The most that it ever pays, such as 5000.00 USD; 900.00 EUR."),
+    ]);
+    let who = Group {
+        title: "Who counts".into(),
+        usual: vec![
+            form.field("attribution_window", "A click counts for")
+                .hint("7 days, unless you say otherwise."),
+            form.field("review.daily_limit", "Review sign-ups past")
+                .hint("So many for one referrer in a day."),
+            form.checkbox("auto_enroll", "Give everyone who signs up a link"),
+            form.checkbox("review.shared_signal", "Review those that share a signal")
+                .hint("Such as a card or a device."),
+        ],
+        others: vec![
+            form.checkbox("review.all", "Review every referral"),
+            form.checkbox("first_click", "The first click wins, not the last"),
+            form.checkbox("allow_existing_customers", "Existing customers can be referred"),
+            form.checkbox("allow_self_referral", "Users can refer themselves"),
+            form.checkbox("keep_signup_terms", "Referrals keep the rules of their sign-up"),
+            form.field("signup_grace", "Grace before the sign-up")
+                .hint("A payment this much earlier still earns."),
+        ],
+        index: None,
+    };
+    let placeholders = vec![
+        form.field("waitlist.initial_placeholders", "Placeholders at the start")
+            .hint("Empty places that make it look longer."),
+        form.field("waitlist.placeholders_per_interval", "Placeholders to add"),
+        form.field("waitlist.placeholder_interval", "Add them every").hint("Such as 1 hour."),
+    ];
+    let waitlist = Group {
+        title: "Waitlist".into(),
+        usual: vec![form.checkbox("has_waitlist", "It has a waitlist")],
+        others: placeholders,
+        index: None,
+    };
+    let rules = (0..values::rule_count(form)).map(|index| rule(form, index));
+    [Group { title: "Program".into(), usual: basics.collect(), others: Vec::new(), index: None }]
+        .into_iter()
+        .chain(rules)
+        .chain([who, waitlist])
+        .collect()
+}
+
+fn rule(form: &Form, index: usize) -> Group {
+    let field = |name, label| form.field(&of_rule(index, name), label);
+    Group {
+        title: format!("Rule {}", index + 1),
+        usual: vec![
+            field("id", "Name").hint("Limits are counted under it, so keep it."),
+            field("amount", "Reward").hint("A share such as 30%, or an amount such as 20.00 USD."),
+            field("recipient", "Goes to")
+                .options([("", "The referrer"), ("friend", "The friend who was referred")]),
+            field("event", "On the event")
+                .hint("purchase, unless you write signup or one of your own."),
+            field("hold", "Hold").hint("The wait before it is granted, such as 30 days."),
+            field("max_per_referral", "Times for each friend")
+                .hint("1 pays for the first purchase only."),
+        ],
+        others: vec![
+            field("within_months", "Months").hint("It ends so long after the sign-up."),
+            field("min_conversion", "Minimum purchase").hint("Such as 25.00 USD."),
+            field("caps", "Caps")
+                .hint("For one recipient, such as 100.00 USD a month; 900.00 USD in all."),
+            field("milestone", "Milestone")
+                .hint("Pays once, when so many friends have met the rule."),
+            field("level", "Level").hint("2 pays the referrer's referrer, up to 10."),
+            field("condition", "Condition")
+                .kind("textarea")
+                .hint(r#"Such as payload.plan == "pro"."#),
+            field("handler", "Handler").hint("What grants it, if not the ledger."),
+            field("handler_params", "For the handler").hint("A JSON object."),
+            field("months_from_first_payment", "Count the months from the first payment")
+                .kind("checkbox"),
+            field("refund_frees_limit", "A refunded purchase does not count as a time")
+                .kind("checkbox"),
+        ],
+        index: Some(index),
+    }
+}

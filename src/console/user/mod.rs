@@ -1,0 +1,258 @@
+//! Everything about one user.
+
+pub mod actions;
+mod story;
+
+use super::review::Decide;
+use crate::domain::error::quoted;
+use actions::{Adjust, Assign, Erase, Suspend};
+use axum::response::Response;
+use tonic::Status;
+
+use crate::{
+    console::{
+        caller::Caller,
+        page::{Page, Section, href_of, link, redirect},
+        visit::Visit,
+    },
+    pages::{
+        parts::{Badge, Button, Figure, Figures},
+        table::{Cell, Table},
+        text,
+    },
+    v1::*,
+    wire::words,
+};
+
+/// Of each list on the page.
+const ROWS: i32 = 10;
+
+/// The API has no users of its own, so this asks whether anything names one.
+pub async fn exists(api: &Caller, id: &str) -> Result<bool, Status> {
+    let Some(balances) = api.find(GetBalancesRequest { user_id: id.into() }).await? else {
+        return Ok(false);
+    };
+    let (events, links, referrals, billing) = tokio::try_join!(
+        api.call(ListEventsRequest { user_id: id.into(), page_size: 1, ..Default::default() }),
+        api.call(ListLinksRequest { user_id: id.into(), page_size: 1, ..Default::default() }),
+        api.call(ListReferralsRequest {
+            referee_id: id.into(),
+            page_size: 1,
+            ..Default::default()
+        }),
+        api.call(ListBillingEventsRequest {
+            user_id: id.into(),
+            page_size: 1,
+            ..Default::default()
+        }),
+    )?;
+    Ok(balances.balances.len()
+        + events.events.len()
+        + links.links.len()
+        + referrals.referrals.len()
+        + billing.events.len()
+        > 0)
+}
+
+pub async fn show(visit: Visit) -> Response {
+    let (visit, api, id) = (&visit, &visit.api, visit.form.get("id"));
+    visit.show(async {
+        if !exists(api, id).await? {
+            return Err(Status::not_found(format!("nothing is recorded for the user {}", quoted(id))));
+        }
+        let (balances, referrers, links, story, referrals, rewards, payouts, billing) = tokio::try_join!(
+            api.balances(id),
+            referrers(visit, id),
+            links(visit, id),
+            story::read(visit, id),
+            referrals(visit, id),
+            rewards(visit, id),
+            payouts(visit, id),
+            billing(visit, id),
+        )?;
+        let query = [("user_id", id)];
+        let portal = api.may::<CreatePortalUrlRequest>().then(|| Button::new("Open portal", href_of("user/portal", id)));
+        let buttons = [portal, visit.button::<Assign>("Assign a referrer", &query), visit.button::<Adjust>("Adjust balance", &query), visit.button::<Erase>("Erase", &query)];
+        let figures = balances.iter().flat_map(words::figures_of).map(|(label, amount)| Figure::new(label, text::money(&amount)));
+let account = match api.may::<GetPayoutAccountRequest>() {
+            true => api.find(GetPayoutAccountRequest { user_id: id.into() }).await?.and_then(|found| found.account),
+            false => None,
+        };
+        let lead = account.map_or("User".into(), |account| format!("User, paid by the method {} to {}", account.method, account.address));
+        Ok(Page::new(Section::None, id)
+            .lead(lead)
+            .buttons(buttons)
+            .with_all((!balances.is_empty()).then(|| Figures::new("", figures)))
+            .with_all([referrers, links].into_iter().filter_map(Table::if_any))
+            .with(story)
+            .with_all([referrals, rewards, payouts, billing].into_iter().filter_map(Table::if_any)))
+    })
+    .await
+}
+
+pub async fn open_portal(visit: Visit) -> Response {
+    let made = visit
+        .api
+        .call(CreatePortalUrlRequest { user_id: visit.form.get("id").into(), ttl: None })
+        .await;
+    made.map_or_else(|status| visit.problem(status), |made| redirect(&made.url))
+}
+
+/// Such as "In friends, by click".
+pub fn source(referral: &Referral) -> String {
+    format!(
+        "In {}, by {}",
+        referral.program_id,
+        words::word(referral.source().as_str_name(), "REFERRAL_SOURCE_")
+    )
+}
+
+fn referral_row(
+    visit: &Visit,
+    referral: &Referral,
+    (column, other): (&'static str, &str),
+) -> [(&'static str, Cell); 4] {
+    let picked = format!("{} {}", referral.program_id, referral.referee_id);
+    let verdict = |label, verdict| {
+        visit.button::<Decide>(
+            label,
+            &[("verdict", verdict), ("pick.0", &picked), ("user_id", visit.form.get("id"))],
+        )
+    };
+    let buttons = [
+        verdict("Approve", "approve").filter(|_| referral.state() == ReferralState::InReview),
+        verdict("Reject", "reject").filter(|_| referral.state() != ReferralState::Rejected),
+    ];
+    [
+        (column, link("user", other).aside(source(referral))),
+        (
+            "State",
+            Cell::badge(Badge::of(referral.state().as_str_name()))
+                .aside(text::capitalized(&referral.review_note)),
+        ),
+        ("Signed up", Cell::time(referral.signup_time)),
+        ("Actions", Cell::buttons(buttons)),
+    ]
+}
+
+async fn referrers(visit: &Visit, id: &str) -> Result<Table, Status> {
+    let found = visit
+        .api
+        .call(ListReferralsRequest {
+            referee_id: id.into(),
+            page_size: ROWS,
+            page_token: visit.token("referrer"),
+            ..Default::default()
+        })
+        .await?;
+    let rows = found
+        .referrals
+        .iter()
+        .map(|referral| referral_row(visit, referral, ("Referred by", &referral.referrer_id)));
+    Ok(Table::new("Referrer", rows).next(visit.next("referrer", &found.next_page_token)))
+}
+
+async fn referrals(visit: &Visit, id: &str) -> Result<Table, Status> {
+    let request = ListReferralsRequest {
+        referrer_id: id.into(),
+        page_size: ROWS,
+        page_token: visit.token("referrals"),
+        newest_first: true,
+        ..Default::default()
+    };
+    let found = visit.api.call(request).await?;
+    let rows = found
+        .referrals
+        .iter()
+        .map(|referral| referral_row(visit, referral, ("User", &referral.referee_id)));
+    Ok(Table::new("Referrals", rows).next(visit.next("referrals", &found.next_page_token)))
+}
+
+async fn links(visit: &Visit, id: &str) -> Result<Table, Status> {
+    let found = visit
+        .api
+        .call(ListLinksRequest {
+            user_id: id.into(),
+            page_size: ROWS,
+            page_token: visit.token("links"),
+            ..Default::default()
+        })
+        .await?;
+    let rows = found.links.iter().map(|own| {
+        let state = if own.suspended {
+            "suspended"
+        } else if own.usable {
+            "active"
+        } else {
+            "inactive"
+        };
+        let (label, resume) = if own.suspended { ("Resume", "yes") } else { ("Suspend", "") };
+        [
+            ("Code", Cell::text(&own.code).aside(words::address(own))),
+            ("Program", link("program", &own.program_id)),
+            (
+                "State",
+                Cell::badge(Badge::new(state))
+                    .aside(text::capitalized(&words::facts_of(own).join(", "))),
+            ),
+            (
+                "Actions",
+                Cell::buttons([visit.button::<Suspend>(
+                    label,
+                    &[("user_id", id), ("link_id", &own.id), ("resume", resume)],
+                )]),
+            ),
+        ]
+    });
+    Ok(Table::new("Links", rows).next(visit.next("links", &found.next_page_token)))
+}
+
+async fn rewards(visit: &Visit, id: &str) -> Result<Table, Status> {
+    let request = ListRewardsRequest {
+        recipient_id: id.into(),
+        page_size: ROWS,
+        page_token: visit.token("rewards"),
+        newest_first: true,
+        ..Default::default()
+    };
+    let found = visit.api.call(request).await?;
+    let rows = found.rewards.iter().map(|reward| {
+        let note = match (reward.state(), reward.release_time) {
+            (RewardState::Held, Some(_)) => format!("Until {}", text::date(reward.release_time)),
+            _ => text::capitalized(&reward.decline_reason),
+        };
+        let cause = if reward.conversion_id.is_empty() {
+            link("user", &reward.referee_id)
+        } else {
+            link("conversion", &reward.conversion_id)
+        };
+        [
+            ("For", cause.aside(format!("{}, {}", reward.program_id, reward.rule_id))),
+            ("State", Cell::badge(Badge::of(reward.state().as_str_name())).aside(note)),
+            ("Decided", Cell::time(reward.create_time)),
+            ("Amount", super::conversion::earned(reward)),
+        ]
+    });
+    Ok(Table::new("Rewards", rows).next(visit.next("rewards", &found.next_page_token)))
+}
+
+async fn payouts(visit: &Visit, id: &str) -> Result<Table, Status> {
+    super::payout::table(
+        visit,
+        ListPayoutsRequest { user_id: id.into(), page_size: ROWS, ..Default::default() },
+    )
+    .await
+}
+
+async fn billing(visit: &Visit, id: &str) -> Result<Table, Status> {
+    let request = ListBillingEventsRequest {
+        user_id: id.into(),
+        page_size: ROWS,
+        page_token: visit.token("billing"),
+        newest_first: true,
+        ..Default::default()
+    };
+    let found = visit.api.call(request).await?;
+    Ok(super::billing::table(visit, "Billing", &found.events)
+        .next(visit.next("billing", &found.next_page_token)))
+}

@@ -1,0 +1,28 @@
+// Every page works without this.
+for (const button of document.querySelectorAll("[data-copy]")) {
+  button.hidden = false;
+  button.addEventListener("click", async () => {
+    const field = document.getElementById(button.dataset.copy);
+    field.select();
+    try {
+      await navigator.clipboard.writeText(field.value);
+    } catch {
+      // There is no clipboard over plain HTTP, or in a frame that is not allowed one.
+      document.execCommand("copy");
+    }
+    button.textContent = "Copied";
+    setTimeout(() => (button.textContent = "Copy"), 2000);
+  });
+}
+
+for (const all of document.querySelectorAll("[data-all]")) {
+  all.hidden = false;
+  all.addEventListener("click", () => {
+    const boxes = [...all.form.querySelectorAll("[type=checkbox]")];
+    const checked = boxes.some((box) => !box.checked);
+    boxes.forEach((box) => (box.checked = checked));
+  });
+}
+
+document.querySelector("[aria-invalid=true]")?.focus();
+document.querySelector(".sections [aria-current]")?.scrollIntoView({ block: "nearest", inline: "center" });

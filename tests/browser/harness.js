@@ -1,0 +1,89 @@
+// Starts the binary and Chromium. REFERRALD and CHROMIUM name them, if they are not in the usual places.
+
+import assert from "node:assert/strict";
+import { execFileSync, spawn } from "node:child_process";
+import { once } from "node:events";
+import { mkdtempSync, rmSync } from "node:fs";
+import { tmpdir } from "node:os";
+import path from "node:path";
+import { createInterface } from "node:readline";
+import axe from "axe-core";
+import { chromium } from "playwright-core";
+
+const binary = path.resolve(process.env.REFERRALD ?? new URL("../../target/debug/referrald", import.meta.url).pathname);
+
+/** Runs the command in a new folder, with the addresses that it prints up to the line that begins with `last`. */
+export async function start(command, last, { env = {}, keys = [] } = {}) {
+  const cwd = mkdtempSync(path.join(tmpdir(), "referrald-"));
+  const options = { cwd, env: { ...process.env, REFERRALD_LOG__LEVEL: "error", ...env }, encoding: "utf8" };
+  const [key] = keys.map((role) => execFileSync(binary, ["keys", "create", "--name", role, "--role", role], options).trim());
+  const child = spawn(binary, command, { ...options, stdio: ["ignore", "pipe", "inherit"] });
+  const said = {};
+  for await (const line of createInterface(child.stdout)) {
+    const [, what, address] = line.match(/^(.*) (?:on|at) (\S+)$/);
+    said[what] = address;
+    if (what === last) break;
+  }
+  const call = async (method, request) => {
+    const headers = { "content-type": "application/json", ...(key && { authorization: `Bearer ${key}` }) };
+    const reply = await fetch(new URL(`/referrald.v1.${method}`, said.console), { method: "POST", headers, body: JSON.stringify(request) });
+    assert.ok(reply.ok, `${method}: ${await reply.clone().text()}`);
+    return reply.json();
+  };
+  const stop = async () => {
+    child.kill();
+    await once(child, "exit");
+    rmSync(cwd, { recursive: true });
+  };
+  return { said, key, cwd, call, stop };
+}
+
+export const demo = () => start(["demo"], "a referrer's portal");
+
+/** Its portals are on the public port, whatever address they are given out under. */
+export async function serve({ env, keys } = {}) {
+  const ports = { REFERRALD_HTTP__LISTEN: "127.0.0.1:0", REFERRALD_HTTP__PUBLIC_URL: "https://example.com" };
+  const server = await start(["serve", "--listen", "127.0.0.1:0"], "console", { env: { ...ports, ...env }, keys });
+  const portal = async (user_id) => {
+    const { url } = await server.call("UserService/CreatePortalUrl", { user_id });
+    return url.replace("https://example.com", `http://${server.said["short links"]}`);
+  };
+  return { ...server, portal };
+}
+
+export function launch() {
+  const executablePath = process.env.CHROMIUM ?? execFileSync("which", ["chromium"], { encoding: "utf8" }).trim();
+  return chromium.launch({ executablePath, args: ["--disable-quic"] });
+}
+
+/** A page, with a list of all that goes wrong on it: errors, dialogs, and requests for anything but a page. */
+export async function watch(browser, options) {
+  const page = await browser.newPage(options);
+  const faults = [];
+  page.on("console", (message) => message.type() === "error" && faults.push(`${page.url()}: ${message.text()}`));
+  page.on("pageerror", (error) => faults.push(error.message));
+  page.on("dialog", (dialog) => faults.push(dialog.message()) && dialog.dismiss());
+  page.on("request", (request) => request.isNavigationRequest() || faults.push(request.url()));
+  return { page, faults };
+}
+
+export async function assertAccessible(page) {
+  await page.evaluate(axe.source);
+  const { violations } = await page.evaluate(() => window.axe.run({ resultTypes: ["violations"] }));
+  const serious = violations.filter(({ impact }) => ["serious", "critical"].includes(impact));
+  assert.deepEqual(serious.map(({ id, nodes }) => `${page.url()}: ${id}: ${nodes[0].html}`), []);
+}
+
+/** Opens one page of each kind that links lead to from the given ones, and yields a name for each. */
+export async function* crawl(page, queue, kindOf = (url) => url.pathname) {
+  const seen = new Set();
+  for (const url of queue) {
+    const kind = kindOf(new URL(url));
+    if (seen.has(kind) || /\/(run\/file|user\/portal)/.test(url)) continue;
+    seen.add(kind);
+    const reply = await page.goto(url);
+    assert.equal(reply.status(), 200, url);
+    queue.push(...(await page.$$eval("a", (links) => links.map((link) => link.href.split("#")[0]))));
+    yield kind.replace(/^\/console\/?/, "").replace(/^\/portal.*/, "portal").replace(/\W+/g, "-") || "overview";
+  }
+}

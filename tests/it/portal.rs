@@ -1,0 +1,99 @@
+//! A referrer's own page.
+
+use crate::{console::Reply, harness::*};
+
+const CONFIG: &str = "http = {listen = '127.0.0.1:0', public_url = 'https://a.test/go/'}\n";
+
+async fn address(shop: &Shop, request: Value) -> String {
+    let url = shop.create_portal_url(request).await.unwrap().url;
+    url.replace("https://a.test/go", &format!("http://{}", shop.server.http_address().unwrap()))
+}
+
+async fn open(url: &str) -> Reply {
+    Reply::to(reqwest::Client::new().get(url)).await
+}
+
+#[tokio::test]
+async fn it_shows_a_users_own_figures_and_names_nobody_else() {
+    for database in Database::each().await {
+        let shop = Shop::with_clock(database, CONFIG, &stopped_clock()).await;
+        let rules = json!([
+            {"id": "share", "basis_points": 3000, "hold": "864000s", "condition": "!('secret' in tags)"},
+            {"id": "welcome", "event": "signup", "recipient": "RECIPIENT_REFEREE", "fixed": usd(500)},
+            {"id": "five", "milestone": 5, "fixed": usd(2500)},
+        ]);
+        shop.program("p", json!({"rules": rules, "waitlist": {"initial_placeholders": 41}})).await;
+        shop.refer("secret-referrer", "ann").await;
+        shop.refer("ann", "secret-friend").await;
+        shop.join_waitlist(json!({"program_id": "p", "user_id": "ann"})).await.unwrap();
+        shop.buy("secret-friend", "secret-order", 10_000).await;
+        shop.record_payout(json!({"payout_id": "secret-id", "user_id": "ann", "amount": usd(123), "note": "secret"})).await.unwrap();
+
+        let before = shop.database.dump().await;
+        let page = open(&address(&shop, json!({"user_id": "ann"})).await).await;
+        assert_eq!(shop.database.dump().await, before);
+        for words in [
+            &*shop.link("ann").await.short_url,
+            "You earn 30% each time a friend buys. It is held for 10 days. Conditions apply.",
+            "Your friend gets 5.00 USD when they sign up.",
+            "1 of 5",
+            ">42<",
+            "3.77 USD",
+            "11 Jan 2026",
+            "30.00 USD",
+            "1.23 USD",
+            "QR code",
+        ] {
+            assert!(page.text.contains(words), "{words}\n{}", page.text);
+        }
+        assert!(!page.text.contains("secret"));
+        let headers =
+            ["cache-control", "referrer-policy", "x-robots-tag"].map(|name| page.header(name));
+        assert_eq!(headers, ["no-store", "no-referrer", "noindex, nofollow"]);
+        assert!(page.header("content-security-policy").ends_with("frame-ancestors 'none'"));
+    }
+}
+
+#[tokio::test]
+async fn an_address_ends_with_its_time_or_its_user_and_says_what_to_do() {
+    let (config, clock) =
+        (format!("{CONFIG}portal.frame_ancestors = ['https://*.a.test/']"), stopped_clock());
+    let shop = Shop::with_clock(Database::sqlite(), &config, &clock).await;
+    shop.program("p", json!({})).await;
+    shop.link("ann").await;
+    let (short, long) = (
+        address(&shop, json!({"user_id": "ann"})).await,
+        address(&shop, json!({"user_id": "ann", "ttl": "7200s"})).await,
+    );
+    assert!(
+        open(&address(&shop, json!({"user_id": "new"})).await)
+            .await
+            .text
+            .contains("no link to share yet")
+    );
+    clock.advance(HOUR);
+    let expired = open(&short).await;
+    assert!(expired.status == 410 && expired.text.contains("open the page again"));
+    assert!(
+        expired.header("content-security-policy").ends_with("frame-ancestors https://*.a.test")
+    );
+    assert_eq!([open(&long).await.status, open(&long[..long.len() - 1]).await.status], [200, 404]);
+    assert_eq!(Reply::to(reqwest::Client::new().post(&long)).await.status, 405);
+    shop.erase("ann", false).await.unwrap();
+    assert_eq!(open(&long).await.status, 404);
+    assert_eq!(
+        shop.create_portal_url(json!({"user_id": "ann", "ttl": "2592001s"})).await.bad_fields(),
+        ["ttl"]
+    );
+}
+
+#[tokio::test]
+async fn it_needs_a_public_url_and_frame_ancestors_that_are_sites() {
+    let shop = Shop::open(Database::sqlite(), "").await;
+    assert_eq!(shop.create_portal_url(json!({"user_id": "ann"})).await.refusal().1, "WRONG_STATE");
+    for site in ["*", "a.test", "https://a.test/app", "https://a.test; script-src *"] {
+        let error = referrald::Config::from_toml(&format!("portal.frame_ancestors = ['{site}']"))
+            .unwrap_err();
+        assert!(error.to_string().contains("portal.frame_ancestors"), "{error}");
+    }
+}
