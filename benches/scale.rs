@@ -180,16 +180,34 @@ async fn measure(server: &Server, size: usize) -> Vec<(&'static str, f64)> {
 
 /// The slowest of ten loads of each page, and its size.
 async fn load_pages(server: &Server) {
-    let portal = server.post("UserService/CreatePortalUrl", &serde_json::json!({"user_id": "referrer-1"})).await;
+    let portal = server
+        .post("UserService/CreatePortalUrl", &serde_json::json!({"user_id": "referrer-1"}))
+        .await;
     let portal = portal["url"].as_str().unwrap().replace("https://example.com", &server.public_url);
     let pages = [
-        "", "programs", "program?id=launch", "program?id=launch&from=2020-09-01&to=2023-07-01", "program/edit?id=launch",
-        "search?q=nobody", "user?id=referrer-1", "user?id=user-0900000", "conversion?id=1000000-1", "review", "payouts", "statement",
-        "waitlist", "deliveries", "billing",
+        "",
+        "programs",
+        "program?id=launch",
+        "program?id=launch&from=2020-09-01&to=2023-07-01",
+        "program/edit?id=launch",
+        "search?q=nobody",
+        "user?id=referrer-1",
+        "user?id=user-0900000",
+        "conversion?id=1000000-1",
+        "review",
+        "payouts",
+        "statement",
+        "waitlist",
+        "deliveries",
+        "billing",
     ];
     let cookie = server.sign_in().await;
     println!("\n| Page | The slowest of 10, ms | KB |\n|---|---|---|");
-    for (name, url) in pages.map(|page| (page, format!("{}/console/{page}", server.url))).into_iter().chain([("the portal", portal)]) {
+    for (name, url) in pages
+        .map(|page| (page, format!("{}/console/{page}", server.url)))
+        .into_iter()
+        .chain([("the portal", portal)])
+    {
         let size = std::cell::Cell::new(0);
         let times = drive(0..10, 1, async |_| {
             let reply = server.http.get(&url).header("cookie", &cookie).send().await.unwrap();
@@ -207,8 +225,12 @@ async fn main() {
         let (mut databases, mut servers) = (Vec::new(), Vec::new());
         for size in SIZES {
             let database = Database::create(postgres.clone()).await;
-            std::fs::write(database.path().join("referrald.toml"), "http.public_url = 'https://example.com'").unwrap();
-let server = Server::start(&database, &Key::create(&database).await).await;
+            std::fs::write(
+                database.path().join("referrald.toml"),
+                "http.public_url = 'https://example.com'",
+            )
+            .unwrap();
+            let server = Server::start(&database, &Key::create(&database).await).await;
             open(&server).await;
             drive(0..size, 1024, async |n| sign_up(&server, n).await).await;
             databases.push(database);
@@ -227,7 +249,7 @@ let server = Server::start(&database, &Key::create(&database).await).await;
             println!("| {name} | {small:.2} | {large:.2} | {:.1} |", large / small);
         }
         load_pages(&servers[1]).await;
-for (server, database) in servers.into_iter().zip(databases) {
+        for (server, database) in servers.into_iter().zip(databases) {
             server.stop().await;
             database.remove().await;
         }

@@ -126,13 +126,16 @@ impl Server {
         #[allow(deprecated)]
         rustls::crypto::ring::default_provider().install_default().ok();
         let headers = [(reqwest::header::AUTHORIZATION, key.0.to_str().unwrap().parse().unwrap())];
-        let http =
-            reqwest::Client::builder().no_proxy().redirect(reqwest::redirect::Policy::none()).default_headers(headers.into_iter().collect());
+        let http = reqwest::Client::builder()
+            .no_proxy()
+            .redirect(reqwest::redirect::Policy::none())
+            .default_headers(headers.into_iter().collect());
         Self {
             channel: InterceptedService::new(channel, key.clone()),
             process,
             http: http.build().unwrap(),
-            url: address, key: key.clone(),
+            url: address,
+            key: key.clone(),
             public_url,
         }
     }
@@ -156,7 +159,13 @@ impl Server {
     #[allow(dead_code, reason = "not every benchmark uses it")]
     pub async fn sign_in(&self) -> String {
         let form = self.key.0.to_str().unwrap().replace("Bearer ", "key=");
-        let reply = self.http.post(format!("{}/console/sign-in", self.url)).body(form).send().await.unwrap();
+        let reply = self
+            .http
+            .post(format!("{}/console/sign-in", self.url))
+            .body(form)
+            .send()
+            .await
+            .unwrap();
         reply.headers()["set-cookie"].to_str().unwrap().split(';').next().unwrap().into()
     }
 

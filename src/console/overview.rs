@@ -50,7 +50,7 @@ pub async fn show(visit: Visit) -> Response {
             let charts =
                 try_join_all(programs.iter().take(MAX_CHARTS).map(|program| trend(api, program)))
                     .await?;
-            let owed = (!owed.is_empty()).then(|| Figures::new("Owed", owed));
+            let owed = (!owed.is_empty()).then(|| Figures::new("Balances", owed));
             Ok(page
                 .with(Figures::new("Needs a person", queues))
                 .with_all(owed)
@@ -124,15 +124,14 @@ async fn owed(api: &Caller) -> Result<Vec<Figure>, Status> {
     // A period that is still open is read without waiting for the writer.
     let open =
         GetStatementRequest { end_time: Some(api.now().plus(DAY).into()), ..Default::default() };
-    let figure = |statement: Statement| {
+    let figures = |statement: Statement| {
         let paid = statement.payouts.saturating_add(statement.payout_returns).saturating_neg();
-        let figure = Figure::new("In balances", text::minor(statement.closing, &statement.unit));
-        Figure {
+        [("Owed now", statement.closing), ("Paid out so far", paid)].map(|(label, minor)| Figure {
             href: href("statement", &[]),
-            ..figure.aside(format!("{} paid out so far", text::minor(paid, &statement.unit)))
-        }
+            ..Figure::new(label, text::minor(minor, &statement.unit))
+        })
     };
-    Ok(api.call(open).await?.statements.into_iter().map(figure).collect())
+    Ok(api.call(open).await?.statements.into_iter().flat_map(figures).collect())
 }
 
 async fn trend(api: &Caller, program: &Program) -> Result<Html, Status> {
@@ -140,10 +139,7 @@ async fn trend(api: &Caller, program: &Program) -> Result<Html, Status> {
     let stats = api.call(range.stats_of(&program.id, "")).await?;
     let mut chart =
         Chart::of_counts(words::name(program), range, &stats.days, |stats| stats.referrals);
-    chart.headline = format!(
-        "{} in 30 days",
-        text::counted(stats.total.unwrap_or_default().referrals, "referral")
-    );
+    chart.headline = text::counted(stats.total.unwrap_or_default().referrals, "referral");
     chart.href = href_of("program", &program.id);
     Ok(chart.into())
 }

@@ -71,7 +71,7 @@ pub async fn record(client: &Client, clock: &Clock, days: u32) -> Result<(), Err
             .iter()
             .enumerate()
             .filter(|(_, customer)| (day - customer.joined_on) % 30 == 0);
-        try_join_all(due.map(|(number, customer)| pay(client, customer, day, number % 23 == 11)))
+        try_join_all(due.map(|(number, customer)| pay(client, customer, day, number % 13 == 11)))
             .await?;
         if [50, 80].contains(&day) {
             pay_partners(client, clock, day == 50).await?;
@@ -86,7 +86,10 @@ pub async fn record(client: &Client, clock: &Clock, days: u32) -> Result<(), Err
                 .await?;
         }
         if day < days {
-            clock.advance(DAY);
+            // So that the days' activity is not all at the same hour.
+            let earliness =
+                |day: u32| Duration::from_secs(60 * u64::from(day * (days - day) * 37 % 400));
+            clock.advance(DAY + earliness(day) - earliness(day + 1));
         }
     }
     clock.resume();

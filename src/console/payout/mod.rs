@@ -116,8 +116,7 @@ pub async fn show(visit: Visit) -> Response {
             visit.button::<Settle>(label, &[("payout_id", &payout.id), ("state", state.as_str_name())]).filter(|_| is_possible)
         };
         let advice = "It may or may not have gone out. Search the provider's dashboard for its id, and mark it as you find it.";
-        Ok(Page::new(Section::Payouts, &payout.id)
-            .lead("Payout")
+        Ok(Page::new(Section::Payouts, format!("A payout of {}", text::amounts(&payout.amount))).lead(&payout.id)
             .narrow()
             .badge(Badge::of(payout.state().as_str_name()))
             .buttons([settle("Mark as paid", PayoutState::Paid), settle("Mark as failed", PayoutState::Failed)])

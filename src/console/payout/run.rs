@@ -44,8 +44,8 @@ fn figure(run: &PayoutRun, label: &str, total: Option<PayoutTotal>) -> Figure {
 
 fn left_out(run: &PayoutRun) -> [Figure; 2] {
     [
-        figure(run, "Left: no payout account", run.without_account),
-        figure(run, "Left: suspended", run.suspended),
+        figure(run, "Skipped: no account", run.without_account),
+        figure(run, "Skipped: suspended", run.suspended),
     ]
 }
 

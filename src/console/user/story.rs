@@ -72,6 +72,7 @@ async fn step(api: &Caller, user: &str, event: &Event) -> Result<Step, Status> {
                         .is_some_and(|current| current.link_id == referral.link_id)
                 });
                 decisions = same.map(|same| same.signup_decisions).unwrap_or_default();
+                decisions.retain(|decision| decision.outcome() != RewardOutcome::NoMatchingRule);
             }
             other(&referral.referee_id, &referral.referrer_id)
         }
