@@ -155,7 +155,7 @@ impl Story {
                 time(event.create_time),
                 event.r#type,
                 other_time(event, time),
-                cause(event)
+                cause(event).map(|cause| format!(" [{cause}]")).unwrap_or_default()
             ));
             lines.extend(
                 decisions

@@ -128,7 +128,8 @@ impl Action for Retry {
 
     async fn preview(_: &Caller, form: &Form) -> Result<Preview, Status> {
         let outcome = format!(
-            "It is sent to {} again under the id that it had, so the receiver can tell a repeat.",
+            "It is sent to {} again under the id that it had, so the receiver can tell a repeat. \
+             A payout that is unknown is only looked for, and never sent again.",
             form.get("target")
         );
         Ok(Preview::new("Retry", outcome)

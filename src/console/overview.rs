@@ -126,9 +126,11 @@ async fn owed(api: &Caller) -> Result<Vec<Figure>, Status> {
         GetStatementRequest { end_time: Some(api.now().plus(DAY).into()), ..Default::default() };
     let figures = |statement: Statement| {
         let paid = statement.payouts.saturating_add(statement.payout_returns).saturating_neg();
-        [("Owed now", statement.closing), ("Paid out so far", paid)].map(|(label, minor)| Figure {
-            href: href("statement", &[]),
-            ..Figure::new(label, text::minor(minor, &statement.unit))
+        [("Owed now", statement.closing), ("Paid or on its way", paid)].map(|(label, minor)| {
+            Figure {
+                href: href("statement", &[]),
+                ..Figure::new(label, text::minor(minor, &statement.unit))
+            }
         })
     };
     Ok(api.call(open).await?.statements.into_iter().flat_map(figures).collect())

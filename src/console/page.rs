@@ -63,6 +63,18 @@ pub enum Done {
     Settled,
     #[strum(message = "The run has started.")]
     Started,
+    #[strum(message = "The link is suspended.")]
+    Suspended,
+    #[strum(message = "The link is resumed.")]
+    Resumed,
+    #[strum(message = "That form had been sent before. It acted then, and not again.")]
+    Repeated,
+}
+
+impl Done {
+    pub fn unless(self, replayed: bool) -> Self {
+        if replayed { Self::Repeated } else { self }
+    }
 }
 
 pub struct Page {

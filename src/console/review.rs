@@ -151,6 +151,12 @@ impl Action for Decide {
                 .await?
                 .referral
                 .unwrap_or_default();
+            if referral.state() == ReferralState::Rejected {
+                return Err(Status::failed_precondition(format!(
+                    "{} is rejected already; to undo that, assign a referrer on their page",
+                    referral.referee_id
+                )));
+            }
             let earned = at_stake(api, &referral).await?;
             rows.push([
                 ("User", link("user", &referral.referee_id).aside(&referral.program_id)),

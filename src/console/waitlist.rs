@@ -149,7 +149,7 @@ impl Action for Admit {
             program_id: form.typed("program_id"),
             count: positive(form, "count")?,
         };
-        api.call(request).await.map(|_| Done::Admitted)
+        api.call(request).await.map(|reply| Done::Admitted.unless(reply.replayed))
     }
 }
 

@@ -54,7 +54,7 @@ impl Amount {
         let unit = Unit::parse(unit.trim()).ok().filter(|_| is_number);
         let unit = unit.ok_or_else(|| {
             format!(
-                "is {}; write a number without commas and then its unit, such as 1250.00 USD",
+                "is {}; write a plain number and then its unit, such as 1250.00 USD",
                 quoted(text)
             )
         })?;

@@ -56,7 +56,7 @@ pub fn other_time(event: &Event, time: fn(Option<Timestamp>) -> String) -> Strin
 }
 
 /// Who did it and why, for what someone did by hand.
-pub fn cause(event: &Event) -> String {
+pub fn cause(event: &Event) -> Option<String> {
     let is_by_hand = !event.note.is_empty()
         || [
             "referral.approved",
@@ -73,7 +73,7 @@ pub fn cause(event: &Event) -> String {
         .contains(&&*event.r#type);
     let parts =
         Vec::from_iter([&*event.actor, &*event.note].into_iter().filter(|part| !part.is_empty()));
-    if is_by_hand && !parts.is_empty() { format!(" [{}]", parts.join(": ")) } else { String::new() }
+    (is_by_hand && !parts.is_empty()).then(|| parts.join(": "))
 }
 
 /// Also returns the decisions that it made.
@@ -190,8 +190,11 @@ pub fn lines_of(statement: &v1::Statement) -> [(&'static str, i64); 7] {
 }
 
 pub fn figures_of(balance: &v1::Balance) -> [(&'static str, Amount); 3] {
-    let figures =
-        [("Available", balance.available), ("Held", balance.held), ("Paid out", balance.paid_out)];
+    let figures = [
+        ("Available", balance.available),
+        ("Held", balance.held),
+        ("Paid or on its way", balance.paid_out),
+    ];
     figures.map(|(label, minor_units)| (label, Amount { minor_units, unit: balance.unit.clone() }))
 }
 

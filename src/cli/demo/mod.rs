@@ -38,6 +38,7 @@ async fn send(request: reqwest::RequestBuilder) -> Result<String, Error> {
 }
 
 pub async fn run() -> Result<(), Error> {
+    eprintln!("recording {DAYS} days of made-up activity");
     let folder = tempfile::tempdir().map_err(Error::new)?;
     // The public port is part of every short link, so it must be known before the start.
     let public =

@@ -6,6 +6,7 @@ pub mod trial;
 mod values;
 
 use crate::domain::error::excerpt;
+use crate::pages::parts::Notice;
 use askama::Template;
 use axum::response::Response;
 use chrono::{Datelike, NaiveDate};
@@ -159,6 +160,7 @@ pub async fn show(visit: Visit) -> Response {
                 .badge(badge(&program))
                 .lead(excerpt(&program.description, 1000))
                 .buttons(buttons)
+                .with_all(mistyped_currency(&program))
                 .with(choice)
                 .with(funnel(&total))
                 .with(charts(range, &stats.days, &total))
@@ -167,6 +169,23 @@ pub async fn show(visit: Visit) -> Response {
                 .with(Columns(vec![leaders.into(), revisions.into()])))
         })
         .await
+}
+
+/// Any unit is allowed, but one of three letters is mostly meant as a currency.
+fn mistyped_currency(program: &Program) -> Option<Notice> {
+    let fixed = program.rules.iter().filter_map(|rule| match &rule.amount {
+        Some(reward_rule::Amount::Fixed(fixed)) => Some(fixed),
+        _ => None,
+    });
+    let mut units = fixed.chain(&program.budgets).map(|amount| &amount.unit);
+    let unit =
+        units.find(|unit| unit.len() == 3 && iso_currency::Currency::from_code(unit).is_none())?;
+    Some(Notice {
+        tone: "warn",
+        text: format!(
+            "{unit} is no currency, so it counts as a unit of your own. If it is a typing error, edit the program."
+        ),
+    })
 }
 
 fn funnel(total: &Stats) -> Figures {
@@ -224,7 +243,7 @@ async fn leaders(api: &Caller, id: &str) -> Result<Table, Status> {
         [
             ("User", link("user", &leader.user_id)),
             ("Code", Cell::text(&leader.code)),
-            ("Referrals in all", Cell::number(text::count(leader.referrals))),
+            ("Active referrals", Cell::number(text::count(leader.referrals))),
         ]
     });
     Ok(Table::new("Top referrers", rows).if_empty("Nobody has referred anyone yet."))

@@ -71,6 +71,7 @@ impl Action for Adjust {
         let (unit, balances) = (amount.unit.as_str(), api.balances(form.get("user_id")).await?);
         let before =
             balances.iter().find(|balance| balance.unit == unit).map(|balance| balance.available);
+        let after = before.unwrap_or(0).saturating_add(amount.minor);
         let money = |minor| Cell::text(text::minor(minor, unit));
         let facts = Facts::new([
             (
@@ -82,7 +83,14 @@ impl Action for Adjust {
                 }),
             ),
             ("Change", money(amount.minor)),
-            ("Available afterwards", money(before.unwrap_or(0).saturating_add(amount.minor))),
+            (
+                "Available afterwards",
+                money(after).aside(if after < 0 {
+                    "They will owe this, and later rewards will pay it off."
+                } else {
+                    ""
+                }),
+            ),
             ("Why", Cell::text(note)),
         ]);
         Ok(Preview::new(
@@ -93,7 +101,7 @@ impl Action for Adjust {
     }
 
     async fn perform(api: &Caller, form: &Form) -> Result<Done, Status> {
-        api.call(Self::request(form)?).await.map(|_| Done::Adjusted)
+        api.call(Self::request(form)?).await.map(|reply| Done::Adjusted.unless(reply.replayed))
     }
 }
 
@@ -166,18 +174,25 @@ impl Action for Assign {
             .await?;
         let former = former
             .and_then(|found| found.referral)
+            .filter(|former| former.referrer_id != request.referrer_id)
             .map(|former| format!(", in place of {}", former.referrer_id))
             .unwrap_or_default();
+        let past = match request.past_rewards() {
+            PastRewards::Redecide => {
+                "Past purchases are priced again under the rules that apply to them now, and new rewards start their holds anew."
+            }
+            _ => "Rewards for past purchases stay as they are.",
+        };
         let outcome = format!(
-            "{} becomes their referrer in {}{former}.",
-            request.referrer_id, request.program_id
+            "Their referrer in {} will be {}{former}. {past}",
+            request.program_id, request.referrer_id
         );
         let assigned =
             api.call(request).await.map_err(|status| match status.get_details_error_info() {
                 Some(info) if info.metadata.get("kind").is_some_and(|kind| kind == "member") => {
                     Error::invalid(
                         "referrer_id",
-                        "user has no link in the program; write their id, not their code",
+                        "is the id of nobody who has a link in the program; check its spelling",
                     )
                     .into()
                 }
@@ -202,7 +217,9 @@ impl Action for Assign {
     }
 
     async fn perform(api: &Caller, form: &Form) -> Result<Done, Status> {
-        api.call(Self::request(form, false)).await.map(|_| Done::Assigned)
+        api.call(Self::request(form, false))
+            .await
+            .map(|reply| Done::Assigned.unless(reply.replayed))
     }
 }
 
@@ -256,8 +273,8 @@ impl Action for Suspend {
     async fn perform(api: &Caller, form: &Form) -> Result<Done, Status> {
         let (link_id, note) = (form.get("link_id").into(), form.typed("note"));
         match form.has("resume") {
-            true => api.call(ResumeLinkRequest { link_id, note }).await.map(|_| Done::Saved),
-            false => api.call(SuspendLinkRequest { link_id, note }).await.map(|_| Done::Saved),
+            true => api.call(ResumeLinkRequest { link_id, note }).await.map(|_| Done::Resumed),
+            false => api.call(SuspendLinkRequest { link_id, note }).await.map(|_| Done::Suspended),
         }
     }
 }

@@ -101,7 +101,8 @@ async fn step(api: &Caller, user: &str, event: &Event) -> Result<Step, Status> {
     };
     Ok(Step {
         title: text::capitalized(&event.r#type.replace(['.', '_'], " ")),
-        time: text::time(event.create_time) + &words::cause(event),
+        time: text::time(event.create_time)
+            + &words::cause(event).map(|cause| format!(" · {cause}")).unwrap_or_default(),
         text: said + &words::other_time(event, text::time),
         href: href.unwrap_or_default(),
         reasons: decisions.iter().map(reason).collect(),

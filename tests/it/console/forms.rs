@@ -38,12 +38,9 @@ async fn a_refused_form_keeps_what_was_typed_and_a_confirmed_one_acts_once() {
         assert!(preview.text.contains("Adjust by 1,234.500 KWD"));
         assert_eq!(shop.balance("ann", "KWD").await.available, 0);
         let confirmed = preview.fields();
-        for reply in join_all(
-            [(); 2].map(|()| browser.post("user/adjust", &confirmed, &[("step", "confirm")])),
-        )
-        .await
-        {
-            assert_eq!(reply.header("location"), "/console/user?id=ann&done=adjusted");
+        for done in ["adjusted", "repeated"] {
+            let reply = browser.post("user/adjust", &confirmed, &[("step", "confirm")]).await;
+            assert_eq!(reply.header("location"), format!("/console/user?id=ann&done={done}"));
         }
         assert_eq!(shop.balance("ann", "KWD").await.available, 1_234_500);
     }
