@@ -34,6 +34,7 @@ fn migrations() -> Vec<Migration> {
         scripts!("0005_billing"),
         scripts!("0006_payouts"),
         scripts!("0007_sessions"),
+        scripts!("0008_clicks"),
     ]
 }
 

@@ -104,7 +104,13 @@ impl Sections {
             let receiver = method.sender(timeout).map(|sender| Receiver::Payouts(sender.into()));
             add(&format!("[payout_methods.{name}]"), name, receiver, method.concurrency)?;
         }
-        Ok(Dispatcher { job_steps: None, receivers, timeout, retry_schedule })
+        Ok(Dispatcher {
+            job_steps: None,
+            retention: self.retention.events,
+            receivers,
+            timeout,
+            retry_schedule,
+        })
     }
 
     /// The events that each webhook gets.

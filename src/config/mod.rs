@@ -80,6 +80,7 @@ pub(crate) struct Sections {
     pub http: Http,
     pub console: Console,
     pub portal: Portal,
+    retention: Retention,
     dispatch: dispatch::Dispatch,
     #[serde(default)]
     handlers: BTreeMap<String, dispatch::Endpoint>,
@@ -192,6 +193,13 @@ pub(crate) struct Portal {
     pub title: String,
     #[serde(deserialize_with = "value::origins")]
     pub frame_ancestors: Vec<String>,
+}
+
+#[derive(Clone, Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Retention {
+    #[serde(default, deserialize_with = "value::retention")]
+    events: Option<Duration>,
 }
 
 /// A port that is closed unless it is given an address.

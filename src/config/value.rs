@@ -175,6 +175,14 @@ pub fn span<'de, D: Deserializer<'de>>(source: D) -> Result<Duration, D::Error> 
     text(source, parse_span)
 }
 
+/// "12m" is twelve minutes, and is more likely a slip for months than a wish.
+pub fn retention<'de, D: Deserializer<'de>>(source: D) -> Result<Option<Duration>, D::Error> {
+    text(source, |text| match humantime::parse_duration(text) {
+        Ok(span) if span >= crate::domain::time::DAY => Ok(Some(span)),
+        _ => Err(r#"must be a day or more, such as "400d""#.into()),
+    })
+}
+
 pub fn spans<'de, D: Deserializer<'de>>(source: D) -> Result<Vec<Duration>, D::Error> {
     texts(source, parse_span)
 }

@@ -5,6 +5,7 @@ mod handler;
 mod jobs;
 mod log;
 mod payout;
+mod retention;
 mod timers;
 mod unknown_targets;
 mod webhook;
@@ -79,6 +80,8 @@ pub struct Dispatcher {
     pub timeout: Duration,
     /// The waits between attempts.
     pub retry_schedule: Vec<Duration>,
+    /// How long events are kept, unless that is for good.
+    pub retention: Option<Duration>,
     /// For tests that stop a job halfway: each step takes a permit.
     pub job_steps: Option<Arc<tokio::sync::Semaphore>>,
 }
@@ -125,6 +128,9 @@ impl Dispatcher {
             .run_until_cancelled(async {
                 tokio::join!(
                     timers::run(&store),
+                    futures_util::future::OptionFuture::from(
+                        self.retention.map(|span| retention::run(&store, span))
+                    ),
                     jobs::run(&store, self.job_steps.as_deref()),
                     unknown_targets::warn(&store)
                 )

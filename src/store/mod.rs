@@ -104,14 +104,17 @@ struct Shared {
 impl Shared {
     fn after_write(&self, WriteOutcome { calls, time, committed }: &WriteOutcome) {
         self.settings.metrics.batch(*calls, *time);
-        match committed {
-            Ok(Some(head)) => {
-                self.refuses_writes.store(false, Ordering::Relaxed);
-                self.wakeups.committed(head.last_event);
-            }
-            Err(Error::DatabaseUnavailable) => self.refuses_writes.store(true, Ordering::Relaxed),
-            _ => {}
+        if let Some(committed) = committed.clone().transpose() {
+            self.after_commit(committed.map(|head| head.last_event)).ok();
         }
+    }
+
+    /// Takes the number of the last event that is known to be committed, or why the commit failed.
+    fn after_commit(&self, committed: Result<i64>) -> Result<()> {
+        if matches!(committed, Ok(_) | Err(Error::DatabaseUnavailable)) {
+            self.refuses_writes.store(committed.is_err(), Ordering::Relaxed);
+        }
+        committed.map(|last_event| self.wakeups.committed(last_event))
     }
 }
 
@@ -121,6 +124,7 @@ pub struct Store {
     engine: Arc<Engine<Shared>>,
     writer: Arc<Lane<Shared>>,
     readers: Arc<Lane<Shared>>,
+    clicks: Arc<engine::Counter<link::click::ClickCount>>,
 }
 
 /// Whether a write is kept.
@@ -163,13 +167,15 @@ impl Store {
         });
         let [writer, readers] = [Access::Write, Access::Read]
             .map(|access| Arc::new(Lane::start(access, engine.clone(), queue_size)));
-        Ok(Self { shared, engine, writer, readers })
+        let clicks = engine::Counter::start(shared.database.clone()).into();
+        Ok(Self { shared, engine, writer, readers, clicks })
     }
 
     /// Finishes the calls that were accepted, then closes the database.
     pub async fn close(&self) {
         self.writer.close().await;
         self.readers.close().await;
+        self.clicks.close().await;
         self.shared.database.close().await;
     }
 

@@ -122,7 +122,7 @@ impl ToWire for LinkView {
             disabled: link.disabled,
             expire_time: link.expires_at.map(Into::into),
             max_referrals: link.max_referrals.unwrap_or(0),
-            click_count: link.click_count,
+            click_count: link.click_count + self.counted_clicks,
             referral_count: link.referral_count,
             usable: self.usable,
             tags: link.tags.iter().map(ToString::to_string).collect(),

@@ -42,8 +42,7 @@ fn random_call(rng: &mut StdRng, number: u32) -> Call {
             ("LinkService/CreateLink", json!({"program_id": "p", "user_id": user, "code": user}))
         }
         8..14 => ("WaitlistService/JoinWaitlist", json!({"program_id": "p", "user_id": user})),
-        14..17 => ("AttributionService/RecordClick", json!({"code": referrer})),
-        17..32 => {
+        14..32 => {
             let signals = json!({"card": rng.random_range(0..8).to_string()});
             (
                 "AttributionService/RecordSignup",
@@ -118,11 +117,7 @@ async fn new_shop(database: Database, program: &Value) -> Shop {
 
 async fn reply(api: Api, (method, request): Call) -> String {
     match api.call(&POOL, method, &request).await {
-        Ok(mut reply) => {
-            // A token holds its click's random id.
-            reply.as_object_mut().unwrap().retain(|name, _| name != "token" && name != "setCookie");
-            reply.to_string()
-        }
+        Ok(reply) => reply.to_string(),
         Err(status) => {
             assert_ne!(status.code(), Code::Internal, "{method}({request})");
             format!("{:?}: {}", status.code(), status.message())

@@ -12,6 +12,8 @@ use crate::harness::*;
 pub const ROWS: &[(&str, &str)] = &[
     ("assignments", "true"),
     ("balances", "paid_out_minor > 0"),
+    ("click_counts", "date = ''"),
+    ("click_counts", "referrer_key = 0"),
     ("codes", "code = 'ANN'"),
     ("conversions", "id = 'order'"),
     ("deferred_milestones", "true"),
@@ -91,7 +93,7 @@ const SPENT: &[(&str, &str)] = &[
     ("restored_id IS NOT NULL", "release_at"),
 ];
 
-async fn shop_with_every_kind_of_row(database: Database) -> std::sync::Arc<Database> {
+pub async fn shop_with_every_kind_of_row(database: Database) -> std::sync::Arc<Database> {
     let rules = json!([
         {"id": "share", "basis_points": 3000, "caps": [{"amount": usd(9000)}]},
         {"id": "held", "fixed": usd(5), "hold": "86400s"},

@@ -45,6 +45,7 @@ mod recipes;
 mod refund;
 mod released;
 mod report;
+mod retention;
 mod reversal;
 mod review;
 mod rule;

@@ -145,13 +145,22 @@ async fn every_everyday_statement_finds_its_rows_by_an_index() {
             if database.get_database_backend() == DbBackend::Sqlite {
                 let plan = sqlite_plan(&database, &sql).await;
                 assert!(plan.iter().all(|step| is_lookup(step)), "{sql}\n{plan:#?}");
-            } else if sql.contains("unnest") && !sql.starts_with("INSERT") {
+            } else if sql.contains("unnest") {
                 database.execute_unprepared(&format!("PREPARE it AS {sql}")).await.unwrap();
-                let arguments = vec!["NULL"; sql.matches('$').count()].join(",");
-                let plan = lines(&database, format!("EXPLAIN EXECUTE it({arguments})"), 0).await;
+                let count = (1..).take_while(|n| sql.contains(&format!("${n}"))).count();
+                let plan = lines(
+                    &database,
+                    format!("EXPLAIN EXECUTE it({})", vec!["NULL"; count].join(",")),
+                    0,
+                )
+                .await;
+                // Each set of values that is not inserted must drive an index.
+                let driven = plan
+                    .iter()
+                    .filter(|step| step.contains("Index Cond") && step.contains(".column1"))
+                    .count();
                 assert!(
-                    plan.iter()
-                        .any(|step| step.contains("Index Cond") && step.contains("given.column1")),
+                    driven >= sql.matches("unnest").count() - sql.matches("INSERT").count(),
                     "{sql}\n{plan:#?}"
                 );
                 database.execute_unprepared("DEALLOCATE it").await.unwrap();

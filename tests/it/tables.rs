@@ -33,6 +33,7 @@ const TABLES: &[(&str, Duty, Duty)] = &[
         NO_NAMES,
         Exempt("it holds what a provider said, and no other row repeats that"),
     ),
+    ("click_counts", NO_NAMES, SeeDamage),
     ("codes", Covered, SeeDamage),
     ("conversions", Covered, Covered),
     ("daily_stats", NO_NAMES, Covered),

@@ -34,6 +34,7 @@ pub struct Link {
     pub disabled: bool,
     pub expires_at: Option<Timestamp>,
     pub max_referrals: Option<i64>,
+    /// From imports and earlier versions. New clicks are counted apart, without the write lock.
     pub click_count: i64,
     /// The link's referrals that are not rejected.
     pub referral_count: i64,
@@ -135,6 +136,9 @@ pub struct LinkView {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub short_url: Option<String>,
     pub usable: bool,
+    /// Those beyond the link's own `click_count`.
+    #[serde(default)]
+    pub counted_clicks: i64,
 }
 
 impl LinkView {
@@ -150,6 +154,7 @@ impl LinkView {
             url: site.share_url(&landing, link.code.as_str()),
             uuid_url: site.share_url(&landing, &link.id.to_string()),
             short_url: site.short_url(&link.code),
+            counted_clicks: 0,
             usable: link.ensure_usable(program, now).is_ok(),
             link,
             former_codes,

@@ -61,6 +61,7 @@ pub struct Database {
     connector: Arc<Connector>,
     writer: Pool,
     pub(in crate::store) readers: Pool,
+    pub(in crate::store) counts: Pool,
     planned_at: Mutex<Instant>,
 }
 
@@ -139,8 +140,9 @@ impl Database {
 
     async fn open(url: &DatabaseUrl, most: Access) -> Result<Self, OpenError> {
         let connector = Connector::open(url, most).await?;
-        let [writer, readers] = [Access::Write, Access::Read].map(|access| connector.pool(access));
-        Ok(Self { connector, writer, readers, planned_at: Instant::now().into() })
+        let [writer, readers, counts] = [pool::Use::Writer, pool::Use::Readers, pool::Use::Counts]
+            .map(|purpose| connector.pool(purpose));
+        Ok(Self { connector, writer, readers, counts, planned_at: Instant::now().into() })
     }
 
     fn is_postgres(&self) -> bool {

@@ -26,6 +26,16 @@ const RECONNECT_PAUSE: Duration = Duration::from_millis(250);
 struct Pools {
     writer: DatabaseConnection,
     readers: DatabaseConnection,
+    counts: DatabaseConnection,
+}
+
+/// Picks one of the pools.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Use {
+    Writer,
+    Readers,
+    /// For additions that take no write lock. SQLite has only its writer.
+    Counts,
 }
 
 /// Holds the current pools, and opens new ones once those are retired.
@@ -44,8 +54,10 @@ impl Connector {
             DatabaseUrl::Sqlite(file) => {
                 let first = sqlite::open(file, most).await?;
                 match most {
-                    Access::Write => Pools::new([first, sqlite::open(file, Access::Read).await?]),
-                    Access::Read => Pools::new([first.clone(), first]),
+                    Access::Write => {
+                        Pools::new([first.clone(), sqlite::open(file, Access::Read).await?, first])
+                    }
+                    Access::Read => Pools::new([first.clone(), first.clone(), first]),
                 }
             }
             DatabaseUrl::Postgres(server) => Pools::new(postgres::open(server, most).await?),
@@ -54,8 +66,8 @@ impl Connector {
         Ok(Arc::new(Self { url: url.clone(), most, current, last_failure: None.into() }))
     }
 
-    pub fn pool(self: &Arc<Self>, access: Access) -> Pool {
-        Pool { connector: self.clone(), access }
+    pub fn pool(self: &Arc<Self>, purpose: Use) -> Pool {
+        Pool { connector: self.clone(), purpose }
     }
 
     pub fn retire_current(&self) {
@@ -66,7 +78,7 @@ impl Connector {
     pub async fn close(&self) {
         let Some(pools) = self.current().clone() else { return };
         // SQLite folds its log into the file when the last connection closes, if that can write.
-        for pool in [&pools.readers, &pools.writer] {
+        for pool in [&pools.readers, &pools.writer, &pools.counts] {
             if let Err(error) = pool.close_by_ref().await {
                 tracing::warn!(%error, "the database did not close cleanly");
             }
@@ -102,7 +114,7 @@ impl Connector {
     fn retire(&self, pools: &Arc<Pools>) {
         let is_postgres = matches!(self.url, DatabaseUrl::Postgres(_));
         if is_postgres && self.current().take_if(|current| Arc::ptr_eq(current, pools)).is_some() {
-            for pool in [&pools.writer, &pools.readers] {
+            for pool in [&pools.writer, &pools.readers, &pools.counts] {
                 let pool = pool.get_postgres_connection_pool().clone();
                 // The call alone marks it closed. Waiting for a dead connection could take for ever.
                 drop(pool.close());
@@ -112,13 +124,13 @@ impl Connector {
 }
 
 impl Pools {
-    fn new(mut pools: [DatabaseConnection; 2]) -> Arc<Self> {
+    fn new(mut pools: [DatabaseConnection; 3]) -> Arc<Self> {
         for pool in &mut pools {
             // The test of query plans listens for these.
             pool.set_metric_callback(|info| tracing::trace!(sql = info.statement.sql));
         }
-        let [writer, readers] = pools;
-        Arc::new(Self { writer, readers })
+        let [writer, readers, counts] = pools;
+        Arc::new(Self { writer, readers, counts })
     }
 }
 
@@ -151,25 +163,27 @@ impl Guard {
     }
 }
 
-/// The writer's connection, or the readers'.
 pub struct Pool {
     connector: Arc<Connector>,
-    access: Access,
+    purpose: Use,
 }
 
 impl Pool {
     pub async fn begin(&self) -> Result<Transaction, DbErr> {
         let (guard, pool) = self.guarded().await?;
         let sqlite_transaction_mode =
-            (self.access == Access::Write).then_some(SqliteTransactionMode::Immediate);
+            (self.purpose == Use::Writer).then_some(SqliteTransactionMode::Immediate);
         let options = TransactionOptions { sqlite_transaction_mode, ..Default::default() };
         Ok(Transaction { inner: guard.run(pool.begin_with_options(options)).await?, guard })
     }
 
     async fn guarded(&self) -> Result<(Guard, DatabaseConnection), DbErr> {
         let pools = self.connector.pools().await?;
-        let pool =
-            if self.access == Access::Write { &pools.writer } else { &pools.readers }.clone();
+        let pool = match self.purpose {
+            Use::Writer => pools.writer.clone(),
+            Use::Readers => pools.readers.clone(),
+            Use::Counts => pools.counts.clone(),
+        };
         Ok((Guard { connector: self.connector.clone(), pools, limit: SILENCE_LIMIT }, pool))
     }
 

@@ -98,14 +98,12 @@ async fn transact<S>(
         }
     }
     if has_changes {
-        if books.head != head {
-            books.head.save(&transaction).await?;
-        }
         transaction.commit().await?;
         books.notify_waiters();
-    } else {
+    } else if access == Access::Write {
         transaction.rollback().await?;
     }
+    // A snapshot ends when it is dropped, which the replies need not wait for.
     Ok((results, has_changes.then_some(books.head)))
 }
 

@@ -9,6 +9,7 @@ use std::{
 use sea_orm::DbErr;
 use tokio::sync::Notify;
 
+use super::table;
 use super::{
     Engine, Head, Lookup, Row, bug,
     row::Position,
@@ -112,6 +113,15 @@ impl<S> Books<S> {
     pub fn prefetch<L: Lookup>(&mut self, by: L) {
         let is_loaded = self.table::<L::Row>().1.matching(&by).1;
         self.ensure_known(by, is_loaded).ok();
+    }
+
+    /// Like `prefetch`, and the same load also brings the rows of `R` whose primary key stands in
+    /// `column` of the rows that `by` finds.
+    pub fn prefetch_with<R: Row, L: Lookup>(&mut self, by: L, column: &'static str) {
+        let is_loaded = self.table::<L::Row>().1.matching(&by).1;
+        if self.ensure_known(by.clone(), is_loaded).is_err() {
+            self.table::<R>().1.want_named(by, column);
+        }
     }
 
     /// Adds a new row, or replaces one that was found.
@@ -227,20 +237,22 @@ impl<S> Books<S> {
     }
 
     pub(super) async fn load_wanted(&mut self, db: &Transaction) -> Result<(), DbErr> {
-        for (_, table) in &mut self.tables {
-            table.load_wanted(db).await?;
-        }
-        Ok(())
+        table::load(db, self.all_tables()).await
     }
 
-    /// Writes the changed rows, but not the head, and forgets every row.
-    /// Returns whether there were any changes.
+    fn all_tables(&mut self) -> Vec<&mut dyn AnyTable> {
+        self.tables.iter_mut().map(|(_, table)| &mut **table).collect()
+    }
+
+    /// Writes the changes, and forgets every row. Returns whether there were any.
     pub(super) async fn save(&mut self, db: &Transaction) -> Result<bool, DbErr> {
-        let has_changes = !self.journal.is_empty() || self.head != self.saved_head;
-        self.journal.clear();
-        for (_, mut table) in self.tables.drain(..).filter(|_| has_changes) {
-            table.save(db).await?;
+        let head = Some(self.head).filter(|head| *head != self.saved_head);
+        let has_changes = !self.journal.is_empty() || head.is_some();
+        if has_changes {
+            table::save(db, self.all_tables(), head).await?;
         }
+        self.journal.clear();
+        self.tables.clear();
         self.saved_head = self.head;
         Ok(has_changes)
     }

@@ -8,12 +8,18 @@ pub struct Head {
     pub last_event: i64,
     /// In microseconds. What callers date by it stays out of the periods that were reported on.
     pub closed_until: i64,
+    /// The events up to this number are deleted.
+    pub pruned_events: i64,
 }
 
 impl Head {
     /// For a batch that saves nothing: the keys that it gives out are above every stored one.
-    pub const DRY: Self =
-        Self { last_key: i64::MAX / 2, last_event: i64::MAX / 2, closed_until: 0 };
+    pub const DRY: Self = Self {
+        last_key: i64::MAX / 2,
+        last_event: i64::MAX / 2,
+        closed_until: 0,
+        pruned_events: 0,
+    };
 
     pub async fn read(db: &impl ConnectionTrait) -> Result<Self, DbErr> {
         Self::select(db, "SELECT * FROM head").await
@@ -28,12 +34,20 @@ impl Head {
         }
     }
 
-    pub async fn save(self, db: &impl ConnectionTrait) -> Result<(), DbErr> {
-        let sql = "UPDATE head SET last_key = $1, last_event = $2, closed_until = $3";
-        let values = [self.last_key.into(), self.last_event.into(), self.closed_until.into()];
-        db.execute_raw(Statement::from_sql_and_values(db.get_database_backend(), sql, values))
-            .await?;
-        Ok(())
+    /// The statement that saves it.
+    pub(super) fn update(self, bound: &mut Vec<sea_orm::Value>) -> String {
+        let columns = [
+            ("last_key", self.last_key),
+            ("last_event", self.last_event),
+            ("closed_until", self.closed_until),
+            ("pruned_events", self.pruned_events),
+        ];
+        format!(
+            "UPDATE head SET {}",
+            columns
+                .map(|(name, value)| format!("{name} = {}", super::sql::mark(value.into(), bound)))
+                .join(", ")
+        )
     }
 
     async fn select(db: &impl ConnectionTrait, sql: &str) -> Result<Self, DbErr> {

@@ -119,11 +119,7 @@ async fn work<S: Send + Sync + 'static>(
         Access::Write => 1,
     }));
     while let Ok(turn) = turns.clone().acquire_owned().await {
-        let mut calls = Vec::new();
-        if closing.run_until_cancelled(waiting.recv_many(&mut calls, MAX_BATCH)).await.is_none() {
-            waiting.close();
-            waiting.recv_many(&mut calls, MAX_BATCH).await;
-        }
+        let calls = next_batch(&mut waiting, &closing).await;
         if calls.is_empty() {
             return;
         }
@@ -133,6 +129,19 @@ async fn work<S: Send + Sync + 'static>(
             drop(turn);
         });
     }
+}
+
+/// It is empty once the queue is closed and drained.
+pub(super) async fn next_batch<T>(
+    waiting: &mut mpsc::UnboundedReceiver<T>,
+    closing: &CancellationToken,
+) -> Vec<T> {
+    let mut calls = Vec::new();
+    if closing.run_until_cancelled(waiting.recv_many(&mut calls, MAX_BATCH)).await.is_none() {
+        waiting.close();
+        waiting.recv_many(&mut calls, MAX_BATCH).await;
+    }
+    calls
 }
 
 struct Call<T, F> {

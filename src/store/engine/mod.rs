@@ -10,13 +10,15 @@
 mod batch;
 mod books;
 mod column;
+mod counter;
 mod failure;
 mod head;
+mod json;
 mod lane;
 mod postgres;
 mod preview;
 mod row;
-mod sql;
+pub(super) mod sql;
 mod sqlite;
 mod table;
 #[cfg(test)]
@@ -26,6 +28,7 @@ use std::{sync::Arc, time::Duration};
 
 pub(super) use books::{Books, Halt, Step};
 pub(super) use column::{ColumnKind, Convert, Json, Part, Stored, stored_as};
+pub(super) use counter::Counter;
 pub(super) use failure::{bug, failure};
 pub(super) use head::Head;
 pub use lane::acting_as;

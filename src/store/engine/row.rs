@@ -4,16 +4,18 @@ use std::{fmt::Debug, hash::Hash};
 
 use sea_orm::{DbErr, EntityTrait, Value};
 
+use super::sql::{Filter, Read, Set};
 use super::{ColumnKind, sql};
 use crate::store::database::Transaction;
 
 /// What SQL needs to know of a table.
-pub struct Layout {
-    pub table: &'static str,
+#[derive(Clone, Copy)]
+pub struct Layout<'a> {
+    pub table: &'a str,
     /// Those of the primary key come first.
-    pub columns: &'static [&'static str],
+    pub columns: &'a [&'a str],
     pub primary: usize,
-    pub kinds: &'static [ColumnKind],
+    pub kinds: &'a [ColumnKind],
 }
 
 /// Some of a table's columns, with a bit for each.
@@ -26,7 +28,7 @@ pub trait Row: Clone + PartialEq + Send + Sync + 'static {
     type Entity: EntityTrait;
     type By: Lookup<Row = Self>;
 
-    const LAYOUT: Layout;
+    const LAYOUT: Layout<'static>;
 
     /// The lookup by primary key.
     fn identity(&self) -> Self::By;
@@ -78,25 +80,20 @@ pub trait Lookup: Clone + Debug + Hash + Ord + Send + Sync + 'static {
 
 /// The rows that match any of `lookups`, which are all of one kind.
 pub async fn select<R: Row>(db: &Transaction, lookups: &[R::By]) -> Result<Vec<R>, DbErr> {
-    let Some(first) = lookups.first() else { return Ok(Vec::new()) };
-    let mut wanted = Vec::with_capacity(lookups.len() * first.columns().len());
-    lookups.iter().for_each(|by| by.clone().push_values(&mut wanted));
-    rows(sql::select(db, &R::LAYOUT, first.columns(), wanted).await?)
+    let reads =
+        lookups.first().map(|_| Read { layout: R::LAYOUT, filter: Filter::Any(set_of(lookups)) });
+    rows(sql::read(db, Vec::from_iter(reads)).await?.concat())
 }
 
-/// The first `limit` rows that the lookup finds after a position, in order.
-pub async fn select_page<R: Row>(
-    db: &Transaction,
-    by: R::By,
-    after: Position,
-    limit: usize,
-) -> Result<Vec<R>, DbErr> {
-    let (columns, mut wanted) = (by.columns(), Vec::new());
-    by.push_values(&mut wanted);
-    rows(sql::select_page(db, &R::LAYOUT, columns, wanted, after, limit).await?)
+/// Takes lookups of one kind, and at least one.
+pub fn set_of<L: Lookup>(lookups: &[L]) -> Set<'static> {
+    let columns = lookups[0].columns();
+    let mut values = Vec::with_capacity(lookups.len() * columns.len());
+    lookups.iter().for_each(|by| by.clone().push_values(&mut values));
+    Set { columns, values }
 }
 
-fn rows<R: Row>(values: Vec<Value>) -> Result<Vec<R>, DbErr> {
+pub fn rows<R: Row>(values: Vec<Value>) -> Result<Vec<R>, DbErr> {
     let Layout { table, columns, .. } = R::LAYOUT;
     let (count, mut values) = (values.len() / columns.len(), values.into_iter());
     let next = |_| {
@@ -169,7 +166,7 @@ macro_rules! table {
                 type Entity = $module::Entity;
                 type By = $by;
 
-                const LAYOUT: Layout = Layout {
+                const LAYOUT: Layout<'static> = Layout {
                     table: $name,
                     columns: &[$($crate::store::engine::table!(@name $column $($stored)?)),+],
                     primary: [$(stringify!($id)),+].len(),

@@ -1,156 +1,268 @@
 //! The set queries that load and save a batch's rows. Their values come row after row, in one list.
+//!
+//! PostgreSQL is a network away, so all of one load or one save goes to it as one statement. SQLite gets
+//! one for each part, which keeps the number of different statements low.
 
 use sea_orm::{ConnectionTrait, DbBackend, DbErr, Statement, Value};
 
-use super::{Columns, Layout, postgres, row::Position, sqlite};
-use crate::store::database::Transaction;
+use super::{Columns, Head, Layout, json, postgres, sqlite};
 
-/// Every column of the rows in which the columns `by` have any of the given values.
-pub async fn select(
-    db: &Transaction,
-    layout: &Layout,
-    by: &[&str],
-    given: Vec<Value>,
-) -> Result<Vec<Value>, DbErr> {
-    let (table, matches, is_postgres) = (layout.table, matching(layout, by), is_postgres(db));
-    let columns = if is_postgres { postgres::output(layout) } else { sqlite::output(layout) };
-    // The given values must drive the table's index, whatever the database guesses of their number.
-    // SQLite keeps the order of a CROSS JOIN, and PostgreSQL merges no subquery that has an OFFSET.
-    let found = if is_postgres {
-        format!("LATERAL (SELECT * FROM {table} WHERE {matches} OFFSET 0) AS {table}")
-    } else {
-        format!("{table} WHERE {matches}")
-    };
-    let sql = |given: &str| format!("SELECT {columns} FROM {given} CROSS JOIN {found}");
-    read(db, layout, statements(db, by.len(), given, &sql)).await
+/// Rows of values for some columns.
+pub struct Set<'a> {
+    pub columns: &'a [&'a str],
+    pub values: Vec<Value>,
 }
 
-/// Every column of the first `limit` rows in which the columns `by` have the `given` values, and
-/// whose position is above `after`.
-pub async fn select_page(
-    db: &Transaction,
-    layout: &Layout,
-    by: &[&str],
-    mut given: Vec<Value>,
-    after: Position,
-    limit: usize,
-) -> Result<Vec<Value>, DbErr> {
-    let (table, page) = (layout.table, Layout { table: "page", ..*layout });
-    let order = Vec::from_iter(
-        layout.columns[..layout.primary].iter().copied().filter(|column| !by.contains(column)),
-    );
-    given.extend(after[after.len() - order.len()..].iter().map(|number| Value::from(*number)));
-    let marks = Vec::from_iter((1..=given.len()).map(|n| format!("${n}")));
-    let (values, start) = marks.split_at(by.len());
-    let [by, values, order, start] =
-        [by.join(", "), values.join(", "), order.join(", "), start.join(", ")];
-    // Given an equality, PostgreSQL may walk the primary key instead, past everyone else's rows.
-    let (columns, matches) = if is_postgres(db) {
-        (
-            postgres::output(&page),
-            format!("({by}, {order}) > ({values}, {start}) AND ({by}) <= ({values})"),
-        )
-    } else {
-        (sqlite::output(&page), format!("({by}) = ({values}) AND ({order}) > ({start})"))
-    };
-    given.push((limit as i64).into());
-    let sql = format!(
-        "SELECT {columns} FROM \
-     (SELECT * FROM {table} WHERE {matches} ORDER BY {by}, {order} LIMIT ${}) AS page",
-        given.len()
-    );
-    read(db, layout, [Statement::from_sql_and_values(db.get_database_backend(), sql, given)]).await
+pub struct Read<'a> {
+    pub layout: Layout<'a>,
+    pub filter: Filter<'a>,
 }
 
-async fn read(
-    db: &Transaction,
-    layout: &Layout,
-    statements: impl IntoIterator<Item = Statement>,
-) -> Result<Vec<Value>, DbErr> {
-    let read = if is_postgres(db) { postgres::read } else { sqlite::read };
-    let mut values = Vec::new();
-    for statement in statements {
-        for row in db.query_all_raw(statement).await? {
-            read(layout, &row, &mut values)?;
+pub enum Filter<'a> {
+    /// The rows that match any row of the set.
+    Any(Set<'a>),
+    /// The rows whose primary key stands in `column` of those rows of another table that match the set.
+    Named { table: &'a str, column: &'a str, set: Set<'a> },
+    /// The first rows that match the set's one row, by the rest of the primary key, above `after`. Without
+    /// a set, `after` can be empty.
+    Page { set: Set<'a>, after: Vec<Value>, limit: usize },
+}
+
+pub struct Write<'a> {
+    pub layout: Layout<'a>,
+    pub change: Change,
+    pub values: Vec<Value>,
+}
+
+#[derive(Clone, Copy)]
+pub enum Change {
+    /// Takes primary keys.
+    Delete,
+    /// Takes these columns: the primary key, and those that have changed. Leaving out the others spares
+    /// their indexes.
+    Update(Columns),
+    /// Fails if a row exists already, so that unique constraints back every "only once".
+    Insert,
+    /// Inserts, or adds the last column to that of the row which exists.
+    Add,
+}
+
+/// Returns every column of the rows of each.
+pub async fn read(
+    db: &impl ConnectionTrait,
+    reads: Vec<Read<'_>>,
+) -> Result<Vec<Vec<Value>>, DbErr> {
+    let (backend, mut results) = (db.get_database_backend(), vec![Vec::new(); reads.len()]);
+    if backend == DbBackend::Postgres && !reads.is_empty() {
+        let mut bound = Vec::new();
+        let layouts = Vec::from_iter(reads.iter().map(|read| read.layout));
+        let parts = reads.into_iter().map(|Read { layout, filter }| match filter {
+            Filter::Page { set, after, limit } => {
+                page(backend, &layout, set, after, limit, &mut bound)
+            }
+            Filter::Any(ref set) | Filter::Named { ref set, .. } => select(
+                backend,
+                &layout,
+                &filter,
+                &postgres::given(set.columns.len(), &set.values, &mut bound),
+            ),
+        });
+        let sql = format!("SELECT ({})", Vec::from_iter(parts).join("), ("));
+        for row in db.query_all_raw(Statement::from_sql_and_values(backend, sql, bound)).await? {
+            for (index, layout) in layouts.iter().enumerate() {
+                json::read(layout, row.try_get_by_index(index)?, &mut results[index])?;
+            }
+        }
+        return Ok(results);
+    }
+    for (Read { layout, mut filter }, values) in reads.into_iter().zip(&mut results) {
+        let statements = match filter {
+            Filter::Page { set, after, limit } => {
+                let mut bound = Vec::new();
+                vec![Statement::from_sql_and_values(
+                    backend,
+                    page(backend, &layout, set, after, limit, &mut bound),
+                    bound,
+                )]
+            }
+            Filter::Any(ref mut set) | Filter::Named { ref mut set, .. } => {
+                let (width, given) = (set.columns.len(), std::mem::take(&mut set.values));
+                sqlite::statements(width, given, |given| select(backend, &layout, &filter, given))
+            }
+        };
+        for statement in statements {
+            for row in db.query_all_raw(statement).await? {
+                json::read(&layout, row.try_get_by_index(0)?, values)?;
+            }
         }
     }
-    Ok(values)
+    Ok(results)
 }
 
-/// Fails if a row exists already, so that unique constraints back every "only once".
-pub async fn insert(db: &Transaction, layout: &Layout, given: Vec<Value>) -> Result<(), DbErr> {
-    let sql = |given: &str| {
-        let (table, columns, or_fail) = (layout.table, layout.columns.join(", "), or_fail(db));
-        format!(
-            "INSERT{or_fail} INTO {table} ({columns}) SELECT * FROM {given} WHERE column1 IS NOT NULL"
-        )
+/// `given` is a table of the filter's set, whose columns are `column1`, `column2` and so on.
+fn select(backend: DbBackend, layout: &Layout, filter: &Filter, given: &str) -> String {
+    let joins = match filter {
+        Filter::Named { table, column, set } => {
+            let own = format!("{}.{} = {table}.{column}", layout.table, layout.columns[0]);
+            vec![(*table, matching(table, set.columns)), (layout.table, own)]
+        }
+        Filter::Any(set) | Filter::Page { set, .. } => {
+            vec![(layout.table, matching(layout.table, set.columns))]
+        }
     };
-    execute(db, layout.columns.len(), given, &sql).await
+    // The given values must drive the table's index, whatever the database guesses of their number.
+    // SQLite keeps the order of a CROSS JOIN, and PostgreSQL merges no subquery that has an OFFSET.
+    let join = |(table, matches): &(&str, String)| match backend {
+        DbBackend::Postgres => format!(
+            " CROSS JOIN LATERAL (SELECT * FROM {table} WHERE {matches} OFFSET 0) AS {table}"
+        ),
+        _ => format!(" CROSS JOIN {table} ON {matches}"),
+    };
+    format!(
+        "SELECT {} FROM {given}{}",
+        json::output(backend, layout),
+        String::from_iter(joins.iter().map(join))
+    )
 }
 
-/// Takes the values of the columns `sent`: the primary key, and those that have changed. Leaving
-/// out the others spares their indexes.
-pub async fn update(
-    db: &Transaction,
+fn page(
+    backend: DbBackend,
     layout: &Layout,
-    sent: Columns,
-    given: Vec<Value>,
-) -> Result<(), DbErr> {
-    let sql = |given: &str| {
-        let names = layout.columns.iter().enumerate().filter(|(index, _)| sent >> index & 1 == 1);
-        let changed = (1..).zip(names).skip(layout.primary);
-        let set: Vec<_> =
-            changed.map(|(n, (_, column))| format!("{column} = given.column{n}")).collect();
-        let (table, matches) = (layout.table, matching(layout, &layout.columns[..layout.primary]));
-        format!("UPDATE{} {table} SET {} FROM {given} WHERE {matches}", or_fail(db), set.join(", "))
+    set: Set,
+    after: Vec<Value>,
+    limit: usize,
+    bound: &mut Vec<Value>,
+) -> String {
+    let rest = layout.columns[..layout.primary]
+        .iter()
+        .copied()
+        .filter(|column| !set.columns.contains(column));
+    let (by, order) = (set.columns.join(", "), Vec::from_iter(rest).join(", "));
+    let mut bind = |values: Vec<Value>| {
+        Vec::from_iter(values.into_iter().map(|value| mark(value, bound))).join(", ")
     };
-    execute(db, sent.count_ones() as usize, given, &sql).await
+    let (values, start, limit) = (bind(set.values), bind(after), bind(vec![(limit as i64).into()]));
+    let selection = match backend {
+        _ if start.is_empty() => format!("ORDER BY {order}"),
+        _ if by.is_empty() => format!("WHERE ({order}) > ({start}) ORDER BY {order}"),
+        // Given an equality, PostgreSQL may walk the primary key instead, past everyone else's rows.
+        DbBackend::Postgres => format!(
+            "WHERE ({by}, {order}) > ({values}, {start}) AND ({by}) <= ({values}) ORDER BY {by}, {order}"
+        ),
+        _ => format!("WHERE ({by}) = ({values}) AND ({order}) > ({start}) ORDER BY {by}, {order}"),
+    };
+    let output = json::output(backend, &Layout { table: "page", ..*layout });
+    format!(
+        "SELECT {output} FROM (SELECT * FROM {} {selection} LIMIT {limit}) AS page",
+        layout.table
+    )
 }
 
-/// Takes primary keys.
-pub async fn delete(db: &Transaction, layout: &Layout, given: Vec<Value>) -> Result<(), DbErr> {
-    let sql = |given: &str| {
-        let (table, primary) = (layout.table, layout.columns[..layout.primary].join(", "));
-        format!("DELETE FROM {table} WHERE ({primary}) IN (SELECT * FROM {given})")
-    };
-    execute(db, layout.primary, given, &sql).await
+/// Binds one more value, and returns its place in the text.
+pub fn mark(value: Value, bound: &mut Vec<Value>) -> String {
+    bound.push(value);
+    format!("${}", bound.len())
 }
 
-/// Makes a statement's text from a table named `given`, whose columns are `column1`, `column2` and
-/// so on.
-pub type Template<'a> = &'a (dyn Fn(&str) -> String + Sync);
-
-async fn execute(
-    db: &Transaction,
-    width: usize,
-    given: Vec<Value>,
-    sql: Template<'_>,
+/// The writes to one table take effect in their order. On SQLite they need a transaction.
+pub async fn write(
+    db: &impl ConnectionTrait,
+    writes: Vec<Write<'_>>,
+    head: Option<Head>,
 ) -> Result<(), DbErr> {
-    for statement in statements(db, width, given, sql) {
+    let (backend, mut bound, mut statements) = (db.get_database_backend(), Vec::new(), Vec::new());
+    let writes = writes.into_iter().filter(|write| !write.values.is_empty());
+    if backend == DbBackend::Postgres {
+        let (mut steps, mut last_table) = (Vec::new(), "");
+        for write in writes {
+            let mut given = postgres::given(write.width(), &write.values, &mut bound);
+            if std::mem::replace(&mut last_table, write.layout.table) == write.layout.table {
+                // Steps run in no set order, unless one reads another. A row may take a unique value
+                // that the step before has freed.
+                given = format!(
+                    "(SELECT * FROM {given} WHERE (SELECT count(*) FROM step{}) >= 0) AS given",
+                    steps.len() - 1
+                );
+            }
+            steps.push(write.sql(backend, &given));
+        }
+        steps.extend(head.map(|head| head.update(&mut bound)));
+        let steps = Vec::from_iter(
+            steps.iter().enumerate().map(|(n, step)| format!("step{n} AS ({step} RETURNING 1)")),
+        );
+        statements.extend((!steps.is_empty()).then(|| {
+            Statement::from_sql_and_values(
+                backend,
+                format!("WITH {} SELECT 1", steps.join(", ")),
+                bound,
+            )
+        }));
+    } else {
+        for mut write in writes {
+            let given = std::mem::take(&mut write.values);
+            statements.extend(sqlite::statements(write.width(), given, |given| {
+                write.sql(backend, given)
+            }));
+        }
+        statements.extend(
+            head.map(|head| {
+                Statement::from_sql_and_values(backend, head.update(&mut bound), bound)
+            }),
+        );
+    }
+    for statement in statements {
         db.execute_raw(statement).await?;
     }
     Ok(())
 }
 
-fn statements(db: &Transaction, width: usize, given: Vec<Value>, sql: Template) -> Vec<Statement> {
-    match given[..] {
-        [] => Vec::new(),
-        _ if is_postgres(db) => vec![postgres::statement(width, &given, sql)],
-        _ => sqlite::statements(width, given, sql),
+impl Write<'_> {
+    fn width(&self) -> usize {
+        match self.change {
+            Change::Delete => self.layout.primary,
+            Change::Update(sent) => sent.count_ones() as usize,
+            Change::Insert | Change::Add => self.layout.columns.len(),
+        }
+    }
+
+    fn sql(&self, backend: DbBackend, given: &str) -> String {
+        let Layout { table, columns, primary, .. } = self.layout;
+        // Any failure rolls the whole transaction back, so SQLite need not copy each page that a
+        // statement changes in order to undo that statement alone.
+        let or_fail = if backend == DbBackend::Postgres { "" } else { " OR FAIL" };
+        let (key, last) = (columns[..primary].join(", "), columns[columns.len() - 1]);
+        let insert = || {
+            format!(
+                "INSERT{or_fail} INTO {table} ({}) SELECT * FROM {given} WHERE column1 IS NOT NULL",
+                columns.join(", ")
+            )
+        };
+        match self.change {
+            Change::Delete => {
+                format!("DELETE FROM {table} WHERE ({key}) IN (SELECT * FROM {given})")
+            }
+            Change::Update(sent) => {
+                let names = columns.iter().enumerate().filter(|(index, _)| sent >> index & 1 == 1);
+                let set = (1..)
+                    .zip(names)
+                    .skip(primary)
+                    .map(|(n, (_, column))| format!("{column} = given.column{n}"));
+                format!(
+                    "UPDATE{or_fail} {table} SET {} FROM {given} WHERE {}",
+                    Vec::from_iter(set).join(", "),
+                    matching(table, &columns[..primary])
+                )
+            }
+            Change::Insert => insert(),
+            Change::Add => format!(
+                "{} ON CONFLICT ({key}) DO UPDATE SET {last} = {table}.{last} + excluded.{last}",
+                insert()
+            ),
+        }
     }
 }
 
-fn matching(layout: &Layout, columns: &[&str]) -> String {
-    let equal = |(n, column)| format!("{}.{column} = given.column{n}", layout.table);
+fn matching(table: &str, columns: &[&str]) -> String {
+    let equal = |(n, column)| format!("{table}.{column} = given.column{n}");
     (1..).zip(columns).map(equal).collect::<Vec<_>>().join(" AND ")
-}
-
-/// Any failure rolls the whole transaction back, so SQLite need not copy each page that a statement
-/// changes in order to undo that statement alone.
-fn or_fail(db: &Transaction) -> &'static str {
-    if is_postgres(db) { "" } else { " OR FAIL" }
-}
-
-fn is_postgres(db: &Transaction) -> bool {
-    db.get_database_backend() == DbBackend::Postgres
 }

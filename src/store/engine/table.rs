@@ -3,16 +3,15 @@
 use std::{any::Any, collections::HashSet, mem};
 
 use foldhash::HashMap;
-use sea_orm::DbErr;
 use smallvec::SmallVec;
-use tonic::async_trait;
 
 use super::{
-    Columns, Lookup, Row,
-    row::{Position, select_page},
-    select, sql,
+    Columns, Head, Lookup, Position, Row,
+    row::{rows, set_of},
+    sql::{self, Change, Filter, Read, Set, Write},
 };
 use crate::store::database::Transaction;
+use sea_orm::{DbErr, Value};
 
 /// Past every row.
 pub const END: Position = [i64::MAX; 2];
@@ -22,6 +21,8 @@ pub struct Table<R: Row> {
     slots: Vec<Option<R>>,
     groups: HashMap<R::By, Group>,
     wanted: Vec<R::By>,
+    /// Rows that are wanted because rows of another table name them.
+    wanted_named: Vec<Filter<'static>>,
     /// Each is a lookup, the position to start after, and a limit.
     wanted_pages: Vec<(R::By, Position, usize)>,
     /// The stretches of lookups that are in memory: after one position, up to and including another.
@@ -45,6 +46,7 @@ impl<R: Row> Default for Table<R> {
             slots: Vec::new(),
             groups: HashMap::default(),
             wanted: Vec::new(),
+            wanted_named: Vec::new(),
             wanted_pages: Vec::new(),
             loaded_pages: Vec::new(),
             journal: Vec::new(),
@@ -63,6 +65,20 @@ impl<R: Row> Table<R> {
 
     pub fn want(&mut self, by: R::By) {
         self.wanted.push(by);
+    }
+
+    pub fn want_named<L: Lookup>(&mut self, by: L, column: &'static str) {
+        let (table, mut values) = (L::Row::LAYOUT.table, Vec::new());
+        let columns = by.columns();
+        by.push_values(&mut values);
+        for wanted in &mut self.wanted_named {
+            if let Filter::Named { table: other, column: naming, set } = wanted
+                && (*other, *naming, set.columns) == (table, column, columns)
+            {
+                return set.values.extend(values);
+            }
+        }
+        self.wanted_named.push(Filter::Named { table, column, set: Set { columns, values } });
     }
 
     /// The position up to which every stored row that `by` finds after `after` is in memory.
@@ -141,17 +157,26 @@ impl<R: Row> Table<R> {
 }
 
 /// What a batch does to each of its tables, whatever their rows.
-#[async_trait]
 pub trait AnyTable: Any + Send + Sync {
     fn undo_last_change(&mut self);
+
     fn forget_journal(&mut self);
 
-    async fn load_wanted(&mut self, db: &Transaction) -> Result<(), DbErr>;
+    fn name(&self) -> &'static str;
 
-    async fn save(&mut self, db: &Transaction) -> Result<(), DbErr>;
+    fn wanted(&mut self) -> Vec<Read<'static>>;
+
+    /// Takes one result for each read that was `wanted`.
+    fn absorb(&mut self, results: &mut dyn Iterator<Item = Vec<Value>>) -> Result<(), DbErr>;
+
+    /// Also forgets every row.
+    fn changes(&mut self) -> [Write<'static>; 3];
 }
 
-#[async_trait]
+fn by_kind<L>(lookups: &[L]) -> impl Iterator<Item = &[L]> {
+    lookups.chunk_by(|a, b| mem::discriminant(a) == mem::discriminant(b))
+}
+
 impl<R: Row> AnyTable for Table<R> {
     fn undo_last_change(&mut self) {
         if let Some((slot, before)) = self.journal.pop() {
@@ -163,30 +188,51 @@ impl<R: Row> AnyTable for Table<R> {
         self.journal.clear();
     }
 
-    async fn load_wanted(&mut self, db: &Transaction) -> Result<(), DbErr> {
-        // Sorted, so that lookups of one kind stand together, and walk their index in order.
-        let mut wanted = mem::take(&mut self.wanted);
-        wanted.sort_unstable();
-        wanted.dedup();
-        self.groups.reserve(wanted.len());
-        let kinds: Vec<_> =
-            wanted.chunk_by(|a, b| mem::discriminant(a) == mem::discriminant(b)).collect();
-        for kind in kinds {
-            select::<R>(db, kind).await?.into_iter().for_each(|row| self.add_stored(row));
-        }
-        wanted.into_iter().for_each(|by| self.groups.entry(by).or_default().is_loaded = true);
+    fn name(&self) -> &'static str {
+        R::LAYOUT.table
+    }
 
-        for (by, after, limit) in mem::take(&mut self.wanted_pages) {
-            let rows = select_page::<R>(db, by.clone(), after, limit).await?;
-            let end =
-                rows.iter().map(|row| row.position(&by)).max().filter(|_| rows.len() == limit);
-            self.loaded_pages.push((by, after, end.unwrap_or(END)));
+    fn wanted(&mut self) -> Vec<Read<'static>> {
+        // Sorted, so that lookups of one kind stand together, and walk their index in order.
+        self.wanted.sort_unstable();
+        self.wanted.dedup();
+        let pages = self.wanted_pages.iter().map(|(by, after, limit)| {
+            let set = set_of(std::slice::from_ref(by));
+            let rest = R::LAYOUT.columns[..R::LAYOUT.primary]
+                .iter()
+                .filter(|column| !set.columns.contains(column))
+                .count();
+            Filter::Page {
+                set,
+                after: after[after.len() - rest..].iter().map(|number| (*number).into()).collect(),
+                limit: *limit,
+            }
+        });
+        let sets = by_kind(&self.wanted)
+            .map(|kind| Filter::Any(set_of(kind)))
+            .chain(mem::take(&mut self.wanted_named));
+        pages.chain(sets).map(|filter| Read { layout: R::LAYOUT, filter }).collect()
+    }
+
+    fn absorb(&mut self, results: &mut dyn Iterator<Item = Vec<Value>>) -> Result<(), DbErr> {
+        self.groups.reserve(self.wanted.len());
+        let mut pages = mem::take(&mut self.wanted_pages).into_iter();
+        for values in results {
+            let rows = rows::<R>(values)?;
+            if let Some((by, after, limit)) = pages.next() {
+                let end =
+                    rows.iter().map(|row| row.position(&by)).max().filter(|_| rows.len() == limit);
+                self.loaded_pages.push((by, after, end.unwrap_or(END)));
+            }
             rows.into_iter().for_each(|row| self.add_stored(row));
+        }
+        for by in mem::take(&mut self.wanted) {
+            self.groups.entry(by).or_default().is_loaded = true;
         }
         Ok(())
     }
 
-    async fn save(&mut self, db: &Transaction) -> Result<(), DbErr> {
+    fn changes(&mut self) -> [Write<'static>; 3] {
         let Self { mut slots, journal, .. } = mem::take(self);
         let (mut new, mut changed, mut removed) = (Vec::new(), Vec::new(), Vec::new());
         let (mut is_seen, mut sent) = (vec![false; slots.len()], (1 << R::LAYOUT.primary) - 1);
@@ -206,8 +252,29 @@ impl<R: Row> AnyTable for Table<R> {
         }
         let mut changes = Vec::new();
         changed.into_iter().for_each(|row| row.push_values(sent, &mut changes));
-        sql::delete(db, &R::LAYOUT, removed).await?;
-        sql::update(db, &R::LAYOUT, sent, changes).await?;
-        sql::insert(db, &R::LAYOUT, new).await
+        [(Change::Delete, removed), (Change::Update(sent), changes), (Change::Insert, new)]
+            .map(|(change, values)| Write { layout: R::LAYOUT, change, values })
     }
+}
+
+/// Tables go by name, so that the same needs make the same statement, in whatever order they arose.
+pub async fn load(db: &Transaction, mut tables: Vec<&mut dyn AnyTable>) -> Result<(), DbErr> {
+    tables.sort_by_key(|table| table.name());
+    let reads = Vec::from_iter(tables.iter_mut().map(|table| table.wanted()));
+    let counts = Vec::from_iter(reads.iter().map(Vec::len));
+    let mut results = sql::read(db, reads.into_iter().flatten().collect()).await?.into_iter();
+    tables
+        .into_iter()
+        .zip(counts)
+        .try_for_each(|(table, count)| table.absorb(&mut results.by_ref().take(count)))
+}
+
+pub async fn save(
+    db: &Transaction,
+    mut tables: Vec<&mut dyn AnyTable>,
+    head: Option<Head>,
+) -> Result<(), DbErr> {
+    tables.sort_by_key(|table| table.name());
+    let writes = Vec::from_iter(tables.into_iter().flat_map(|table| table.changes()));
+    sql::write(db, writes, head).await
 }

@@ -4,10 +4,7 @@
 use sea_orm::{ConnectionTrait, DbBackend};
 use uuid::Uuid;
 
-use super::{
-    Row, select, table,
-    table::{AnyTable, Table},
-};
+use super::{Row, select, table, table::Table};
 use crate::store::database::{Access, Database, DatabaseUrl, Transaction};
 
 type Sample = samples::Model;
@@ -82,9 +79,9 @@ async fn null_empty_and_full_values_come_back_as_saved_also_past_the_32nd_column
         for row in [all_null(), empty.clone(), full.clone(), all_null()] {
             let mut table = Table::<Sample>::default();
             table.want(row.identity());
-            table.load_wanted(&db).await.unwrap();
+            super::table::load(&db, vec![&mut table]).await.unwrap();
             table.change(row.identity(), Some(row.clone()));
-            table.save(&db).await.unwrap();
+            super::table::save(&db, vec![&mut table], None).await.unwrap();
             assert_eq!(select::<Sample>(&db, &[row.identity()]).await.unwrap(), [row]);
         }
     }

@@ -36,7 +36,7 @@ table! {
     enum EventBy {}
 }
 
-type Involvement = event_users::Model;
+pub type Involvement = event_users::Model;
 
 table! {
     mod event_users = "event_users" for Involvement {

@@ -5,6 +5,7 @@ mod cancel;
 pub mod delivery;
 pub mod event;
 mod lease;
+mod retention;
 mod retry;
 mod watch;
 
@@ -50,6 +51,8 @@ fn is_among(numbers: SelectStatement) -> Expr {
 fn numbers_of_user(is_user: Expr, kinds: &Kinds, span: Span) -> SelectStatement {
     use event_users::Column::Number;
     let mut numbers = event_users::Entity::find().select_only().column(Number).filter(is_user);
+    // These rows outlast their pruned events for a while.
+    numbers = numbers.filter(Expr::cust("event_users.number > (SELECT pruned_events FROM head)"));
     if !kinds.0.is_empty() {
         let kind = events::Entity::find().select_only().column(events::Column::Kind);
         let kind = kind.filter(

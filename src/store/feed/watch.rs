@@ -41,11 +41,15 @@ pub struct Watcher {
 
 impl Store {
     pub async fn watch(&self, watch: Watch) -> Result<Watcher> {
-        let last = self.refresh_last_event().await?;
+        let Head { last_event: last, pruned_events, .. } = self.refresh_last_event().await?;
         let after = match self.cursors().read("cursor", &watch.cursor)? {
             _ if watch.from_now && watch.cursor.is_empty() => last,
             after if after > last => {
                 let fault = "is past the end of the feed, as after a restore from a backup; start without it";
+                return Err(Error::invalid("cursor", fault));
+            }
+            after if after < pruned_events && !watch.cursor.is_empty() => {
+                let fault = "is older than retention.events, so events after it are deleted; start without it";
                 return Err(Error::invalid("cursor", fault));
             }
             after => after,
@@ -65,10 +69,10 @@ impl Store {
         }
     }
 
-    async fn refresh_last_event(&self) -> Result<i64> {
+    async fn refresh_last_event(&self) -> Result<Head> {
         let head = Head::read(&self.shared.database.readers).await.map_err(failure)?;
         self.shared.wakeups.saw_event(head.last_event);
-        Ok(head.last_event)
+        Ok(head)
     }
 
     /// Unlike page tokens, cursors do not depend on the filter.

@@ -4,6 +4,10 @@ use uuid::Uuid;
 
 use super::LinkBy;
 use crate::{
+    domain::id::{ProgramId, UserKey},
+    store::user::UserBy,
+};
+use crate::{
     domain::{
         error::Result,
         link::{
@@ -11,12 +15,11 @@ use crate::{
             click::{Click, Trail, Visit, Visited, read_token},
         },
         referral::attribution::Refusal,
-        report::Activity,
         time::Timestamp,
         user::Named,
     },
     store::{
-        Books, Run, Store,
+        Books, Store,
         engine::{Step, table},
     },
 };
@@ -31,6 +34,22 @@ table! {
     enum UsedClickBy {}
 }
 
+pub type ClickCount = click_counts::Model;
+
+table! {
+    mod click_counts = "click_counts" for ClickCount {
+        Day(referrer_key: UserKey, program_id: ProgramId, date: String),
+        clicks: i64,
+    }
+    enum ClickCountBy {}
+}
+
+impl ClickCountBy {
+    pub fn all_days(referrer: UserKey, program_id: &ProgramId) -> Self {
+        Self::Day(referrer, program_id.clone(), String::new())
+    }
+}
+
 /// A click from a token, with what the database knows of it.
 pub struct CarriedClick {
     pub click: Click,
@@ -39,11 +58,24 @@ pub struct CarriedClick {
 }
 
 impl Store {
+    /// A click decides nothing that later calls rest on. So it is judged on a snapshot, and then only
+    /// adds to counts.
     pub async fn record_click(&self, visit: Visit) -> Result<Named<Visited>> {
-        let run = if visit.by_bot { Run::Dry } else { Run::Real };
-        self.run(run, move |books| books.visit(&visit))
-            .await
-            .inspect(|visited| self.metrics().click(&visited.value.outcome))
+        let visited = self.read(move |books| books.visit(&visit)).await?;
+        if let Visited { outcome: Ok(()), link: Some((program_id, owner)), .. } = &visited.value {
+            let today =
+                |referrer| ClickCountBy::Day(referrer, program_id.clone(), self.now().date());
+            let counts = vec![
+                today(*owner),
+                today(UserKey::EVERYONE),
+                ClickCountBy::all_days(*owner, program_id),
+            ];
+            self.shared.after_commit(
+                self.clicks.add_one(self.writer.ticket()?, counts).await.map(|()| 0),
+            )?;
+        }
+        self.metrics().click(&visited.value.outcome);
+        Ok(visited)
     }
 }
 
@@ -52,7 +84,7 @@ impl Books {
         let (link, trail) = (self.resolve(&visit.code), self.trail(&visit.token));
         let (link, mut trail) = (link?, trail?);
         if let Some(link) = &link {
-            self.prefetch_referrer(&link.program_id, link.user_key, self.now);
+            self.prefetch(UserBy::Key(link.user_key));
         }
         let mut visited = Visited {
             outcome: Err(Refusal::UnknownCode),
@@ -70,13 +102,6 @@ impl Books {
                     &program,
                     self.now,
                 );
-                self.add_to_stats(
-                    &link.program_id,
-                    Some(link.user_key),
-                    self.now,
-                    &[Activity::Clicks(1)],
-                )?;
-                self.put(Link { click_count: link.click_count + 1, ..link });
             }
         }
         visited.token = trail.token(&self.shared.secret, self.now);

@@ -69,6 +69,7 @@ impl Books {
             if let Some(link) = books.link_spelt_by(folded)? {
                 return Ok(Some(Some(link)));
             }
+            books.prefetch_with::<Link, _>(IssuedCodeBy::Folded(folded.clone()), "link_key");
             let all_issued = books.find_all(IssuedCodeBy::Folded(folded.clone()))?;
             let issued =
                 all_issued.iter().find(|issued| !issued.is_twin() || typed.spells(&issued.code));

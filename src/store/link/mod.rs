@@ -21,6 +21,7 @@ use crate::domain::{
     time::Timestamp,
     user::{Named, Recorded},
 };
+use click::ClickCountBy;
 
 table! {
     mod links = "links" for Link {
@@ -100,6 +101,7 @@ impl Books {
         self.program(&new.program_id)?;
         let user = self.ensure_user(&new.user_id)?;
         user.ensure_not_erased()?;
+        self.prefetch(ClickCountBy::all_days(user.key, &new.program_id));
         if let Some(link) = self.find(LinkBy::Member(user.key, new.program_id.clone()))? {
             if let Some(code) = &new.code
                 && !self.has_code(&link, code)?
@@ -129,8 +131,13 @@ impl Books {
 
     pub fn link_view(&mut self, link: Link) -> Step<LinkView> {
         self.prefetch(UserBy::Key(link.user_key));
+        let counted = self.find(ClickCountBy::all_days(link.user_key, &link.program_id));
         let (program, former_codes) = (self.program(&link.program_id), self.former_codes(&link));
+        let counted_clicks = counted?.map_or(0, |counted| counted.clicks);
         let (program, former_codes) = (program?, former_codes?);
-        Ok(LinkView::new(link, former_codes, &program, &self.shared.settings.site, self.now))
+        Ok(LinkView {
+            counted_clicks,
+            ..LinkView::new(link, former_codes, &program, &self.shared.settings.site, self.now)
+        })
     }
 }

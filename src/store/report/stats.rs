@@ -1,7 +1,8 @@
 //! Rollups by day, kept with each write, and the reports that read them.
 
-use sea_orm::{ColumnTrait, EntityTrait, QueryFilter, QueryOrder};
+use sea_orm::{ColumnTrait, EntityTrait, QueryFilter};
 
+use crate::store::link::click::{ClickCount, click_counts};
 use crate::{
     domain::{
         error::Result,
@@ -17,6 +18,7 @@ use crate::{
         user::{UserBy, is_user},
     },
 };
+use std::collections::BTreeMap;
 
 table! {
     mod daily_stats = "daily_stats" for DailyStats {
@@ -33,28 +35,42 @@ table! {
 impl Store {
     /// The total, and the days with activity, oldest first.
     pub async fn get_stats(&self, query: StatsQuery) -> Result<(DailyStats, Vec<DailyStats>)> {
-        use daily_stats::Column::{Date, ProgramId, ReferrerKey};
-        let StatsQuery { program_id, referrer_id, start, end } = query;
-        self.get_program(program_id.clone(), None).await?;
+        use click_counts::Column as Clicks;
+        use daily_stats::Column as Stats;
+        self.get_program(query.program_id.clone(), None).await?;
+        let (stats, clicks) = tokio::try_join!(
+            self.days::<DailyStats>(&query, [Stats::ReferrerKey, Stats::ProgramId, Stats::Date]),
+            self.days::<ClickCount>(&query, [Clicks::ReferrerKey, Clicks::ProgramId, Clicks::Date]),
+        )?;
+        let empty = |date| DailyStats::empty(UserKey::EVERYONE, query.program_id.clone(), date);
+        let mut days = BTreeMap::from_iter(stats.into_iter().map(|day| (day.date.clone(), day)));
+        for ClickCount { date, clicks, .. } in clicks {
+            days.entry(date.clone()).or_insert_with(|| empty(date)).clicks += clicks;
+        }
+        let days = Vec::from_iter(days.into_values().filter(|day| !day.is_empty()));
+        Ok((days.iter().fold(empty(String::new()), DailyStats::plus), days))
+    }
+
+    async fn days<R: Row>(
+        &self,
+        query: &StatsQuery,
+        [referrer, program, date]: [<R::Entity as EntityTrait>::Column; 3],
+    ) -> Result<Vec<R>> {
         let conditions = [
-            is_user(ReferrerKey, referrer_id).or(Some(ReferrerKey.eq(UserKey::EVERYONE))),
-            Some(ProgramId.eq(program_id.clone())),
-            start.map(|start| Date.gte(start.date())),
-            end.map(|end| Date.lte(Timestamp(end.0 - 1).date())),
+            is_user(referrer, query.referrer_id.clone())
+                .or(Some(ColumnTrait::eq(&referrer, UserKey::EVERYONE))),
+            Some(ColumnTrait::eq(&program, query.program_id.clone())),
+            // The count for all days has an empty date.
+            Some(date.gte(query.start.map_or("0".into(), Timestamp::date))),
+            query.end.map(|end| date.lte(Timestamp(end.0 - 1).date())),
         ];
-        let select =
-            conditions.into_iter().flatten().fold(daily_stats::Entity::find(), QueryFilter::filter);
-        let models =
-            self.query(select.order_by_asc(Date).all(&self.shared.database.readers)).await?;
-        let days: Vec<_> =
-            models.into_iter().map(DailyStats::from_model).filter(|day| !day.is_empty()).collect();
-        Ok((
-            days.iter().fold(
-                DailyStats::empty(UserKey::EVERYONE, program_id, String::new()),
-                DailyStats::plus,
-            ),
-            days,
-        ))
+        let select = conditions.into_iter().flatten().fold(R::Entity::find(), QueryFilter::filter);
+        Ok(self
+            .query(select.all(&self.shared.database.readers))
+            .await?
+            .into_iter()
+            .map(R::from_model)
+            .collect())
     }
 }
 

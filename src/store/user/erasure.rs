@@ -217,9 +217,9 @@ impl Books {
             Trace::Events => {
                 let involvements = self.next_rows(work, InvolvementBy::User(user))?;
                 let events = self.each(involvements, |books, involvement| {
-                    books.get(EventBy::Number(involvement.number))
+                    books.find(EventBy::Number(involvement.number))
                 })?;
-                self.forget_in(events, user);
+                self.forget_in(events.into_iter().flatten().collect(), user);
                 Ok(())
             }
         }

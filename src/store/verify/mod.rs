@@ -147,15 +147,20 @@ impl<R: Row> Pages<R> {
 
 impl Audit<'_> {
     async fn feed(&mut self) -> Result<(), DbErr> {
-        let last_event = Head::read(self.db).await?.last_event;
+        let Head { last_event, pruned_events, .. } = Head::read(self.db).await?;
         let in_range = events::Entity::find().filter(ColumnTrait::between(
             &events::Column::Number,
-            1,
+            pruned_events + 1,
             last_event,
         ));
         for count in [events::Entity::find().count(self.db).await?, in_range.count(self.db).await?]
         {
-            self.figures.compare(UserKey::EVERYONE, Figure::Events, last_event, count);
+            self.figures.compare(
+                UserKey::EVERYONE,
+                Figure::Events,
+                last_event - pruned_events,
+                count,
+            );
         }
         Ok(())
     }

@@ -186,9 +186,21 @@ const FAULTS: &[(&str, &str)] = &[
          OR NOT EXISTS (SELECT 1 FROM billing_events WHERE key = event_key)",
     ),
     (
+        "the clicks of a link's days do not add up to its count, which is off by {}, or the link is missing",
+        "SELECT referrer_key, CAST(sum(CASE date WHEN '' THEN clicks ELSE -clicks END) AS BIGINT) FROM click_counts AS c
+         WHERE referrer_key <> 0 GROUP BY referrer_key, program_id HAVING sum(CASE date WHEN '' THEN clicks ELSE -clicks END) <> 0
+            OR NOT EXISTS (SELECT 1 FROM links WHERE user_key = c.referrer_key AND program_id = c.program_id)",
+    ),
+    (
+        "a program's clicks of one day differ from those of its links by {}",
+        "SELECT 0, CAST(sum(CASE referrer_key WHEN 0 THEN clicks ELSE -clicks END) AS BIGINT) FROM click_counts
+         WHERE date <> '' GROUP BY program_id, date HAVING sum(CASE referrer_key WHEN 0 THEN clicks ELSE -clicks END) <> 0",
+    ),
+    (
         "the feed has a gap that ends at event {}",
         "SELECT 0, number - 1 FROM events AS e
-         WHERE number > 1 AND NOT EXISTS (SELECT 1 FROM events WHERE number = e.number - 1)",
+         WHERE number > 1 + (SELECT pruned_events FROM head)
+            AND NOT EXISTS (SELECT 1 FROM events WHERE number = e.number - 1)",
     ),
     (
         "rewards row {} stands, although its referral is rejected",

@@ -1,6 +1,11 @@
 //! An address in front of a database, which can be pointed elsewhere or made to lose its connections.
 
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex};
+use tokio::{
+    io::{AsyncReadExt, AsyncWriteExt},
+    net::tcp::{ReadHalf, WriteHalf},
+};
 
 use tokio::net::{TcpListener, TcpStream};
 use tokio_util::sync::{CancellationToken, DropGuard};
@@ -17,6 +22,7 @@ struct Route {
     port: u16,
     closing: CancellationToken,
     silencing: CancellationToken,
+    round_trips: Arc<AtomicUsize>,
 }
 
 impl Forwarder {
@@ -51,6 +57,11 @@ impl Forwarder {
         self.replace_route(port).silencing.cancel();
     }
 
+    /// How often a client has spoken after it was answered.
+    pub fn round_trips(&self) -> usize {
+        self.route.lock().unwrap().round_trips.load(Ordering::SeqCst)
+    }
+
     fn replace_route(&self, port: u16) -> Route {
         std::mem::replace(&mut self.route.lock().unwrap(), Route { port, ..Route::default() })
     }
@@ -60,8 +71,29 @@ async fn forward(mut client: TcpStream, route: Route) -> std::io::Result<()> {
     let mut server = TcpStream::connect(("127.0.0.1", route.port)).await?;
     client.set_nodelay(true).and(server.set_nodelay(true))?;
     tokio::select! {
-        _ = tokio::io::copy_bidirectional(&mut client, &mut server) => Ok(()),
+        _ = relay(&mut client, &mut server, &route.round_trips) => Ok(()),
         () = route.closing.cancelled() => Ok(()),
         () = route.silencing.cancelled() => std::future::pending().await,
     }
+}
+
+async fn relay(
+    client: &mut TcpStream,
+    server: &mut TcpStream,
+    round_trips: &AtomicUsize,
+) -> std::io::Result<()> {
+    let is_answered = AtomicBool::new(true);
+    let pass = async |mut from: ReadHalf<'_>, mut to: WriteHalf<'_>, is_answer: bool| {
+        let mut bytes = vec![0; 1 << 16];
+        while let count @ 1.. = from.read(&mut bytes).await? {
+            if is_answered.swap(is_answer, Ordering::SeqCst) && !is_answer {
+                round_trips.fetch_add(1, Ordering::SeqCst);
+            }
+            to.write_all(&bytes[..count]).await?;
+        }
+        to.shutdown().await
+    };
+    let ((from_client, to_client), (from_server, to_server)) = (client.split(), server.split());
+    tokio::try_join!(pass(from_client, to_server, false), pass(from_server, to_client, true))
+        .map(drop)
 }

@@ -1,5 +1,6 @@
 //! PostgreSQL as people run it. Each test has a cluster of its own.
 
+mod distance;
 mod failover;
 mod setup;
 mod tls;

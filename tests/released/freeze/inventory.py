@@ -92,6 +92,7 @@ SET_AND_UNSET = {
     f"{MATTER}.sale.checkout": "code token promotion_ids",
     "billing_objects": "user_key code last_paid_at last_won_at is_awaited",
     "billing_refunds": "disputed_at is_void parts",
+    "click_counts": "referrer_key date",
     "codes": "twin",
     "conversions": "unit refunded_minor is_void payload program_ids gross_minor replaced_decisions",
     "conversions.decisions": DECISION,

@@ -34,8 +34,8 @@ struct Server {
     facts: Facts,
 }
 
-/// Returns the writer's pool and the readers'. `most` is `Read` for a command that never writes.
-pub async fn open(url: &PostgresUrl, most: Access) -> Result<[DatabaseConnection; 2], OpenError> {
+/// Returns the writer's pool, the readers' and that for counts. `most` is `Read` for a command that never writes.
+pub async fn open(url: &PostgresUrl, most: Access) -> Result<[DatabaseConnection; 3], OpenError> {
     let (name, started) = (url.to_string(), Instant::now());
     url.warnings.iter().for_each(|warning| tracing::warn!("database.url: {warning}"));
     let mut server = loop {
@@ -54,7 +54,7 @@ pub async fn open(url: &PostgresUrl, most: Access) -> Result<[DatabaseConnection
 }
 
 /// Like `open`, for a server that is running. It does not wait for a host that is starting.
-pub async fn reconnect(url: &PostgresUrl, most: Access) -> Result<[DatabaseConnection; 2], String> {
+pub async fn reconnect(url: &PostgresUrl, most: Access) -> Result<[DatabaseConnection; 3], String> {
     let server = choose(url, most).await?;
     tracing::info!(host = url::address(&server.options), "connected to the database again");
     Ok(pools(url, server, most).await)
@@ -126,10 +126,10 @@ async fn inspect(url: &PostgresUrl, server: &mut Server, most: Access) -> Result
     Ok(())
 }
 
-async fn pools(url: &PostgresUrl, server: Server, most: Access) -> [DatabaseConnection; 2] {
+async fn pools(url: &PostgresUrl, server: Server, most: Access) -> [DatabaseConnection; 3] {
     let Server { options, connection, .. } = server;
     timeout(PING_TIMEOUT, connection.close()).await.ok();
-    [most, Access::Read].map(|access| {
+    [most, Access::Read, most].map(|access| {
         let settings = url.settings.clone();
         let pool = PgPoolOptions::new()
             .max_connections(access.connections())
