@@ -1,5 +1,6 @@
 //! The `referrald` command. Results go to stdout, and logs to stderr.
 
+mod copy;
 mod demo;
 mod explain;
 mod export;
@@ -81,6 +82,12 @@ enum Command {
     /// Create, list and revoke API keys
     #[command(subcommand)]
     Keys(keys::Command),
+    /// Copy the whole database into an empty one, such as from SQLite to PostgreSQL
+    Copy {
+        /// sqlite://FILE or postgres://USER:PASSWORD@HOST/DATABASE
+        #[arg(long, value_name = "URL")]
+        to: String,
+    },
     /// Copy a SQLite database, also while it is in use
     Backup {
         /// Where to write the copy. It must not exist yet
@@ -156,6 +163,7 @@ async fn run(arguments: Arguments) -> Result<(), Error> {
             Ok(()) => say(format_args!("wrote {}", file.display())),
             Err(error) => Err(Error::new(format!("cannot back up to {}: {error}", file.display()))),
         },
+        Command::Copy { to } => copy::run(&configure(None)?.0.database.url, &to).await,
         Command::Verify => verify(configure(None)?).await,
         Command::Stats(arguments) => {
             stats::run(&store_to_read(configure(None)?).await?, arguments).await

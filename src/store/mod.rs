@@ -6,6 +6,7 @@
 
 mod billing;
 mod columns;
+mod copy;
 mod database;
 mod engine;
 mod feed;

@@ -14,6 +14,7 @@ mod config;
 mod connect;
 mod console;
 mod conversion;
+mod copy;
 mod corrections;
 mod damage;
 mod delivery;

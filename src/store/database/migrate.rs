@@ -6,11 +6,14 @@ use sea_orm_migration::{MigratorTrait, seaql_migrations};
 use super::{Access, Database, OpenError, Transaction, error::driver_error, postgres, sqlite};
 use crate::migration::Migrator;
 
+/// Stands among the migrations of a copy until that is whole, so that no version serves it before.
+const UNFINISHED_COPY: &str = "unfinished copy";
+
 impl Database {
     /// Applies the missing migrations, all or none, and returns their names. Replicas that start
     /// together take turns. Where none is missing, it needs no right to create tables.
     pub async fn migrate(&self) -> Result<Vec<&'static str>, OpenError> {
-        let applied = self.apply_pending().await.map_err(|error| self.explained(error))?;
+        let applied = self.in_turn(apply_pending).await?;
         self.check_writable().await.map_err(|cause| self.unfit(cause))?;
         Ok(applied)
     }
@@ -27,23 +30,59 @@ impl Database {
         }
     }
 
-    async fn apply_pending(&self) -> Result<Vec<&'static str>, OpenError> {
-        let transaction = self.begin(Access::Write).await?.without_time_limit().await?;
-        if self.is_postgres() {
-            let take_turn = "SET LOCAL lock_timeout = 0; \
-                             SELECT pg_advisory_xact_lock(hashtext('referrald ' || current_schema()))";
-            transaction.execute_unprepared(take_turn).await?;
-        }
-        let pending = pending(&transaction).await?;
-        if !pending.is_empty() {
-            Migrator::up(transaction.unguarded(), None).await?;
-            make_secret(&transaction).await?;
-        }
-        transaction.commit().await?;
-        Ok(pending)
+    /// Creates the tables, and marks them as an unfinished copy. It takes a database that has no data,
+    /// or an earlier copy that did not finish.
+    pub(in crate::store) async fn begin_copy(&self) -> Result<(), OpenError> {
+        self.in_turn(async |db| {
+            match apply_pending(db).await {
+                Err(OpenError::UnfinishedCopy) => return Ok(()),
+                applied => applied?,
+            };
+            if db
+                .query_one_raw(Statement::from_string(
+                    db.get_database_backend(),
+                    "SELECT 1 FROM head WHERE last_key > 0",
+                ))
+                .await?
+                .is_some()
+            {
+                return Err(self.unfit(
+                    "it holds data already; copy into a new file, database or schema".into(),
+                ));
+            }
+            db.execute_unprepared(&format!(
+                "INSERT INTO seaql_migrations VALUES ('{UNFINISHED_COPY}', 0)"
+            ))
+            .await?;
+            Ok(())
+        })
+        .await
     }
 
-    fn explained(&self, error: OpenError) -> OpenError {
+    pub async fn finish_copy(&self) -> Result<(), OpenError> {
+        let unmark = format!("DELETE FROM seaql_migrations WHERE version = '{UNFINISHED_COPY}'");
+        self.in_turn(async |db| Ok(db.execute_unprepared(&unmark).await.map(drop)?)).await
+    }
+
+    async fn in_turn<T>(
+        &self,
+        work: impl AsyncFnOnce(&Transaction) -> Result<T, OpenError>,
+    ) -> Result<T, OpenError> {
+        let done = async {
+            let transaction = self.begin(Access::Write).await?.without_time_limit().await?;
+            if self.is_postgres() {
+                let take_turn = "SET LOCAL lock_timeout = 0; \
+                                 SELECT pg_advisory_xact_lock(hashtext('referrald ' || current_schema()))";
+                transaction.execute_unprepared(take_turn).await?;
+            }
+            let value = work(&transaction).await?;
+            transaction.commit().await?;
+            Ok(value)
+        };
+        done.await.map_err(|error| self.explained(error))
+    }
+
+    pub(in crate::store) fn explained(&self, error: OpenError) -> OpenError {
         let OpenError::Failed(failure) = &error else { return error };
         let explain = if self.is_postgres() { postgres::explain } else { sqlite::explain };
         driver_error(failure).map(explain).map_or(error, |cause| self.unfit(cause))
@@ -52,6 +91,15 @@ impl Database {
     fn unfit(&self, cause: String) -> OpenError {
         OpenError::Unfit { url: self.connector.url.to_string(), cause }
     }
+}
+
+async fn apply_pending(db: &Transaction) -> Result<Vec<&'static str>, OpenError> {
+    let pending = pending(db).await?;
+    if !pending.is_empty() {
+        Migrator::up(db.unguarded(), None).await?;
+        make_secret(db).await?;
+    }
+    Ok(pending)
 }
 
 async fn make_secret(db: &Transaction) -> Result<(), DbErr> {
@@ -75,6 +123,7 @@ async fn pending(db: &impl ConnectionTrait) -> Result<Vec<&'static str>, OpenErr
         applied.extend(rows.into_iter().map(|row| row.version));
     }
     match applied.iter().find(|applied| !Migrator::names().any(|name| name == *applied)) {
+        Some(unknown) if unknown == UNFINISHED_COPY => Err(OpenError::UnfinishedCopy),
         Some(unknown) => Err(OpenError::Newer(unknown.clone())),
         None => Ok(Migrator::names().filter(|name| !applied.iter().any(|it| it == name)).collect()),
     }

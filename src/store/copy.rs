@@ -1,0 +1,174 @@
+//! Copies every table of one database into another, of either kind. It goes by the schema, so a new
+//! table needs no work here.
+
+use sea_orm::{ConnectionTrait, DbBackend, DbErr, Statement};
+use tokio::sync::mpsc;
+
+use super::{
+    Database, OpenError,
+    database::{Access, Transaction},
+    engine::{
+        ColumnKind, Head, Layout,
+        sql::{self, Change, Filter, Read, Set, Write},
+    },
+};
+use crate::migration::Migrator;
+
+const ROWS_PER_PAGE: usize = 1000;
+
+pub struct Copied {
+    pub rows: u64,
+    /// Whether the source has changed since the snapshot.
+    pub is_behind: bool,
+}
+
+struct Table {
+    name: &'static str,
+    /// Those of the primary key come first.
+    columns: Vec<String>,
+    kinds: Vec<ColumnKind>,
+    primary: usize,
+    rows: u64,
+}
+
+impl Database {
+    /// Copies one snapshot, in one transaction. The target stays marked as unfinished until `finish_copy`.
+    /// `progress` gets the rows that are done, and those that there are.
+    pub async fn copy_to(
+        &self,
+        target: &Self,
+        progress: impl Fn(u64, u64),
+    ) -> Result<Copied, OpenError> {
+        target.begin_copy().await?;
+        target.tune_for_bulk_writes().await?;
+        let snapshot = self.begin(Access::Read).await?.without_time_limit().await?;
+        let (head, mut tables) = (Head::read(&snapshot).await?, Vec::new());
+        for name in Migrator::tables() {
+            tables.push(Table::describe(&snapshot, name).await?);
+        }
+        let rows = tables.iter().map(|table| table.rows).sum();
+        let copying = async {
+            let (copy, mut done) =
+                (target.begin(Access::Write).await?.without_time_limit().await?, 0);
+            let is_postgres = copy.get_database_backend() == DbBackend::Postgres;
+            if is_postgres {
+                copy.execute_unprepared("SET LOCAL idle_in_transaction_session_timeout = 0")
+                    .await?;
+            }
+            for table in &tables {
+                copy.execute_unprepared(&format!("DELETE FROM {}", table.name)).await?;
+                table
+                    .copy(&snapshot, &copy, |count| {
+                        done += count;
+                        progress(done, rows);
+                    })
+                    .await?;
+                if is_postgres {
+                    copy.execute_unprepared(&format!("ANALYZE {}", table.name)).await?;
+                }
+            }
+            copy.commit().await
+        };
+        copying.await.map_err(|error| target.explained(error.into()))?;
+        Ok(Copied { rows, is_behind: Head::read(&self.readers).await? != head })
+    }
+}
+
+impl Table {
+    async fn describe(db: &Transaction, name: &'static str) -> Result<Self, DbErr> {
+        let backend = db.get_database_backend();
+        let columns = match backend {
+            DbBackend::Postgres => {
+                "SELECT attname::text, atttypid::regtype::text, attnum = ANY (indkey) FROM pg_attribute
+                 JOIN pg_index ON indrelid = attrelid AND indisprimary
+                 WHERE attrelid = $1::regclass AND attnum > 0 AND NOT attisdropped
+                 ORDER BY array_position(indkey::smallint[], attnum), attnum"
+            }
+            _ => "SELECT name, lower(type), pk > 0 FROM pragma_table_info($1) ORDER BY pk = 0, pk, cid",
+        };
+        let mut table = Self {
+            name,
+            columns: Vec::new(),
+            kinds: Vec::new(),
+            primary: 0,
+            rows: count(db, name).await?,
+        };
+        for row in db
+            .query_all_raw(Statement::from_sql_and_values(backend, columns, [name.into()]))
+            .await?
+        {
+            let (column, kind, is_primary): (String, String, bool) = row.try_get_many_by_index()?;
+            table.kinds.push(match &*kind {
+                "integer" | "bigint" => ColumnKind::Integer,
+                "boolean" => ColumnKind::Boolean,
+                "text" => ColumnKind::Text,
+                "blob" | "bytea" => ColumnKind::Blob,
+                "uuid" => ColumnKind::Uuid,
+                _ => {
+                    return Err(DbErr::Type(format!(
+                        "{name}.{column} has the type {kind}, which referrald does not use"
+                    )));
+                }
+            });
+            table.columns.push(column);
+            table.primary += usize::from(is_primary);
+        }
+        Ok(table)
+    }
+
+    /// It reads the next page while it writes one.
+    async fn copy(
+        &self,
+        from: &Transaction,
+        to: &Transaction,
+        mut on_page: impl FnMut(u64),
+    ) -> Result<(), DbErr> {
+        let columns = Vec::from_iter(self.columns.iter().map(String::as_str));
+        let layout = Layout {
+            table: self.name,
+            columns: &columns,
+            primary: self.primary,
+            kinds: &self.kinds,
+        };
+        let (sender, mut pages) = mpsc::channel(1);
+        let reading = async move {
+            let mut after = Vec::new();
+            loop {
+                let filter = Filter::Page {
+                    set: Set { columns: &[], values: Vec::new() },
+                    after,
+                    limit: ROWS_PER_PAGE,
+                };
+                let values = sql::read(from, vec![Read { layout, filter }]).await?.remove(0);
+                let Some(last) = values.rchunks(layout.columns.len()).next() else { return Ok(()) };
+                after = last[..layout.primary].to_vec();
+                sender.send(values).await.ok();
+            }
+        };
+        let writing = async {
+            while let Some(values) = pages.recv().await {
+                on_page((values.len() / columns.len()) as u64);
+                sql::write(to, vec![Write { layout, change: Change::Insert, values }], None)
+                    .await?;
+            }
+            count(to, self.name).await
+        };
+        match tokio::try_join!(reading, writing)? {
+            ((), copied) if copied == self.rows => Ok(()),
+            ((), copied) => Err(DbErr::Custom(format!(
+                "{copied} of the {} rows of {} were copied",
+                self.rows, self.name
+            ))),
+        }
+    }
+}
+
+async fn count(db: &Transaction, table: &str) -> Result<u64, DbErr> {
+    let rows = db
+        .query_all_raw(Statement::from_string(
+            db.get_database_backend(),
+            format!("SELECT count(*) FROM {table}"),
+        ))
+        .await?;
+    rows[0].try_get_by_index(0).map(i64::unsigned_abs)
+}
