@@ -63,26 +63,38 @@ impl Store {
             return self.preview_assignment(assignment, first_conversion).await;
         }
         let id = assignment.id.clone();
-        let replayed = self.write_between_jobs(move |books| {
-            if let Some(earlier) = books.earlier_assignment(&assignment)? {
-                return Ok((
-                    Some(true),
-                    books.get(ReferralBy::Key(earlier.referral_key))?.referee_key.into(),
-                ));
-            }
-            let subject = books.ensure_user(&assignment.referee_id)?.key.into();
-            if books.has_jobs(subject)? {
-                return Ok((None, subject));
-            }
-            let Rest { referee, redecision, reviewed } =
-                books.assign(&assignment, first_conversion)?;
-            let stages = redecision.into_iter().flat_map(Redecision::with_signup);
-            let job = books
-                .new_job(referee, stages.chain(reviewed.map(Stage::ReleaseHeldRewards)).collect());
-            books.start_job(job).map(|()| (Some(false), subject))
+        let ended = self.write_between_jobs(move |books| {
+            let (replayed, subject) = match books.earlier_assignment(&assignment)? {
+                Some(earlier) => {
+                    (true, books.get(ReferralBy::Key(earlier.referral_key))?.referee_key.into())
+                }
+                None => {
+                    let subject = books.ensure_user(&assignment.referee_id)?.key.into();
+                    if books.has_jobs(subject)? {
+                        return Ok((None, subject));
+                    }
+                    let Rest { referee, redecision, reviewed } =
+                        books.assign(&assignment, first_conversion)?;
+                    let stages = redecision.into_iter().flat_map(Redecision::with_signup);
+                    let job = books.new_job(
+                        referee,
+                        stages.chain(reviewed.map(Stage::ReleaseHeldRewards)).collect(),
+                    );
+                    books.start_job(job)?;
+                    (false, subject)
+                }
+            };
+            let value =
+                if books.has_jobs(subject)? { None } else { Some(books.assigned(&assignment.id)?) };
+            Ok((Some(Recorded { value, replayed }), subject))
         });
-        let replayed = replayed.await?.value;
-        self.read(move |books| Ok(Recorded { value: books.assigned(&id)?, replayed })).await
+        let Named { value: Recorded { value, replayed }, names } = ended.await?;
+        match value {
+            Some(value) => Ok(Named { value: Recorded { value, replayed }, names }),
+            None => {
+                self.read(move |books| Ok(Recorded { value: books.assigned(&id)?, replayed })).await
+            }
+        }
     }
 
     /// It reads all of the user's conversions, and so does not run on the writer.
