@@ -5,6 +5,10 @@ use std::collections::BTreeSet;
 use uuid::Uuid;
 
 use crate::{
+    domain::{feed::stored::StoredSubject, reward::conversion::ConversionView},
+    store::reward::{RewardBy, conversion::ConversionBy},
+};
+use crate::{
     domain::{
         feed::{
             delivery::{Delivery, DeliveryKind},
@@ -23,12 +27,14 @@ use crate::{
     },
 };
 
+pub type StoredEvent = events::Model;
+
 table! {
-    mod events = "events" for Event {
+    mod events = "events" for StoredEvent {
         Number(number: i64),
         id: Uuid,
         kind: EventKind,
-        subject: Json<Subject>,
+        subject: Json<StoredSubject>,
         created_at: Timestamp,
         actor: String,
         note: String,
@@ -114,7 +120,51 @@ impl Books {
             );
             self.schedule(Delivery { event_number: Some(number), ..delivery });
         }
-        self.put(event);
+        self.put_event(event);
+    }
+
+    pub fn put_event(
+        &mut self,
+        Event { number, id, kind, subject, created_at, actor, note }: Event,
+    ) {
+        self.put(StoredEvent {
+            number,
+            id,
+            kind,
+            subject: Json(subject.into()),
+            created_at,
+            actor,
+            note,
+        });
+    }
+
+    /// Fills its subject in from the rows that it names.
+    pub fn event(&mut self, stored: StoredEvent) -> Step<Event> {
+        let StoredEvent { number, id, kind, subject: Json(subject), created_at, actor, note } =
+            stored;
+        let subject = match subject {
+            StoredSubject::Whole(subject) => *subject,
+            StoredSubject::RewardAt(then) => {
+                self.get(RewardBy::Key(then.0)).map(|current| Subject::Reward(then.of(current)))?
+            }
+            StoredSubject::ConversionAt(then) => {
+                let conversion =
+                    self.get(ConversionBy::Key(then.0)).map(|current| then.of(current));
+                let decisions = self.each(then.3, |books, decision| {
+                    let current = decision
+                        .0
+                        .as_ref()
+                        .map(|reward| books.get(RewardBy::Key(reward.0)))
+                        .transpose()?;
+                    Ok(decision.of(current))
+                });
+                Subject::Conversion(ConversionView {
+                    conversion: conversion?,
+                    decisions: decisions?,
+                })
+            }
+        };
+        Ok(Event { number, id, kind, subject, created_at, actor, note })
     }
 
     /// Emits a refusal, unless an earlier call for this user met the same one.

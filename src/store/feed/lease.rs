@@ -110,7 +110,9 @@ impl Books {
         match delivery.kind {
             DeliveryKind::Notify => {
                 let number = delivery.event_number.ok_or_else(|| bug("a delivery has no event"))?;
-                Ok(DeliveryContent::Notify(self.get(EventBy::Number(number))?))
+                self.get(EventBy::Number(number))
+                    .and_then(|stored| self.event(stored))
+                    .map(DeliveryContent::Notify)
             }
             DeliveryKind::Payout => self.begin_sending(delivery).map(DeliveryContent::Payout),
             DeliveryKind::Reverse => {

@@ -33,13 +33,13 @@ impl Store {
         filter: EventFilter,
         page: PageRequest,
     ) -> Result<Named<Page<Event>>> {
-        let listing = self.listing::<Event>(events::Column::Number, &filter);
+        let listing = self.listing::<event::StoredEvent>(events::Column::Number, &filter);
         let span = listing.span(&page)?;
         let condition = match is_user(event_users::Column::UserKey, filter.user_id) {
             Some(is_user) => Some(is_among(numbers_of_user(is_user, &filter.kinds, span))),
             None => is_of_kinds(&filter.kinds, span),
         };
-        self.list(listing.filter(condition), page).await
+        self.list_as(listing.filter(condition), page, super::Books::event).await
     }
 }
 

@@ -113,7 +113,8 @@ impl Watcher {
                 &self.kinds,
                 Span { after: self.after, size: WATCH_PAGE, newest_first: false },
             ));
-            let page: Named<Page<Event>> = self.store.list(listing, request).await?;
+            let page: Named<Page<Event>> =
+                self.store.list_as(listing, request, crate::store::Books::event).await?;
 
             // Events commit in order, so a page that is not full has passed all up to `last`.
             let returned = page.value.items.last().map_or(self.after, |(number, _)| *number);

@@ -8,7 +8,7 @@ use sea_orm::{ColumnTrait, EntityTrait, QueryFilter, QueryOrder, QuerySelect};
 use crate::{
     domain::{
         error::Result,
-        feed::{delivery::Delivery, event::Event},
+        feed::delivery::Delivery,
         id::{RewardKey, RowKey, UserKey},
         job::{ROWS_PER_STEP, Redecision},
         ledger::Entry,
@@ -117,7 +117,7 @@ impl Trial {
         });
         preview.retain(|_: &Conversion| false);
         preview.retain(|_: &Entry| false);
-        preview.retain(|_: &Event| false);
+        preview.retain(|_: &crate::store::feed::event::StoredEvent| false);
         preview.retain(|_: &event_users::Model| false);
         preview.retain(|_: &passages::Model| false);
         Ok(value)

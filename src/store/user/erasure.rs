@@ -216,11 +216,16 @@ impl Books {
             }
             Trace::Events => {
                 let involvements = self.next_rows(work, InvolvementBy::User(user))?;
-                let events = self.each(involvements, |books, involvement| {
-                    books.find(EventBy::Number(involvement.number))
-                })?;
-                self.forget_in(events.into_iter().flatten().collect(), user);
-                Ok(())
+                self.each(involvements, |books, involvement| {
+                    // It may be pruned.
+                    if let Some(stored) = books.find(EventBy::Number(involvement.number))? {
+                        let mut event = books.event(stored)?;
+                        event.forget(user);
+                        books.put_event(event);
+                    }
+                    Ok(())
+                })
+                .map(drop)
             }
         }
     }

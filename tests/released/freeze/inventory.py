@@ -50,14 +50,11 @@ VARIANTS = {
         payout.unknown payout_account.changed
     """,
     "events.subject": """
-        link referral refusal conversion reward entry waitlist_entry payout payout_account
+        link referral refusal conversion_at reward_at entry waitlist_entry payout payout_account
     """,
-    "events.subject.conversion.decisions.decision.reason.outcome": OUTCOMES,
-    "events.subject.conversion.decisions.reward.state": "held pending granted reversed",
     "events.subject.entry.kind": "payout adjustment",
     "events.subject.referral.source": "click code assignment",
     "events.subject.referral.state": "active in_review rejected",
-    "events.subject.reward.state": "held granted declined reversed",
     "ledger_entries.kind": "reward reversal payout adjustment payout_return",
     "payout_totals.heading": "pending paid failed unknown without_account",
     "payouts.state": "pending paid failed unknown",
@@ -100,15 +97,11 @@ SET_AND_UNSET = {
     "deliveries": "reward_key event_number amount_minor due_at last_error",
     "erasures": "stand_in_key",
     "events": "actor note",
-    "events.subject.conversion.conversion": "unit is_void payload program_ids gross_minor",
-    "events.subject.conversion.decisions": "reward",
-    "events.subject.conversion.decisions.decision": DECISION,
     "events.subject.link": "usable",
     "events.subject.link.link": "disabled expires_at max_referrals tags suspended",
     "events.subject.payout": "run_id reference detail settled_at",
     "events.subject.payout_account": "method address",
     "events.subject.referral": "first_reward_at review_note",
-    "events.subject.reward": f"{REWARD} handler_reference decline_reason",
     "events.subject.waitlist_entry": "admitted_at",
     "links": "disabled expires_at max_referrals prepaid_count imported_count tags suspended",
     "milestones": "reward_key lost_key",
