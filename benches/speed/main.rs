@@ -2,10 +2,11 @@
 //!
 //!     cargo bench --bench speed -- [sqlite|postgres] [small|large] [CALL...]
 //!
-//! A CALL is a variant of [`Call`], such as Conversion.
+//! A CALL is a variant of [`Call`], such as Conversion. `DELAY_MS=1` adds that to each round trip to PostgreSQL.
 
 mod baseline;
 mod calls;
+mod delay;
 mod handler;
 mod invoice;
 mod shop;
@@ -78,6 +79,8 @@ async fn run(postgres: Option<String>, size: usize) -> f64 {
     println!("\nA lone RecordConversion: {:.2} ms", percentile(&alone, 50));
     let [first, last] = shop.first_and_last_page().await;
     println!("A page of 100 referrals: the first {first:.2} ms, the last {last:.2} ms");
+    shop.bytes_per_conversion().await.inspect(|bytes| println!("A conversion adds {bytes} bytes"));
+    shop.time_copy().await;
     shop.close().await;
     rate(Call::Conversion)
 }
@@ -87,8 +90,9 @@ async fn main() {
     for postgres in support::databases() {
         for (_, size) in SIZES.iter().filter(|(name, _)| is_picked(name, &SIZES.map(|size| size.0)))
         {
-            let conversions = run(postgres.clone(), *size).await;
-            if let Some(server) = &postgres {
+            let delayed = postgres.as_deref().and_then(delay::in_front_of);
+            let conversions = run(delayed.clone().or(postgres.clone()), *size).await;
+            if let (Some(server), None) = (&postgres, delayed) {
                 let pgbench = baseline::pgbench(server, *size).await;
                 println!(
                     "pgbench: {pgbench:.0} a second; RecordConversion is {:.2} times that",

@@ -131,6 +131,39 @@ impl Shop {
         [time("").await, time(&last).await]
     }
 
+    /// What 20,000 conversions add to a SQLite file, in bytes for each.
+    pub async fn bytes_per_conversion(&self) -> Option<i64> {
+        let file = self.database.path().join("bench.db");
+        let database =
+            sea_orm::Database::connect(format!("sqlite://{}", file.display())).await.ok()?;
+        let size = async || {
+            let sql = "SELECT (page_count - freelist_count) * page_size FROM pragma_page_count, pragma_freelist_count, pragma_page_size";
+            let row = sea_orm::ConnectionTrait::query_one_raw(
+                &database,
+                sea_orm::Statement::from_string(sea_orm::DbBackend::Sqlite, sql),
+            )
+            .await;
+            row.unwrap().unwrap().try_get_by_index::<i64>(0).unwrap()
+        };
+        let before = size().await;
+        drive(0..20_000, IN_FLIGHT, async |_| crate::Call::Conversion.make(self).await).await;
+        Some((size().await - before) / 20_000)
+    }
+
+    /// Into the other kind of database, if there is a PostgreSQL.
+    pub async fn time_copy(&self) {
+        let Ok(server) = std::env::var("TEST_POSTGRES_URL") else { return };
+        let target = Database::create((self.database.name == "SQLite").then_some(server)).await;
+        let url = target.url.replace("bench.db", &target.path().join("bench.db").to_string_lossy());
+        let (time, memory) = timed(self.database.command(&["copy", "--to", &url])).await;
+        println!(
+            "A copy to {}, with its check: {:.0} s, {memory}",
+            target.name,
+            time.as_secs_f64()
+        );
+        target.remove().await;
+    }
+
     /// Kills the server, and checks every balance on a new one.
     pub async fn close(self) {
         let Self { server, database, key, size, earned, .. } = self;
@@ -208,11 +241,13 @@ async fn import(
     }
     std::fs::write(database.path().join("users.csv"), file).unwrap();
 
+    timed(database.command(&["import", "csv", "users.csv", "--program", program, "--unit", "USD"]))
+        .await
+}
+
+async fn timed(mut command: tokio::process::Command) -> (Duration, String) {
     let (started, mut memory) = (Instant::now(), "unknown".to_owned());
-    let mut process = database
-        .command(&["import", "csv", "users.csv", "--program", program, "--unit", "USD"])
-        .spawn()
-        .unwrap();
+    let mut process = command.spawn().unwrap();
     while process.try_wait().unwrap().is_none() {
         memory = peak_memory(&process).unwrap_or(memory);
         tokio::time::sleep(Duration::from_millis(50)).await;
