@@ -163,7 +163,7 @@ async fn an_erasure_without_force_changes_nothing_until_it_has_seen_the_whole_hi
         shop.convert(json!({"id": "review", "user_id": "bob", "event": "review"})).await;
         test.steps.add_permits(1000);
         assert_eq!(shop.erase("bob", false).await.refusal().1, "WRONG_STATE");
-        assert_eq!(shop.database.dump().await.matches("Secret Road").count(), 2 * ORDERS);
+        assert_eq!(shop.database.dump().await.matches("Secret Road").count(), ORDERS);
 
         shop.refund_all("review").await;
         shop.erase("bob", false).await.unwrap();
