@@ -26,14 +26,16 @@ pub async fn run(from: &DatabaseUrl, to: &str) -> Result<(), Error> {
     let verified = target.verify(&mut |mismatch| say(mismatch).unwrap_or_default()).await?;
     if verified.mismatches > 0 {
         return Err(Error::new(
-            "the copy's books do not add up, so it cannot be served; run `referrald verify` on the source, mend that, and copy again",
+            "the copy's books do not add up, so it cannot be served; run `referrald verify` on \
+             the source, mend that, and copy again",
         ));
     }
     target.finish_copy().await?;
     target.close().await;
     if copied.is_behind {
         tracing::warn!(
-            "the source has changed since the copy began, and those writes are not in it; to move, stop its servers and copy into a new database"
+            "the source has changed since the copy began, and those writes are not in it; to \
+             move, stop its servers and copy into a new database"
         );
     }
     say(format_args!("copied {} rows to {to}, and the books add up", copied.rows))

@@ -151,7 +151,12 @@ impl Action for Bind {
             ),
             ("Events that wait", Cell::text(waiting.len().to_string())),
         ]);
-        Ok(Preview::new("Bind the customer", "Their payments count for this user from now on, those that wait too. It cannot be changed.").with(facts))
+        Ok(Preview::new(
+            "Bind the customer",
+            "Their payments count for this user from now on, those that wait too. It cannot be \
+             changed.",
+        )
+        .with(facts))
     }
 
     async fn perform(api: &Caller, form: &Form) -> Result<Done, Status> {

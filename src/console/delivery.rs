@@ -163,7 +163,8 @@ impl Action for Cancel {
 
     async fn preview(api: &Caller, form: &Form) -> Result<Preview, Status> {
         let outcome = format!(
-            "Do this only if {} has not carried it out. It cannot be undone, and a reward that waits for it is declined.",
+            "Do this only if {} has not carried it out. It cannot be undone, and a reward that \
+             waits for it is declined.",
             form.get("target")
         );
         let mut preview = Preview::new("Cancel the delivery", outcome)

@@ -86,8 +86,13 @@ impl v1::SendPayoutResponse {
         match self.state() {
             v1::PayoutState::Paid => Ok(Sent::Paid(self.reference)),
             v1::PayoutState::Pending => Ok(Sent::Accepted(self.reference)),
-            v1::PayoutState::Failed => Ok(Sent::Failed { reference: self.reference, why: self.detail }),
-            _ => Err("is missing or unknown in the reply; answer PAYOUT_STATE_PAID, PAYOUT_STATE_FAILED or PAYOUT_STATE_PENDING".to_owned()).at("state"),
+            v1::PayoutState::Failed => {
+                Ok(Sent::Failed { reference: self.reference, why: self.detail })
+            }
+            _ => Err("is missing or unknown in the reply; answer PAYOUT_STATE_PAID, \
+                      PAYOUT_STATE_FAILED or PAYOUT_STATE_PENDING"
+                .to_owned())
+            .at("state"),
         }
     }
 }

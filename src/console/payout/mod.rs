@@ -109,21 +109,32 @@ fn facts(payout: Payout) -> Facts {
 }
 
 pub async fn show(visit: Visit) -> Response {
-    visit.show(async {
-        let payout = get(&visit.api, visit.form.get("id")).await?;
-        let settle = |label, state: PayoutState| {
-            let is_possible = ![state, PayoutState::Failed].contains(&payout.state());
-            visit.button::<Settle>(label, &[("payout_id", &payout.id), ("state", state.as_str_name())]).filter(|_| is_possible)
-        };
-        let advice = "It may or may not have gone out. Search the provider's dashboard for its id, and mark it as you find it.";
-        Ok(Page::new(Section::Payouts, format!("A payout of {}", text::amounts(&payout.amount))).lead(&payout.id)
-            .narrow()
-            .badge(Badge::of(payout.state().as_str_name()))
-            .buttons([settle("Mark as paid", PayoutState::Paid), settle("Mark as failed", PayoutState::Failed)])
-            .with_all((payout.state() == PayoutState::Unknown).then(|| Notice { tone: "warn", text: advice.into() }))
-            .with(facts(payout)))
-    })
-    .await
+    visit.show(page(&visit)).await
+}
+
+async fn page(visit: &Visit) -> Result<Page, Status> {
+    let payout = get(&visit.api, visit.form.get("id")).await?;
+    let settle = |label, state: PayoutState| {
+        let is_possible = ![state, PayoutState::Failed].contains(&payout.state());
+        visit
+            .button::<Settle>(label, &[("payout_id", &payout.id), ("state", state.as_str_name())])
+            .filter(|_| is_possible)
+    };
+    let advice = "It may or may not have gone out. Search the provider's dashboard for its id, \
+ and mark it as you find it.";
+    Ok(Page::new(Section::Payouts, format!("A payout of {}", text::amounts(&payout.amount)))
+        .lead(&payout.id)
+        .narrow()
+        .badge(Badge::of(payout.state().as_str_name()))
+        .buttons([
+            settle("Mark as paid", PayoutState::Paid),
+            settle("Mark as failed", PayoutState::Failed),
+        ])
+        .with_all(
+            (payout.state() == PayoutState::Unknown)
+                .then(|| Notice { tone: "warn", text: advice.into() }),
+        )
+        .with(facts(payout)))
 }
 
 pub struct Settle;

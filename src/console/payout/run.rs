@@ -270,7 +270,8 @@ impl Action for Start {
             );
         }
         let run = api.call(Self::request(form, true)?).await?.run.unwrap_or_default();
-        let outcome = "Balances are taken as they stand when you confirm. All but manual payouts are sent at once, and cannot be called back.";
+        let outcome = "Balances are taken as they stand when you confirm. All but manual payouts \
+                       are sent at once, and cannot be called back.";
         let figures = [figure(&run, "To pay", run.pending)].into_iter().chain(left_out(&run));
         Ok(Preview::new(format!("Pay {}", sum(&run, &[run.pending]).1), outcome)
             .with(Figures::new("", figures)))
@@ -310,7 +311,8 @@ impl Action for Settle {
         );
         let preview = Preview::new(
             "Mark as paid",
-            "This records that you have sent them, and sends nothing. First mark those that were refused as failed.",
+            "This records that you have sent them, and sends nothing. First mark those that were \
+             refused as failed.",
         );
         Ok(preview.with(Figures::new("", [Figure::new(count, text::amounts(&total))])).asking(
             form.field("reference", "Reference").hint("Optional, such as the upload's id."),

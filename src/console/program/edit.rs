@@ -102,7 +102,8 @@ async fn save(api: &Caller, form: &Form) -> Result<(), Status> {
             // After a double click, the change that came between is this very one.
             let [wanted, current] = [program, Some(api.program(form.get("id")).await?)]
                 .map(|program| CreateProgramRequest { program }.parse());
-            let lost = "someone has changed the program since you opened this form; open it again in a new tab, and redo your change there";
+            let lost = "someone has changed the program since you opened this form; open it again \
+                        in a new tab, and redo your change there";
             if wanted == current { Ok(()) } else { Err(Status::aborted(lost)) }
         }
         reply => reply.map(drop),

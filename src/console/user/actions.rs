@@ -179,7 +179,8 @@ impl Action for Assign {
             .unwrap_or_default();
         let past = match request.past_rewards() {
             PastRewards::Redecide => {
-                "Past purchases are priced again under the rules that apply to them now, and new rewards start their holds anew."
+                "Past purchases are priced again under the rules that apply to them now, and new \
+                 rewards start their holds anew."
             }
             _ => "Rewards for past purchases stay as they are.",
         };
@@ -254,13 +255,15 @@ impl Action for Suspend {
             true => Preview::new(
                 "Resume",
                 format!(
-                    "They earn in {program} again, and their held rewards are released as the holds end."
+                    "They earn in {program} again, and their held rewards are released as the \
+                     holds end."
                 ),
             ),
             false => Preview::new(
                 "Suspend",
                 format!(
-                    "Until you resume it, they earn nothing new in {program}, their held rewards there stay held, and payouts skip them."
+                    "Until you resume it, they earn nothing new in {program}, their held rewards \
+                     there stay held, and payouts skip them."
                 ),
             ),
         };
@@ -299,7 +302,8 @@ impl Action for Erase {
     }
 
     async fn preview(api: &Caller, form: &Form) -> Result<Preview, Status> {
-        let outcome = "A random id takes the place of theirs, and their codes, addresses and notes are dropped. Amounts stay. It cannot be undone.";
+        let outcome = "A random id takes the place of theirs, and their codes, addresses and \
+                       notes are dropped. Amounts stay. It cannot be undone.";
         let force = form
             .checkbox("force", "Force it")
             .hint("Even if they have a balance, an unfinished reward or an open payout.");

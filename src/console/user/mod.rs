@@ -55,39 +55,55 @@ pub async fn exists(api: &Caller, id: &str) -> Result<bool, Status> {
 }
 
 pub async fn show(visit: Visit) -> Response {
-    let (visit, api, id) = (&visit, &visit.api, visit.form.get("id"));
-    visit.show(async {
-        if !exists(api, id).await? {
-            return Err(Status::not_found(format!("nothing is recorded for the user {}", quoted(id))));
-        }
-        let (balances, referrers, links, story, referrals, rewards, payouts, billing) = tokio::try_join!(
-            api.balances(id),
-            referrers(visit, id),
-            links(visit, id),
-            story::read(visit, id),
-            referrals(visit, id),
-            rewards(visit, id),
-            payouts(visit, id),
-            billing(visit, id),
-        )?;
-        let query = [("user_id", id)];
-        let portal = api.may::<CreatePortalUrlRequest>().then(|| Button::new("Open portal", href_of("user/portal", id)));
-        let buttons = [portal, visit.button::<Assign>("Assign a referrer", &query), visit.button::<Adjust>("Adjust balance", &query), visit.button::<Erase>("Erase", &query)];
-        let figures = balances.iter().flat_map(words::figures_of).map(|(label, amount)| Figure::new(label, text::money(&amount)));
-let account = match api.may::<GetPayoutAccountRequest>() {
-            true => api.find(GetPayoutAccountRequest { user_id: id.into() }).await?.and_then(|found| found.account),
-            false => None,
-        };
-        let lead = account.map_or("User".into(), |account| format!("User, paid by the method {} to {}", account.method, account.address));
-        Ok(Page::new(Section::None, id)
-            .lead(lead)
-            .buttons(buttons)
-            .with_all((!balances.is_empty()).then(|| Figures::new("", figures)))
-            .with_all([referrers, links].into_iter().filter_map(Table::if_any))
-            .with(story)
-            .with_all([referrals, rewards, payouts, billing].into_iter().filter_map(Table::if_any)))
-    })
-    .await
+    visit.show(page(&visit)).await
+}
+
+async fn page(visit: &Visit) -> Result<Page, Status> {
+    let (api, id) = (&visit.api, visit.form.get("id"));
+    if !exists(api, id).await? {
+        return Err(Status::not_found(format!("nothing is recorded for the user {}", quoted(id))));
+    }
+    let (balances, referrers, links, story, referrals, rewards, payouts, billing) = tokio::try_join!(
+        api.balances(id),
+        referrers(visit, id),
+        links(visit, id),
+        story::read(visit, id),
+        referrals(visit, id),
+        rewards(visit, id),
+        payouts(visit, id),
+        billing(visit, id),
+    )?;
+    let query = [("user_id", id)];
+    let portal = api
+        .may::<CreatePortalUrlRequest>()
+        .then(|| Button::new("Open portal", href_of("user/portal", id)));
+    let buttons = [
+        portal,
+        visit.button::<Assign>("Assign a referrer", &query),
+        visit.button::<Adjust>("Adjust balance", &query),
+        visit.button::<Erase>("Erase", &query),
+    ];
+    let figures = balances
+        .iter()
+        .flat_map(words::figures_of)
+        .map(|(label, amount)| Figure::new(label, text::money(&amount)));
+    let account = match api.may::<GetPayoutAccountRequest>() {
+        true => api
+            .find(GetPayoutAccountRequest { user_id: id.into() })
+            .await?
+            .and_then(|found| found.account),
+        false => None,
+    };
+    let lead = account.map_or("User".into(), |account| {
+        format!("User, paid by the method {} to {}", account.method, account.address)
+    });
+    Ok(Page::new(Section::None, id)
+        .lead(lead)
+        .buttons(buttons)
+        .with_all((!balances.is_empty()).then(|| Figures::new("", figures)))
+        .with_all([referrers, links].into_iter().filter_map(Table::if_any))
+        .with(story)
+        .with_all([referrals, rewards, payouts, billing].into_iter().filter_map(Table::if_any)))
 }
 
 pub async fn open_portal(visit: Visit) -> Response {

@@ -15,7 +15,8 @@ pub const RUN_IS_BUSY: &str =
     "the run's payouts are still being made or settled; try again once a server has finished that";
 
 const CSV_COLUMNS: &str = "payout_id user_id holder_name address amount unit";
-const WISE_COLUMNS: &str = "name recipientEmail paymentReference referenceNumber receiverType amountCurrency amount sourceCurrency targetCurrency IBAN";
+const WISE_COLUMNS: &str = "name recipientEmail paymentReference referenceNumber receiverType \
+                            amountCurrency amount sourceCurrency targetCurrency IBAN";
 const MAX_PAYPAL_ROWS: usize = 5000;
 
 #[derive(Clone, Copy, PartialEq, strum::EnumString)]
@@ -57,9 +58,18 @@ pub fn write(
     let warnings = [
         (!misfits.is_empty()).then(|| {
             let some = misfits[..misfits.len().min(20)].join(", ");
-            format!("this format cannot use the address or name of {} of the payouts; fail them, and make the file again: {some}", misfits.len())
-        }),(format == Format::Paypal && payouts.len() > MAX_PAYPAL_ROWS)
-            .then(|| format!("PayPal takes {MAX_PAYPAL_ROWS} rows in a file; split this one, as with: split -l {MAX_PAYPAL_ROWS}")),
+            format!(
+                "this format cannot use the address or name of {} of the payouts; fail them, and \
+                 make the file again: {some}",
+                misfits.len()
+            )
+        }),
+        (format == Format::Paypal && payouts.len() > MAX_PAYPAL_ROWS).then(|| {
+            format!(
+                "PayPal takes {MAX_PAYPAL_ROWS} rows in a file; split this one, as with: split -l \
+                 {MAX_PAYPAL_ROWS}"
+            )
+        }),
     ];
     Ok(File { bytes, warnings: warnings.into_iter().flatten().collect() })
 }

@@ -38,7 +38,11 @@ impl PayPal {
             return self.follow(&payout.reference).await;
         }
         if !order.may_send_within(ID_MEMORY) {
-            return Ok(Sent::Unknown("PayPal has named no batch for it, and it is not safe to send it again; look in PayPal's dashboard".into()));
+            return Ok(Sent::Unknown(
+                "PayPal has named no batch for it, and it is not safe to send it again; look in \
+                 PayPal's dashboard"
+                    .into(),
+            ));
         }
         let amount = json!({"value": in_paypals_units(&payout.amount()), "currency": payout.unit});
         // An item's id takes 63 characters.

@@ -39,7 +39,11 @@ impl Stripe {
             return Ok(found);
         }
         if !order.may_send_within(KEY_MEMORY) {
-            return Ok(Sent::Unknown("Stripe does not list it, and it is not safe to send it again; look in Stripe's dashboard".into()));
+            return Ok(Sent::Unknown(
+                "Stripe does not list it, and it is not safe to send it again; look in Stripe's \
+                 dashboard"
+                    .into(),
+            ));
         }
         let request = self.api.client.post(self.api.url(&self.path(&order.payout), &[]));
         let request = request
@@ -152,10 +156,9 @@ fn trouble(Reply { status, body, .. }: &Reply) -> String {
         (StatusCode::UNAUTHORIZED, _) => {
             "Stripe refuses the api_key; correct it in [payout_methods]".into()
         }
-        (StatusCode::FORBIDDEN, _) => {
-            "the api_key lacks a permission at Stripe; let it read and write what this method sends"
-                .into()
-        }
+        (StatusCode::FORBIDDEN, _) => "the api_key lacks a permission at Stripe; let it read and \
+                                       write what this method sends"
+            .into(),
         (_, "balance_insufficient") => {
             "your balance at Stripe is too low; add funds, and start a new run".into()
         }

@@ -64,14 +64,32 @@ impl Store {
             }
             let user = books.ensure_user(&transfer.user_id)?;
             user.ensure_not_erased()?;
-            let account = books.payout_account(user.key)?.ok_or(Error::WrongState("the user has no payout account; call SetPayoutAccount"))?;
-            let kind = account.method.as_ref().and_then(|method| books.shared.settings.kind_of(method));
-            let kind = kind.ok_or(Error::WrongState("the method of the user's payout account has left the configuration; add it again, or call SetPayoutAccount"))?;
-            let step = kind.step_minor(&transfer.amount.unit).ok_or_else(|| Error::invalid("amount.unit", "is no currency, so the user's payout method cannot send it"))?;
+            let account = books.payout_account(user.key)?.ok_or(Error::WrongState(
+                "the user has no payout account; call SetPayoutAccount",
+            ))?;
+            let kind =
+                account.method.as_ref().and_then(|method| books.shared.settings.kind_of(method));
+            let kind = kind.ok_or(Error::WrongState(
+                "the method of the user's payout account has left the configuration; add it \
+                 again, or call SetPayoutAccount",
+            ))?;
+            let step = kind.step_minor(&transfer.amount.unit).ok_or_else(|| {
+                Error::invalid(
+                    "amount.unit",
+                    "is no currency, so the user's payout method cannot send it",
+                )
+            })?;
             if user.suspended_links > 0 {
-                return Err(Error::WrongState("a link of the user's is suspended; call ResumeLink first").into());
+                return Err(Error::WrongState(
+                    "a link of the user's is suspended; call ResumeLink first",
+                )
+                .into());
             } else if transfer.amount.minor % step != 0 {
-                return Err(Error::invalid("amount.minor_units", format!("cannot be sent by the user's payout method; use a multiple of {step}")).into());
+                return Err(Error::invalid(
+                    "amount.minor_units",
+                    format!("cannot be sent by the user's payout method; use a multiple of {step}"),
+                )
+                .into());
             }
             books.pay_out(&transfer, account, None).map(Recorded::new)
         })
@@ -118,9 +136,15 @@ impl Store {
             }
             match payout.delivery_key.map(|key| books.get(DeliveryBy::Key(key))).transpose()? {
                 Some(Delivery { state: DeliveryState::Pending, .. }) => {
-                    return Err(Error::WrongState("the server is still sending or following this payout; ListDeliveries shows how far it is").into());
+                    return Err(Error::WrongState(
+                        "the server is still sending or following this payout; ListDeliveries \
+                         shows how far it is",
+                    )
+                    .into());
                 }
-                Some(failed @ Delivery { state: DeliveryState::Failed, .. }) => books.put(failed.ended(DeliveryState::Cancelled)),
+                Some(failed @ Delivery { state: DeliveryState::Failed, .. }) => {
+                    books.put(failed.ended(DeliveryState::Cancelled))
+                }
                 _ => {}
             }
             books.settle(payout, settlement.clone())
