@@ -70,11 +70,12 @@ const FAULTS: &[(&str, &str)] = &[
     ),
     (
         "referrals row {} does not fit the user's earlier and later referrals in its program",
+        // With a bare `key`, both databases walk the whole program's index for each referral.
         "SELECT referee_key, key FROM referrals AS r
-         WHERE replaced_by <> coalesce((SELECT min(key) FROM referrals
-                WHERE referee_key = r.referee_key AND program_id = r.program_id AND key > r.key), 0)
+         WHERE replaced_by <> coalesce((SELECT min(key + 0) FROM referrals
+                WHERE referee_key = r.referee_key AND program_id = r.program_id AND key + 0 > r.key), 0)
             OR limits_since <> coalesce((SELECT max(replaced_by) FROM referrals
-                WHERE referee_key = r.referee_key AND program_id = r.program_id AND key < r.key
+                WHERE referee_key = r.referee_key AND program_id = r.program_id AND key + 0 < r.key
                     AND replaced_by = r.limits_since AND state = 'rejected'), 0)",
     ),
     (
@@ -282,5 +283,35 @@ impl Audit<'_> {
             }
         }
         Ok(())
+    }
+}
+
+/// Such a query takes hours on a large database.
+#[tokio::test]
+async fn no_check_reads_many_rows_for_each_row() {
+    use crate::store::{Database, DatabaseUrl};
+    let folder = tempfile::tempdir().unwrap();
+    let database =
+        Database::connect(&DatabaseUrl::of_file(&folder.path().join("test.db"))).await.unwrap();
+    database.migrate().await.unwrap();
+    for (_, query) in FAULTS.iter().chain(super::ledger::FAULTS) {
+        let explain = Statement::from_string(
+            sea_orm::DbBackend::Sqlite,
+            format!("EXPLAIN QUERY PLAN {query}"),
+        );
+        let mut repeated = Vec::new();
+        for row in database.readers.query_all_raw(explain).await.unwrap() {
+            let (id, parent, _, step): (i64, i64, i64, String) =
+                row.try_get_many_by_index().unwrap();
+            let runs_once = step.starts_with("LIST SUBQUERY");
+            if step.starts_with("CORRELATED") || repeated.contains(&parent) && !runs_once {
+                repeated.push(id);
+                let is_wide = step.starts_with("SCAN")
+                    || ["_by_program", "_by_state", "_by_unit"]
+                        .iter()
+                        .any(|index| step.contains(index));
+                assert!(!is_wide, "{query}\n{step}");
+            }
+        }
     }
 }

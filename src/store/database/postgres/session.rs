@@ -99,12 +99,13 @@ fn own_settings(access: Access) -> String {
         "SET statement_timeout = {statement}; SET client_min_messages = warning; SET jit = off"
     );
     match access {
-        // A plan that was kept from when a table was small would go on scanning it.
+        // A plan that was kept from when a table was small would go on scanning it. Without
+        // statistics, a list would take a bitmap of all its rows and sort them, for one page.
         Access::Read => format!(
             "{common};
              SET default_transaction_isolation = 'repeatable read';
              SET default_transaction_read_only = on;
-             SET plan_cache_mode = force_custom_plan"
+             SET plan_cache_mode = force_custom_plan; SET enable_bitmapscan = off"
         ),
         // Once it has the lock, a batch must see what the last holder committed. It only looks rows
         // up by index, so one plan serves batches of every size. With `synchronous_commit` off, a
