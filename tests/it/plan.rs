@@ -145,7 +145,7 @@ async fn every_everyday_statement_finds_its_rows_by_an_index() {
             if database.get_database_backend() == DbBackend::Sqlite {
                 let plan = sqlite_plan(&database, &sql).await;
                 assert!(plan.iter().all(|step| is_lookup(step)), "{sql}\n{plan:#?}");
-            } else if sql.contains("unnest") {
+            } else if sql.contains("AS given") {
                 database.execute_unprepared(&format!("PREPARE it AS {sql}")).await.unwrap();
                 let count = (1..).take_while(|n| sql.contains(&format!("${n}"))).count();
                 let plan = lines(

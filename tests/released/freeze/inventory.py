@@ -93,7 +93,7 @@ SET_AND_UNSET = {
     "codes": "twin",
     "conversions": "unit refunded_minor is_void payload program_ids gross_minor replaced_decisions",
     "conversions.decisions": DECISION,
-    "daily_stats": "referrer_key clicks revenue rewards",
+    "daily_stats": "referrer_key revenue rewards",
     "deliveries": "reward_key event_number amount_minor due_at last_error",
     "erasures": "stand_in_key",
     "events": "actor note",
