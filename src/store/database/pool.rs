@@ -198,10 +198,14 @@ pub struct Transaction {
 }
 
 impl Transaction {
-    /// For work whose statements grow with the database: a migration, or `verify`.
+    /// For work whose statements grow with the database: a migration, or `verify`. It reads many rows at
+    /// once, so it also gets back the kind of plan that everyday calls do without.
     pub async fn without_time_limit(mut self) -> Result<Self, DbErr> {
         if self.backend() == DbBackend::Postgres {
-            self.execute_unprepared("SET LOCAL statement_timeout = 0").await?;
+            self.execute_unprepared(
+                "SET LOCAL statement_timeout = 0; SET LOCAL enable_bitmapscan = on",
+            )
+            .await?;
         }
         self.guard.limit = Duration::MAX;
         Ok(self)
