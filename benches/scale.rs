@@ -227,7 +227,7 @@ async fn main() {
             let database = Database::create(postgres.clone()).await;
             std::fs::write(
                 database.path().join("referrald.toml"),
-                "http.public_url = 'https://example.com'",
+                "http.public_url = 'https://example.com'\nlinks.base_url = 'https://example.com'",
             )
             .unwrap();
             let server = Server::start(&database, &Key::create(&database).await).await;
