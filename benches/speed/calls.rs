@@ -10,7 +10,10 @@ use referrald::v1::{
 use serde_json::json;
 use tonic_health::pb::{HealthCheckRequest, health_client::HealthClient};
 
-use crate::shop::{self, FRIENDS, Shop};
+use crate::{
+    shop::{self, FRIENDS, Shop},
+    support::Server,
+};
 
 const BATCH: usize = 100;
 
@@ -83,16 +86,7 @@ impl Call {
                 let reply = LedgerServiceClient::new(channel).get_balances(request).await.unwrap();
                 assert_eq!(reply.get_ref().balances.len(), 1);
             }
-            Self::Click => {
-                let url = format!("https://shop.example.com/?ref={}", shop::code(someone));
-                let request = RecordClickRequest {
-                    source: Some(record_click_request::Source::Url(url)),
-                    ..Default::default()
-                };
-                let reply =
-                    AttributionServiceClient::new(channel).record_click(request).await.unwrap();
-                assert_eq!(reply.get_ref().outcome(), AttributionOutcome::Accepted);
-            }
+            Self::Click => click(&shop.server, someone).await,
             Self::CreateLink => {
                 let request = CreateLinkRequest {
                     program_id: FRIENDS.into(),
@@ -163,6 +157,16 @@ impl Call {
             tokio::time::sleep(Duration::from_millis(20)).await;
         }
     }
+}
+
+pub async fn click(server: &Server, user: usize) {
+    let url = format!("https://shop.example.com/?ref={}", shop::code(user));
+    let request = RecordClickRequest {
+        source: Some(record_click_request::Source::Url(url)),
+        ..Default::default()
+    };
+    let reply = AttributionServiceClient::new(server.channel.clone()).record_click(request).await;
+    assert_eq!(reply.unwrap().get_ref().outcome(), AttributionOutcome::Accepted);
 }
 
 fn new_id() -> String {

@@ -1,8 +1,9 @@
 //! Calls a second, against the empty RPC and against pgbench. docs/performance.md has the method.
 //!
-//!     cargo bench --bench speed -- [sqlite|postgres] [small|large] [CALL...]
+//!     cargo bench --bench speed -- [sqlite|postgres] [small|large] [PART...]
 //!
-//! A CALL is a variant of [`Call`], such as Conversion. `DELAY_MS=1` adds that to each round trip to PostgreSQL.
+//! A PART is a variant of [`Call`], such as Conversion, or one of [`EXTRAS`]. `DELAY_MS=1` adds that to each round
+//! trip to PostgreSQL. `BENCH_BINARY` names another `referrald` to measure, such as a release's.
 
 mod baseline;
 mod calls;
@@ -16,10 +17,12 @@ mod support;
 use std::time::{Duration, Instant};
 
 use calls::Call;
+use futures_util::future::join_all;
 use shop::Shop;
-use support::{drive, is_picked, percentile};
+use support::{Server, drive, is_picked, percentile};
 
 const SIZES: [(&str, usize); 2] = [("small", 100_000), ("large", 1_000_000)];
+const EXTRAS: [&str; 5] = ["Pages", "Size", "Replicas", "Copy", "Pgbench"];
 const IN_FLIGHT: usize = 64;
 const RUNS: usize = 3;
 const RUN_TIME: Duration = Duration::from_secs(3);
@@ -43,6 +46,28 @@ async fn measure(shop: &Shop, call: Call) -> Figures {
     }
 }
 
+/// With `IN_FLIGHT` calls for each of the servers.
+async fn clicks_per_second(shop: &Shop, servers: &[&Server]) -> f64 {
+    let mut rates = Vec::new();
+    for _ in 0..RUNS {
+        let started = Instant::now();
+        let on_one = async |server| {
+            let in_time = (0..).take_while(|_| started.elapsed() < RUN_TIME);
+            drive(in_time, IN_FLIGHT, async |_| calls::click(server, shop.someone()).await)
+                .await
+                .len()
+        };
+        let count: usize = join_all(servers.iter().copied().map(on_one)).await.into_iter().sum();
+        rates.push(count as f64 / started.elapsed().as_secs_f64());
+    }
+    median(rates.into_iter())
+}
+
+fn is_wanted(part: &str) -> bool {
+    let calls = Call::ALL.map(|call| format!("{call:?}"));
+    is_picked(part, &Vec::from_iter(calls.iter().map(String::as_str).chain(EXTRAS)))
+}
+
 fn median(values: impl Iterator<Item = f64>) -> f64 {
     let mut values: Vec<_> = values.collect();
     values.sort_by(f64::total_cmp);
@@ -51,12 +76,11 @@ fn median(values: impl Iterator<Item = f64>) -> f64 {
 
 /// Prints the figures of one database and size, and returns the rate of RecordConversion.
 async fn run(postgres: Option<String>, size: usize) -> f64 {
+    let has_replicas = postgres.is_some();
     let shop = Shop::open(postgres, size).await;
     // Each run makes every kind of call, so that a slow minute of the machine meets them all.
-    let names = Call::ALL.map(|call| format!("{call:?}"));
     let is_measured = |call: &Call| {
-        matches!(call, Call::Health | Call::Conversion)
-            || is_picked(&names[*call as usize], &names.each_ref().map(String::as_str))
+        matches!(call, Call::Health | Call::Conversion) || is_wanted(&format!("{call:?}"))
     };
     let calls: Vec<_> = Call::ALL.into_iter().filter(is_measured).collect();
     let mut runs = vec![Vec::new(); Call::ALL.len()];
@@ -77,10 +101,24 @@ async fn run(postgres: Option<String>, size: usize) -> f64 {
     }
     let alone = drive(0..300, 1, async |_| Call::Conversion.make(&shop).await).await;
     println!("\nA lone RecordConversion: {:.2} ms", percentile(&alone, 50));
-    let [first, last] = shop.first_and_last_page().await;
-    println!("A page of 100 referrals: the first {first:.2} ms, the last {last:.2} ms");
-    shop.bytes_per_conversion().await.inspect(|bytes| println!("A conversion adds {bytes} bytes"));
-    shop.time_copy().await;
+    if is_wanted("Pages") {
+        let [first, last] = shop.first_and_last_page().await;
+        println!("A page of 100 referrals: the first {first:.2} ms, the last {last:.2} ms");
+    }
+    if is_wanted("Size")
+        && let Some(bytes) = shop.bytes_per_conversion().await
+    {
+        println!("A conversion adds {bytes} bytes");
+    }
+    if is_wanted("Replicas") && has_replicas {
+        let replica = shop.add_replica().await;
+        let one = clicks_per_second(&shop, &[&shop.server]).await;
+        let two = clicks_per_second(&shop, &[&shop.server, &replica]).await;
+        println!("Clicks a second: {one:.0} on one replica, {two:.0} on two");
+    }
+    if is_wanted("Copy") {
+        shop.time_copy().await;
+    }
     shop.close().await;
     rate(Call::Conversion)
 }
@@ -92,7 +130,9 @@ async fn main() {
         {
             let delayed = postgres.as_deref().and_then(delay::in_front_of);
             let conversions = run(delayed.clone().or(postgres.clone()), *size).await;
-            if let (Some(server), None) = (&postgres, delayed) {
+            if let (Some(server), None) = (&postgres, delayed)
+                && is_wanted("Pgbench")
+            {
                 let pgbench = baseline::pgbench(server, *size).await;
                 println!(
                     "pgbench: {pgbench:.0} a second; RecordConversion is {:.2} times that",

@@ -14,7 +14,7 @@ use referrald::v1::{
 
 use crate::{
     IN_FLIGHT, handler, invoice,
-    support::{Database, Key, Server, drive, peak_memory, percentile},
+    support::{Database, Key, OWN_BINARY, Server, drive, peak_memory, percentile},
 };
 
 /// Its users each have a link, a random referrer and a balance.
@@ -54,10 +54,11 @@ impl Shop {
     pub async fn open(postgres: Option<String>, size: usize) -> Self {
         let database = Database::create(postgres).await;
         println!("\n## {}, {size} links and referrals\n", database.name);
+        let has_billing = database.binary == OWN_BINARY;
         let config = format!(
             "[handlers.coupons]\nconcurrency = {IN_FLIGHT}\nkind = 'grpc'\nurl = 'http://{}'\n{}",
             handler::start(),
-            invoice::CONFIG
+            if has_billing { invoice::CONFIG } else { "" }
         );
         std::fs::write(database.path().join("referrald.toml"), config).unwrap();
         let key = Key::create(&database).await;
@@ -164,14 +165,20 @@ impl Shop {
         target.remove().await;
     }
 
-    /// Kills the server, and checks every balance on a new one.
+    pub async fn add_replica(&self) -> Server {
+        Server::start(&self.database, &self.key).await
+    }
+
+    /// Kills the server, and checks every balance on a new one. If another binary has served until now,
+    /// that start is an upgrade.
     pub async fn close(self) {
-        let Self { server, database, key, size, earned, .. } = self;
+        let Self { server, mut database, key, size, earned, .. } = self;
         println!(
             "The server's peak memory: {}",
             peak_memory(&server.process).unwrap_or("unknown".into())
         );
         server.stop().await;
+        database.binary = OWN_BINARY.into();
         let started = Instant::now();
         let server = Server::start(&database, &key).await;
         let mut ledger = LedgerServiceClient::new(server.channel.clone());

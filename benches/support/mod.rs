@@ -23,6 +23,8 @@ use tonic::{
     transport::Channel,
 };
 
+pub const OWN_BINARY: &str = env!("CARGO_BIN_EXE_referrald");
+
 /// Whether the command line names `choice`, or none of `choices`.
 pub fn is_picked(choice: &str, choices: &[&str]) -> bool {
     let is_named = |name: &str| std::env::args().any(|argument| argument == name);
@@ -42,6 +44,8 @@ pub struct Database {
     pub name: &'static str,
     pub url: String,
     pub folder: TempDir,
+    /// The `referrald` that runs on it.
+    pub binary: String,
     /// The server's URL and the schema.
     postgres: Option<(String, String)>,
 }
@@ -59,11 +63,17 @@ impl Database {
                 ("PostgreSQL", format!("{server}{mark}options=-c%20search_path%3D{schema}"))
             }
         };
-        Self { name, url, folder, postgres }
+        Self {
+            name,
+            url,
+            folder,
+            binary: std::env::var("BENCH_BINARY").unwrap_or(OWN_BINARY.into()),
+            postgres,
+        }
     }
 
     pub fn command(&self, arguments: &[&str]) -> Command {
-        let mut command = Command::new(env!("CARGO_BIN_EXE_referrald"));
+        let mut command = Command::new(&self.binary);
         command.args(arguments).args(["--database-url", &self.url]).current_dir(self.path());
         command.env("REFERRALD_HTTP__LISTEN", "127.0.0.1:0");
         command.env("REFERRALD_LOG__LEVEL", "warn").kill_on_drop(true).stdout(Stdio::piped());
