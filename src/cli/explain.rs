@@ -3,7 +3,6 @@
 use serde_json::{Value, json};
 
 use super::terminal::{say, say_json};
-use crate::wire::words::{cause, describe, facts_of, money, other_time, time, word};
 use crate::{
     Error,
     domain::{
@@ -18,7 +17,11 @@ use crate::{
     v1,
     v1::{Amount, Balance, Event, Link, Referral, RewardDecision},
     wire,
-    wire::{ToWire, json::Json},
+    wire::{
+        ToWire,
+        json::Json,
+        words::{cause, describe, facts_of, money, other_time, time, word},
+    },
 };
 
 #[derive(clap::Args)]

@@ -1,6 +1,6 @@
 //! `referrald export`.
 
-use std::io::{self, BufWriter, Write};
+use std::io::{self, BufWriter, IsTerminal as _, Write};
 
 use serde_json::{Value, json};
 
@@ -10,7 +10,7 @@ use crate::{
     domain::{
         error,
         id::{ProgramId, RunId},
-        ledger::payout::PayoutFilter,
+        ledger::payout::{PayoutFilter, PayoutState},
         link::LinkFilter,
         page::{Page, PageRequest},
         referral::ReferralFilter,
@@ -18,15 +18,11 @@ use crate::{
         user::{Named, Names},
     },
     import::Zone,
+    providers::payout::file,
+    spreadsheet::{inert, record},
     store::Store,
     wire::{ToWire, json::Json},
 };
-use crate::{
-    domain::ledger::payout::PayoutState,
-    providers::payout::file,
-    spreadsheet::{inert, record},
-};
-use std::io::IsTerminal as _;
 
 #[derive(clap::Args)]
 pub struct Arguments {

@@ -6,10 +6,10 @@ use crate::{
     domain::{id::UserId, ledger::statement::Period},
     import::Zone,
     store::Store,
+    v1,
     v1::GetStatementResponse,
-    wire::json::Json,
+    wire::{json::Json, words},
 };
-use crate::{v1, wire::words};
 
 #[derive(clap::Args)]
 pub struct Arguments {

@@ -3,7 +3,6 @@
 use serde_json::json;
 
 use super::terminal::{say, say_json};
-use crate::wire::words::money;
 use crate::{
     Error,
     domain::{
@@ -13,7 +12,7 @@ use crate::{
     },
     store::Store,
     v1::{Amount, DailyStats, GetLeaderboardResponse, GetStatsResponse, Stats},
-    wire::json::Json,
+    wire::{json::Json, words::money},
 };
 
 const CHART_DAYS: u32 = 30;

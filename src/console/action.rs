@@ -124,6 +124,7 @@ async fn answer<A: Action>(visit: &Visit) -> Result<Response, Status> {
             Err(status) => return Err(status),
         }
     }
+    // The fields are made anew, so that they show what the preview has refused.
     let sheet = Sheet::new("post", &visit.path, &form, A::fields(api, &form).await?, "Preview");
     Ok(form
         .mark(page.with(Sheet { step: "preview", back: A::back(&form), ..sheet }).respond(visit)))

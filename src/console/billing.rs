@@ -1,6 +1,5 @@
 //! What Stripe and Paddle have sent, and what became of it.
 
-use crate::{domain::id::UserId, wire::At};
 use axum::response::Response;
 use tonic::Status;
 
@@ -12,12 +11,14 @@ use crate::{
         page::{Done, Page, Section, href_of, link},
         visit::{PAGE_SIZE, Visit},
     },
+    domain::id::UserId,
     pages::{
         parts::Badge,
         table::{Cell, Facts, Table},
         text,
     },
     v1::*,
+    wire::At,
 };
 
 pub async fn list(visit: Visit) -> Response {

@@ -1,6 +1,5 @@
 //! The calls that are owed to handlers, webhooks and payout methods.
 
-use crate::v1::{delivery::Subject, retry_deliveries_request::Selection};
 use axum::response::Response;
 use futures_util::future::try_join_all;
 use tonic::Status;
@@ -18,7 +17,7 @@ use crate::{
         table::{Cell, Facts, Table},
         text,
     },
-    v1::*,
+    v1::{delivery::Subject, retry_deliveries_request::Selection, *},
 };
 
 pub async fn list(visit: Visit) -> Response {

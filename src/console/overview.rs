@@ -1,6 +1,5 @@
 //! What needs a person, what is owed, and how each program does.
 
-use crate::domain::time::DAY;
 use askama::Template;
 use axum::response::Response;
 use futures_util::future::try_join_all;
@@ -12,6 +11,7 @@ use crate::{
         page::{Page, Section, href, href_of},
         visit::Visit,
     },
+    domain::time::DAY,
     pages::{
         Html,
         chart::{Chart, Range},

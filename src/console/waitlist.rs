@@ -1,6 +1,5 @@
 //! A program's waitlist.
 
-use crate::wire::At;
 use axum::response::Response;
 use tonic::Status;
 
@@ -18,7 +17,7 @@ use crate::{
         text,
     },
     v1::*,
-    wire::words,
+    wire::{At, words},
 };
 
 pub async fn list(visit: Visit) -> Response {

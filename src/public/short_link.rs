@@ -5,7 +5,6 @@ use std::{sync::Arc, time::Duration};
 use hyper::{HeaderMap, Method, Request, Response, StatusCode, body::Incoming, header};
 use tokio::{sync::Semaphore, time::timeout};
 
-use crate::http::{cookie, texts};
 use crate::{
     domain::link::{
         bot::is_bot,
@@ -14,7 +13,7 @@ use crate::{
         query::MAX_URL_BYTES,
         typed::TypedCode,
     },
-    http::{plain, with},
+    http::{cookie, plain, texts, with},
     store::Store,
 };
 

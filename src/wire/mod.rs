@@ -76,6 +76,14 @@ impl<T: ToWire> ToWire for Option<T> {
     }
 }
 
+impl<A: ToWire, B: ToWire> ToWire for (A, B) {
+    type Message = (A::Message, B::Message);
+
+    fn to_wire(&self, names: &Names) -> Self::Message {
+        (self.0.to_wire(names), self.1.to_wire(names))
+    }
+}
+
 impl<T: ToWire> Named<T> {
     pub fn message(&self) -> T::Message {
         self.value.to_wire(&self.names)

@@ -44,12 +44,9 @@ impl AttributionService for Api {
             program_id = ProgramId::parse(&request.get_ref().program_id),
             referee_id = UserId::parse(&request.get_ref().referee_id),
         }
-        let referral = self.store.get_referral(program_id, referee_id).await?;
-        let signup_decisions = self.store.signup_decisions(referral.value.key).await?.message();
-        Ok(Response::new(GetReferralResponse {
-            referral: Some(referral.message()),
-            signup_decisions,
-        }))
+        let (referral, signup_decisions) =
+            self.store.get_referral(program_id, referee_id).await?.message();
+        Ok(Response::new(GetReferralResponse { referral: Some(referral), signup_decisions }))
     }
 
     async fn get_upline(&self, request: Request<GetUplineRequest>) -> Reply<GetUplineResponse> {

@@ -3,9 +3,9 @@
 use tonic::{Request, Response};
 
 use super::{Api, Reply};
-use crate::v1;
 use crate::{
     domain::id::UserId,
+    v1,
     v1::{user_service_server::UserService, *},
     wire::At,
 };

@@ -1,12 +1,9 @@
 //! Payout runs: previewing, starting, following, downloading and settling one.
 
-use crate::{domain::error::Error, providers::payout::file};
 use askama::Template;
-use axum::response::IntoResponse;
-use axum::response::Response;
+use axum::response::{IntoResponse, Response};
 use hyper::header;
-use tonic::Code;
-use tonic::Status;
+use tonic::{Code, Status};
 
 use crate::{
     console::{
@@ -16,11 +13,13 @@ use crate::{
         page::{Done, Page, Section, href, href_of, link},
         visit::{PAGE_SIZE, Visit},
     },
+    domain::error::Error,
     pages::{
         parts::{Badge, Button, Figure, Figures, Notice},
         table::{Cell, Table},
         text,
     },
+    providers::payout::file,
     v1::*,
 };
 

@@ -1,6 +1,5 @@
 //! A month's statement.
 
-use crate::{import::date::Zone, wire::At};
 use axum::response::Response;
 use tonic::Status;
 
@@ -11,6 +10,7 @@ use crate::{
         page::{Page, Section},
         visit::Visit,
     },
+    import::date::Zone,
     pages::{
         Html,
         parts::Notice,
@@ -18,7 +18,7 @@ use crate::{
         text,
     },
     v1::*,
-    wire::words,
+    wire::{At, words},
 };
 
 pub async fn show(visit: Visit) -> Response {

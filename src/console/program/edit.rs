@@ -1,22 +1,18 @@
 //! The form that creates or changes a program.
 
-use super::values::{self, RULE_COUNT, of_rule};
-use crate::{
-    console::page::redirect_after,
-    domain::error::{Error, excerpt},
-};
 use askama::Template;
 use axum::response::Response;
-use tonic::Code;
-use tonic::Status;
+use tonic::{Code, Status};
 
+use super::values::{self, RULE_COUNT, of_rule};
 use crate::{
     console::{
         caller::Caller,
         form::{Field, Form},
-        page::{Done, Page, Section, href, href_of},
+        page::{Done, Page, Section, href, href_of, redirect_after},
         visit::Visit,
     },
+    domain::error::{Error, excerpt},
     v1::*,
 };
 

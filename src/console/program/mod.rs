@@ -5,8 +5,6 @@ pub mod recipes;
 pub mod trial;
 mod values;
 
-use crate::domain::error::excerpt;
-use crate::pages::parts::Notice;
 use askama::Template;
 use axum::response::Response;
 use chrono::{Datelike, NaiveDate};
@@ -21,10 +19,11 @@ use crate::{
         page::{Done, Page, Section, Tabs, href, href_of, link},
         visit::{PAGE_SIZE, Visit},
     },
+    domain::error::excerpt,
     pages::{
         Html,
         chart::{Chart, Range},
-        parts::{Badge, Button, Card, Columns, Figure, Figures, List, Progress},
+        parts::{Badge, Button, Card, Columns, Figure, Figures, List, Notice, Progress},
         table::{Cell, Table},
         terms::{self, Reader},
         text,

@@ -1,6 +1,5 @@
 //! What support does about a user.
 
-use crate::domain::{error::Error, ledger::Transfer};
 use tonic::Status;
 use tonic_types::StatusExt;
 
@@ -11,6 +10,7 @@ use crate::{
         form::{Field, Form, parse},
         page::{Done, Section, href, href_of, link},
     },
+    domain::{error::Error, ledger::Transfer},
     pages::{
         table::{Cell, Facts, Table},
         text,

@@ -3,18 +3,18 @@
 pub mod actions;
 mod story;
 
-use super::review::Decide;
-use crate::domain::error::quoted;
 use actions::{Adjust, Assign, Erase, Suspend};
 use axum::response::Response;
 use tonic::Status;
 
+use super::review::Decide;
 use crate::{
     console::{
         caller::Caller,
         page::{Page, Section, href_of, link, redirect},
         visit::Visit,
     },
+    domain::error::quoted,
     pages::{
         parts::{Badge, Button, Figure, Figures},
         table::{Cell, Table},

@@ -1,17 +1,16 @@
 //! A user's events, newest first, each with its reasons.
 
-use crate::{console::conversion::why, v1::event::Subject};
 use askama::Template;
 use futures_util::future::try_join_all;
 use tonic::Status;
 
 use crate::{
-    console::{caller::Caller, page::href_of, visit::Visit},
+    console::{caller::Caller, conversion::why, page::href_of, visit::Visit},
     pages::{
         parts::{Badge, Button},
         text,
     },
-    v1::*,
+    v1::{event::Subject, *},
     wire::words,
 };
 

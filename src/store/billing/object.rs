@@ -1,20 +1,17 @@
 //! What is known of a billing system's objects, above all which user a customer is.
 
-use crate::domain::{
-    reward::{
-        condition::Memo,
-        conversion::{ConversionView, NewConversion},
-    },
-    secret::Fingerprint,
-    user::Recorded,
-};
 use crate::{
     domain::{
         billing::{Customer, Notice, Object},
         error::{Error, Result},
         id::{ProviderId, RowKey, SourceName, UserId, UserKey},
+        reward::{
+            condition::Memo,
+            conversion::{ConversionView, NewConversion},
+        },
+        secret::Fingerprint,
         time::Timestamp,
-        user::User,
+        user::{Recorded, User},
     },
     store::{
         Books, Store,

@@ -1,7 +1,6 @@
 //! Turns a checkout into a referral, and a payment into a conversion.
 
 use super::object::ObjectBy;
-use crate::domain::reward::conversion::Conversion;
 use crate::{
     domain::{
         billing::{
@@ -15,7 +14,10 @@ use crate::{
             Referral, ReferralState, Source,
             attribution::{Attribution, Signup},
         },
-        reward::{conversion::NewConversion, rule::Rule},
+        reward::{
+            conversion::{Conversion, NewConversion},
+            rule::Rule,
+        },
         time::Timestamp,
         user::User,
     },

@@ -9,10 +9,10 @@ use std::{
 use sea_orm::DbErr;
 use tokio::sync::Notify;
 
-use super::table;
 use super::{
     Engine, Head, Lookup, Row, bug,
     row::Position,
+    table,
     table::{AnyTable, END, Table},
 };
 use crate::{

@@ -4,8 +4,10 @@ use std::{fmt::Debug, hash::Hash};
 
 use sea_orm::{DbErr, EntityTrait, Value};
 
-use super::sql::{Filter, Read, Set};
-use super::{ColumnKind, sql};
+use super::{
+    ColumnKind, sql,
+    sql::{Filter, Read, Set},
+};
 use crate::store::database::Transaction;
 
 /// What SQL needs to know of a table.

@@ -3,6 +3,7 @@
 use std::{any::Any, collections::HashSet, mem};
 
 use foldhash::HashMap;
+use sea_orm::{DbErr, Value};
 use smallvec::SmallVec;
 
 use super::{
@@ -11,7 +12,6 @@ use super::{
     sql::{self, Change, Filter, Read, Set, Write},
 };
 use crate::store::database::Transaction;
-use sea_orm::{DbErr, Value};
 
 /// Past every row.
 pub const END: Position = [i64::MAX; 2];

@@ -5,18 +5,16 @@ use std::collections::BTreeSet;
 use uuid::Uuid;
 
 use crate::{
-    domain::{feed::stored::StoredSubject, reward::conversion::ConversionView},
-    store::reward::{RewardBy, conversion::ConversionBy},
-};
-use crate::{
     domain::{
         feed::{
             delivery::{Delivery, DeliveryKind},
             event::{Event, EventKind, Subject},
+            stored::StoredSubject,
         },
         id::UserKey,
         link::typed::TypedCode,
         referral::attribution::Refused,
+        reward::conversion::ConversionView,
         secret::Fingerprint,
         time::Timestamp,
         user::Mentions,
@@ -24,6 +22,7 @@ use crate::{
     store::{
         Books,
         engine::{Json, Step, table},
+        reward::{RewardBy, conversion::ConversionBy},
     },
 };
 

@@ -4,12 +4,9 @@ use uuid::Uuid;
 
 use super::LinkBy;
 use crate::{
-    domain::id::{ProgramId, UserKey},
-    store::user::UserBy,
-};
-use crate::{
     domain::{
         error::Result,
+        id::{ProgramId, UserKey},
         link::{
             Link,
             click::{Click, Trail, Visit, Visited, read_token},
@@ -21,6 +18,7 @@ use crate::{
     store::{
         Books, Store,
         engine::{Step, table},
+        user::UserBy,
     },
 };
 

@@ -64,12 +64,17 @@ impl ReferralBy {
 }
 
 impl Store {
+    /// With what the "signup" rules decided for it.
     pub async fn get_referral(
         &self,
         program_id: ProgramId,
         referee_id: UserId,
-    ) -> Result<Named<Referral>> {
-        self.read(move |books| books.referral(&program_id, &referee_id)).await
+    ) -> Result<Named<(Referral, Vec<DecisionView>)>> {
+        self.read(move |books| {
+            let referral = books.referral(&program_id, &referee_id)?;
+            books.decision_views(&referral.decisions).map(|decisions| (referral, decisions))
+        })
+        .await
     }
 
     /// What the "signup" rules decided for a referral.

@@ -1,8 +1,9 @@
 //! Rollups by day, kept with each write, and the reports that read them.
 
+use std::collections::BTreeMap;
+
 use sea_orm::{ColumnTrait, EntityTrait, QueryFilter};
 
-use crate::store::link::click::{ClickCount, click_counts};
 use crate::{
     domain::{
         error::Result,
@@ -14,11 +15,11 @@ use crate::{
     store::{
         Books, Store,
         engine::{Json, Row, Step, table},
+        link::click::{ClickCount, click_counts},
         program::CurrentBy,
         user::{UserBy, is_user},
     },
 };
-use std::collections::BTreeMap;
 
 table! {
     mod daily_stats = "daily_stats" for DailyStats {

@@ -7,12 +7,10 @@ use super::{
     rule::{Case, InForce, Past, Unpaid},
 };
 use crate::{
-    domain::{error::Result, link::Link},
-    store::{Run, Store},
-};
-use crate::{
     domain::{
+        error::Result,
         id::{ProgramId, ReferralKey, RewardKey, RowKey, RuleId, UserKey},
+        link::Link,
         referral::{Referral, ReferralState, Source},
         reward::{
             decision::{Decision, ON_APPROVAL, Outcome},
@@ -23,7 +21,7 @@ use crate::{
         },
     },
     store::{
-        Books,
+        Books, Run, Store,
         engine::{Step, table},
         job::Work,
         link::LinkBy,
