@@ -9,7 +9,7 @@
 //! - There are no foreign keys: rows that others refer to are never deleted, and one writer saves
 //!   related rows in one transaction.
 
-use std::{borrow::Cow, sync::LazyLock};
+use std::{borrow::Cow, collections::BTreeSet, sync::LazyLock};
 
 use sea_orm::{ConnectionTrait, DbBackend, DbErr};
 use sea_orm_migration::{MigrationName, MigrationTrait, MigratorTrait, SchemaManager};
@@ -35,6 +35,7 @@ fn migrations() -> Vec<Migration> {
         scripts!("0006_payouts"),
         scripts!("0007_sessions"),
         scripts!("0008_clicks"),
+        scripts!("0009_overlap"),
     ]
 }
 
@@ -53,9 +54,9 @@ fn first() -> Migration {
 pub struct Migrator;
 
 impl Migrator {
-    /// Every table that a script creates.
+    /// Every table that a script creates, once, even if a later script makes it anew.
     pub fn tables() -> impl Iterator<Item = &'static str> {
-        static TABLES: LazyLock<Vec<&str>> = LazyLock::new(|| {
+        static TABLES: LazyLock<BTreeSet<&str>> = LazyLock::new(|| {
             let lines = migrations().into_iter().flat_map(|migration| migration.sqlite.lines());
             lines.filter_map(|line| line.strip_prefix("CREATE TABLE ")?.split(' ').next()).collect()
         });

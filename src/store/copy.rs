@@ -32,6 +32,11 @@ struct Table {
 }
 
 impl Database {
+    pub async fn has_data(&self) -> Result<bool, OpenError> {
+        Ok(Head::read(&self.readers).await.map_err(|error| self.explained(error.into()))?.last_key
+            > 0)
+    }
+
     /// Copies one snapshot, in one transaction. The target stays marked as unfinished until `finish_copy`.
     /// `progress` gets the rows that are done, and those that there are.
     pub async fn copy_to(
@@ -41,6 +46,7 @@ impl Database {
     ) -> Result<Copied, OpenError> {
         target.begin_copy().await?;
         target.tune_for_bulk_writes().await?;
+        target.sort_on_disk().await?;
         let snapshot = self.begin(Access::Read).await?.without_time_limit().await?;
         let (head, mut tables) = (Head::read(&snapshot).await?, Vec::new());
         for name in Migrator::tables() {
@@ -57,12 +63,17 @@ impl Database {
             }
             for table in &tables {
                 copy.execute_unprepared(&format!("DELETE FROM {}", table.name)).await?;
+                // Building an index from all its rows is far quicker than adding each to it.
+                let indexes = drop_indexes(&copy, table.name).await?;
                 table
                     .copy(&snapshot, &copy, |count| {
                         done += count;
                         progress(done, rows);
                     })
                     .await?;
+                for create in indexes {
+                    copy.execute_unprepared(&create).await?;
+                }
                 if is_postgres {
                     copy.execute_unprepared(&format!("ANALYZE {}", table.name)).await?;
                 }
@@ -148,8 +159,7 @@ impl Table {
         let writing = async {
             while let Some(values) = pages.recv().await {
                 on_page((values.len() / columns.len()) as u64);
-                sql::write(to, vec![Write { layout, change: Change::Insert, values }], None)
-                    .await?;
+                sql::write(to, vec![Write { layout, change: Change::Insert, values }]).await?;
             }
             count(to, self.name).await
         };
@@ -161,6 +171,34 @@ impl Table {
             ))),
         }
     }
+}
+
+/// Returns the statements that make them again. The primary key stays, and on SQLite all constraints do.
+async fn drop_indexes(db: &Transaction, table: &str) -> Result<Vec<String>, DbErr> {
+    let backend = db.get_database_backend();
+    let select = match backend {
+        DbBackend::Postgres => {
+            "SELECT format('ALTER TABLE %s DROP CONSTRAINT %I', $1, conname),
+                 format('ALTER TABLE %s ADD CONSTRAINT %I %s', $1, conname, pg_get_constraintdef(oid))
+             FROM pg_constraint WHERE conrelid = $1::regclass AND contype = 'u'
+             UNION ALL SELECT 'DROP INDEX ' || indexrelid::regclass, pg_get_indexdef(indexrelid)
+             FROM pg_index WHERE indrelid = $1::regclass
+                 AND NOT EXISTS (SELECT FROM pg_constraint WHERE conindid = indexrelid)"
+        }
+        _ => {
+            "SELECT printf('DROP INDEX \"%w\"', name), sql FROM sqlite_schema
+             WHERE type = 'index' AND tbl_name = $1 AND sql IS NOT NULL"
+        }
+    };
+    let mut creations = Vec::new();
+    for row in
+        db.query_all_raw(Statement::from_sql_and_values(backend, select, [table.into()])).await?
+    {
+        let (drop, create): (String, String) = row.try_get_many_by_index()?;
+        db.execute_unprepared(&drop).await?;
+        creations.push(create);
+    }
+    Ok(creations)
 }
 
 async fn count(db: &Transaction, table: &str) -> Result<u64, DbErr> {

@@ -125,13 +125,12 @@ async fn reply(api: Api, (method, request): Call) -> String {
     }
 }
 
-/// The calls pile up in order behind a write that waits for the lock, and so make one batch.
+/// The calls pile up in order behind the first, which waits for the lock. So the others make one batch, which is
+/// decided while the first is saved.
 async fn in_one_batch(shop: &Shop, calls: &[Call]) -> Vec<String> {
     let lock = shop.database.lock().await;
-    let blocked =
-        ("WaitlistService/LeaveWaitlist", json!({"program_id": "p", "user_id": "nobody"}));
     let mut replies = Vec::new();
-    for call in [&blocked].into_iter().chain(calls) {
+    for call in calls {
         replies.push(tokio::spawn(reply(Api::clone(shop), call.clone())));
         soon(async {
             while shop.metric("writer_queue").await < replies.len() as f64 {
@@ -141,7 +140,7 @@ async fn in_one_batch(shop: &Shop, calls: &[Call]) -> Vec<String> {
         .await;
     }
     lock.rollback().await.unwrap();
-    join_all(replies).await.into_iter().skip(1).map(Result::unwrap).collect()
+    join_all(replies).await.into_iter().map(Result::unwrap).collect()
 }
 
 /// Numbers the UUIDs, which are random, in the order in which they first come.
@@ -170,7 +169,9 @@ impl Ids {
 
     /// Each row alone, since the order of rows depends on their random ids.
     fn rows(dump: &str) -> Vec<String> {
-        let mut rows = Vec::from_iter(dump.lines().map(|row| Self::default().numbered(row)));
+        // The head's stamp is random.
+        let rows = dump.lines().map(|row| row.split(" stamp=").next().unwrap());
+        let mut rows = Vec::from_iter(rows.map(|row| Self::default().numbered(row)));
         rows.sort();
         rows
     }

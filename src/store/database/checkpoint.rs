@@ -8,9 +8,9 @@ use sea_orm::{ConnectionTrait, DbBackend, DbErr, Statement};
 use super::Database;
 use crate::store::{Store, Task};
 
-/// The pause between checkpoints. A longer one copies fewer pages twice, but commits then queue for
-/// the disk behind a larger copy.
-const INTERVAL: Duration = Duration::from_millis(75);
+/// The pause between checkpoints. Scattered pages are the disk's hardest work, and the longer the pause, the more
+/// of them have changed twice or lie side by side. But the log grows meanwhile, by up to 60 MB a second.
+const INTERVAL: Duration = Duration::from_secs(1);
 
 /// In older versions, a checkpoint beside a commit can lose that commit:
 /// <https://sqlite.org/wal.html#the_wal_reset_bug>. Cargo.lock has a later one, but a program that
@@ -35,10 +35,10 @@ impl Store {
     }
 }
 
-/// SQLite reuses its write-ahead log only once all of it was copied. Two passes copy most of it
-/// while the writer goes on. The third, which is short, blocks the writer and copies the rest.
+/// SQLite reuses its write-ahead log only once all of it was copied. Three passes copy most of it
+/// while the writer goes on. The last, which is short, blocks the writer and copies the rest.
 async fn checkpoint(database: &Database) -> Result<(), DbErr> {
-    for pool in [&database.readers, &database.readers, &database.writer] {
+    for pool in [&database.readers; 3].into_iter().chain([&database.writer]) {
         pool.execute_unprepared("PRAGMA wal_checkpoint(PASSIVE)").await?;
     }
     Ok(())

@@ -10,17 +10,14 @@ mod postgres;
 mod sqlite;
 mod url;
 
-use std::{
-    sync::Arc,
-    time::{Duration, Instant},
-};
+use std::{sync::Arc, time::Duration};
 
 pub use error::OpenError;
 pub use foreign::ForeignDatabase;
 pub use pool::Transaction;
-use pool::{Connector, Pool};
+use pool::{Connector, Pool, Use};
 use sea_orm::{ConnectionTrait, DbBackend, DbErr, Statement};
-use tokio::sync::Mutex;
+
 pub use url::DatabaseUrl;
 
 use crate::domain::secret::Secret;
@@ -37,32 +34,18 @@ const PATIENCE: Duration = Duration::from_secs(10);
 /// Room for every set query in each of its sizes.
 const STATEMENT_CACHE: usize = 512;
 
-/// How long PostgreSQL's writer keeps its query plans. One that was made while a table was small
-/// can read all of it for each row, and would otherwise last until the table is next analyzed.
-const PLAN_LIFETIME: Duration = Duration::from_secs(1);
-
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Access {
     Read,
     Write,
 }
 
-impl Access {
-    fn connections(self) -> u32 {
-        match self {
-            Self::Write => 1,
-            // One more for a draw, one for checkpoints, and one for keys and timers.
-            Self::Read => READERS + QUERIES + 3,
-        }
-    }
-}
-
 pub struct Database {
     connector: Arc<Connector>,
-    writer: Pool,
+    pub(in crate::store) writer: Pool,
     pub(in crate::store) readers: Pool,
+    lookups: Pool,
     pub(in crate::store) counts: Pool,
-    planned_at: Mutex<Instant>,
 }
 
 impl Database {
@@ -117,6 +100,14 @@ impl Database {
         Ok(())
     }
 
+    /// Bounds the memory that building an index takes.
+    pub(in crate::store) async fn sort_on_disk(&self) -> Result<(), DbErr> {
+        if !self.is_postgres() {
+            self.writer.execute_unprepared("PRAGMA temp_store = FILE").await?;
+        }
+        Ok(())
+    }
+
     pub(in crate::store) async fn secret(&self) -> Result<Secret, DbErr> {
         let select =
             Statement::from_string(self.readers.get_database_backend(), "SELECT bytes FROM secret");
@@ -130,31 +121,22 @@ impl Database {
     pub(in crate::store) async fn begin(&self, access: Access) -> Result<Transaction, DbErr> {
         match access {
             Access::Read => self.readers.begin().await,
-            Access::Write => {
-                let transaction = self.writer.begin().await?;
-                self.discard_old_plans(&transaction).await?;
-                Ok(transaction)
-            }
+            Access::Write => self.writer.begin().await,
         }
+    }
+
+    /// A snapshot for a batch, which only looks rows up by index.
+    pub(in crate::store) async fn begin_lookups(&self) -> Result<Transaction, DbErr> {
+        self.lookups.begin().await
     }
 
     async fn open(url: &DatabaseUrl, most: Access) -> Result<Self, OpenError> {
         let connector = Connector::open(url, most).await?;
-        let [writer, readers, counts] = [pool::Use::Writer, pool::Use::Readers, pool::Use::Counts]
-            .map(|purpose| connector.pool(purpose));
-        Ok(Self { connector, writer, readers, counts, planned_at: Instant::now().into() })
+        let [writer, counts, lookups, readers] = Use::ALL.map(|purpose| connector.pool(purpose));
+        Ok(Self { connector, writer, readers, lookups, counts })
     }
 
-    fn is_postgres(&self) -> bool {
+    pub(in crate::store) fn is_postgres(&self) -> bool {
         self.readers.get_database_backend() == DbBackend::Postgres
-    }
-
-    async fn discard_old_plans(&self, writer: &Transaction) -> Result<(), DbErr> {
-        let mut planned_at = self.planned_at.lock().await;
-        if self.is_postgres() && planned_at.elapsed() > PLAN_LIFETIME {
-            writer.execute_unprepared("DISCARD PLANS").await?;
-            *planned_at = Instant::now();
-        }
-        Ok(())
     }
 }

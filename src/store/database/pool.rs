@@ -14,7 +14,7 @@ use sea_orm::{
 };
 use tokio::time::timeout;
 
-use super::{Access, DatabaseUrl, OpenError, postgres, sqlite};
+use super::{Access, DatabaseUrl, OpenError, QUERIES, READERS, postgres, sqlite};
 
 /// PostgreSQL ends a statement at its own limit and says so. Silence past that is a dead connection.
 const SILENCE_LIMIT: Duration = postgres::STATEMENT_LIMIT.saturating_add(Duration::from_secs(2));
@@ -22,20 +22,45 @@ const SILENCE_LIMIT: Duration = postgres::STATEMENT_LIMIT.saturating_add(Duratio
 /// After an attempt to connect has failed, calls fail at once for this long.
 const RECONNECT_PAUSE: Duration = Duration::from_millis(250);
 
-/// The connections to one server. Reads use the writer's server, so that they see every write.
-struct Pools {
-    writer: DatabaseConnection,
-    readers: DatabaseConnection,
-    counts: DatabaseConnection,
-}
+/// The connections to one server, with a pool for each [`Use`]. Reads use the writer's server, so that they see
+/// every write.
+struct Pools([DatabaseConnection; 4]);
 
-/// Picks one of the pools.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Use {
     Writer,
-    Readers,
-    /// For additions that take no write lock. SQLite has only its writer.
+    /// Additions that take no write lock. SQLite makes them on its writer.
     Counts,
+    /// Batches on a snapshot.
+    Lookups,
+    /// All other reads.
+    Readers,
+}
+
+impl Use {
+    pub const ALL: [Self; 4] = [Self::Writer, Self::Counts, Self::Lookups, Self::Readers];
+
+    pub fn connections(self) -> u32 {
+        match self {
+            Self::Writer | Self::Counts => 1,
+            // One more for the writes that are decided ahead.
+            Self::Lookups => READERS + 1,
+            // One more for a draw, one for checkpoints, and one for keys and timers.
+            Self::Readers => QUERIES + 3,
+        }
+    }
+
+    /// What serves this use in a process that may do at most `most`.
+    pub fn within(self, most: Access) -> Self {
+        if most == Access::Read && self.access() == Access::Write { Self::Readers } else { self }
+    }
+
+    pub fn access(self) -> Access {
+        match self {
+            Self::Writer | Self::Counts => Access::Write,
+            Self::Lookups | Self::Readers => Access::Read,
+        }
+    }
 }
 
 /// Holds the current pools, and opens new ones once those are retired.
@@ -52,13 +77,14 @@ impl Connector {
     pub async fn open(url: &DatabaseUrl, most: Access) -> Result<Arc<Self>, OpenError> {
         let pools = match url {
             DatabaseUrl::Sqlite(file) => {
-                let first = sqlite::open(file, most).await?;
-                match most {
-                    Access::Write => {
-                        Pools::new([first.clone(), sqlite::open(file, Access::Read).await?, first])
-                    }
-                    Access::Read => Pools::new([first.clone(), first.clone(), first]),
-                }
+                let writer = sqlite::open(file, Use::Writer.within(most)).await?;
+                let lookups = sqlite::open(file, Use::Lookups).await?;
+                Pools::new([
+                    writer.clone(),
+                    writer,
+                    lookups,
+                    sqlite::open(file, Use::Readers).await?,
+                ])
             }
             DatabaseUrl::Postgres(server) => Pools::new(postgres::open(server, most).await?),
         };
@@ -78,7 +104,7 @@ impl Connector {
     pub async fn close(&self) {
         let Some(pools) = self.current().clone() else { return };
         // SQLite folds its log into the file when the last connection closes, if that can write.
-        for pool in [&pools.readers, &pools.writer, &pools.counts] {
+        for pool in pools.0.iter().rev() {
             if let Err(error) = pool.close_by_ref().await {
                 tracing::warn!(%error, "the database did not close cleanly");
             }
@@ -114,7 +140,7 @@ impl Connector {
     fn retire(&self, pools: &Arc<Pools>) {
         let is_postgres = matches!(self.url, DatabaseUrl::Postgres(_));
         if is_postgres && self.current().take_if(|current| Arc::ptr_eq(current, pools)).is_some() {
-            for pool in [&pools.writer, &pools.readers, &pools.counts] {
+            for pool in &pools.0 {
                 let pool = pool.get_postgres_connection_pool().clone();
                 // The call alone marks it closed. Waiting for a dead connection could take for ever.
                 drop(pool.close());
@@ -124,13 +150,12 @@ impl Connector {
 }
 
 impl Pools {
-    fn new(mut pools: [DatabaseConnection; 3]) -> Arc<Self> {
+    fn new(mut pools: [DatabaseConnection; 4]) -> Arc<Self> {
         for pool in &mut pools {
             // The test of query plans listens for these.
             pool.set_metric_callback(|info| tracing::trace!(sql = info.statement.sql));
         }
-        let [writer, readers, counts] = pools;
-        Arc::new(Self { writer, readers, counts })
+        Arc::new(Self(pools))
     }
 }
 
@@ -179,11 +204,7 @@ impl Pool {
 
     async fn guarded(&self) -> Result<(Guard, DatabaseConnection), DbErr> {
         let pools = self.connector.pools().await?;
-        let pool = match self.purpose {
-            Use::Writer => pools.writer.clone(),
-            Use::Readers => pools.readers.clone(),
-            Use::Counts => pools.counts.clone(),
-        };
+        let pool = pools.0[self.purpose as usize].clone();
         Ok((Guard { connector: self.connector.clone(), pools, limit: SILENCE_LIMIT }, pool))
     }
 

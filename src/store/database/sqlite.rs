@@ -15,10 +15,10 @@ use sea_orm::{
     },
 };
 
-use super::{Access, OpenError, PATIENCE, STATEMENT_CACHE};
+use super::{Access, OpenError, PATIENCE, STATEMENT_CACHE, Use};
 
-/// 40 MB of cache, and 200 MB of log between checkpoints.
-pub const BULK: &str = "PRAGMA cache_size = -40000; PRAGMA wal_autocheckpoint = 50000";
+/// 40 MB of cache.
+pub const BULK: &str = "PRAGMA cache_size = -40000";
 
 /// SQLite's primary result codes.
 mod code {
@@ -44,9 +44,9 @@ impl SqliteUrl {
     }
 }
 
-/// With `Access::Write` it creates a file that is missing.
-pub async fn open(url: &SqliteUrl, access: Access) -> Result<DatabaseConnection, OpenError> {
-    let (path, started) = (url.path(), Instant::now());
+/// For the writer it creates a file that is missing.
+pub async fn open(url: &SqliteUrl, purpose: Use) -> Result<DatabaseConnection, OpenError> {
+    let (path, access, started) = (url.path(), purpose.access(), Instant::now());
     let refuse = |cause| OpenError::Connect { url: path.display().to_string(), cause };
     match (access, path.metadata()) {
         (_, Ok(found)) if found.is_dir() => {
@@ -60,7 +60,7 @@ pub async fn open(url: &SqliteUrl, access: Access) -> Result<DatabaseConnection,
         (Access::Write, Err(_)) => create(&path).map_err(|error| refuse(explain_io(&error)))?,
     }
     let pool = SqlitePoolOptions::new()
-        .max_connections(access.connections())
+        .max_connections(purpose.connections())
         .acquire_timeout(PATIENCE)
         .test_before_acquire(false);
     loop {
@@ -146,14 +146,17 @@ fn tuned(url: &SqliteUrl, access: Access) -> SqliteConnectOptions {
         Access::Read => options.pragma("query_only", "ON").pragma("cache_size", "-1000"),
         Access::Write => options
             .create_if_missing(true)
+            // For a new file. A reward changes a dozen scattered pages, and each is written whole, twice.
+            .pragma("page_size", "2048")
             // What is erased must not linger in free pages.
             .pragma("secure_delete", "ON")
             .journal_mode(SqliteJournalMode::Wal)
-            // 8 MB hold all that a hundred calls change, so that no page is written twice.
-            .pragma("cache_size", "-8000")
+            // 4 MB hold all that a hundred calls change, so that a batch writes no page twice.
+            .pragma("cache_size", "-4000")
             .pragma("temp_store", "MEMORY")
             // In pages. A server's own checkpoints mostly come sooner.
-            .pragma("wal_autocheckpoint", "16000")
-            .pragma("journal_size_limit", "64000000"),
+            .pragma("wal_autocheckpoint", "100000")
+            // A log that has to grow again is slow to sync.
+            .pragma("journal_size_limit", "200000000"),
     }
 }

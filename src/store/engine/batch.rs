@@ -29,89 +29,166 @@ const MAX_ROUND_TIME: Duration = Duration::from_millis(200);
 /// A transaction begins no new part after this time. It is less than other replicas wait for the lock.
 const MAX_PARTS_TIME: Duration = Duration::from_secs(3);
 
-/// Takes `at_once` calls at a time from load to save, which bounds the rows in memory. One commit
-/// serves them all.
-pub async fn run<S>(
-    engine: &Engine<S>,
+pub type Calls<S> = Vec<Box<dyn QueuedCall<S>>>;
+
+/// The results of a batch's first calls, and the books with those changes that are not saved yet.
+pub struct Decided<S> {
+    pub books: Books<S>,
+    pub results: Vec<Result<()>>,
+}
+
+/// Calls that are decided, and wait for their commit and their replies.
+pub struct Batch<S> {
     access: Access,
-    mut calls: Vec<Box<dyn QueuedCall<S>>>,
-    at_once: usize,
-) {
+    started: Instant,
+    calls: Calls<S>,
+    work: Result<Work<S>, DbErr>,
+}
+
+/// The calls' results, and the new head if anything has changed.
+type Committed = (Vec<Result<()>>, Option<Head>);
+
+struct Work<S> {
+    /// Without one, the save is a transaction of its own.
+    transaction: Option<Transaction>,
+    /// The one that the calls were decided under.
+    head: Head,
+    decided: Decided<S>,
+}
+
+/// Runs batches, one after another, until all of the calls are answered.
+pub async fn run<S>(engine: &Engine<S>, access: Access, mut calls: Calls<S>, at_once: usize) {
     while !calls.is_empty() {
-        calls = run_some(engine, access, calls, at_once).await;
+        Batch::decide(engine, access, &mut calls, at_once, None).await.finish(engine).await;
     }
 }
 
-/// Returns the calls that it left.
-async fn run_some<S>(
-    engine: &Engine<S>,
-    access: Access,
-    mut calls: Vec<Box<dyn QueuedCall<S>>>,
-    at_once: usize,
-) -> Vec<Box<dyn QueuedCall<S>>> {
-    let started = Instant::now();
-    let outcome = transact(engine, access, &mut calls, at_once).await.map_err(failure);
-    if access == Access::Write {
-        let committed = outcome.as_ref().map(|(_, head)| *head).map_err(Clone::clone);
-        let written = WriteOutcome { calls: calls.len(), time: started.elapsed(), committed };
-        (engine.after_write)(&engine.shared, &written);
+impl<S> Batch<S> {
+    /// Begins a transaction, and takes the calls that it reaches. It takes `at_once` of them at a time from load
+    /// to save, which bounds the rows in memory.
+    ///
+    /// `ahead` was decided without the lock. It counts if the database has turned out as it assumed.
+    pub async fn decide(
+        engine: &Engine<S>,
+        access: Access,
+        calls: &mut Calls<S>,
+        at_once: usize,
+        ahead: Option<Decided<S>>,
+    ) -> Self {
+        let started = Instant::now();
+        let work = Work::decide(engine, access, calls, at_once, ahead).await;
+        let reached = work.as_ref().map_or(calls.len(), |work| work.decided.results.len());
+        Self { access, started, calls: calls.drain(..reached).collect(), work }
     }
-    match outcome {
-        Ok((results, _)) => {
-            let left = calls.split_off(results.len());
-            calls.into_iter().zip(results).for_each(|(call, result)| call.reply(result));
-            return left;
+
+    /// Takes calls that were decided ahead, under `head`. They have changes, and need no lock until those are
+    /// saved, which on PostgreSQL spares three round trips.
+    pub fn without_lock(calls: &mut Calls<S>, head: Head, decided: Decided<S>) -> Self {
+        let calls = calls.drain(..decided.results.len()).collect();
+        let work = Ok(Work { transaction: None, head, decided });
+        Self { access: Access::Write, started: Instant::now(), calls, work }
+    }
+
+    /// The books to decide the next calls on while this batch finishes. If another process has written since
+    /// `last_commit`, there are none: it would probably do so again, and that work would be lost.
+    pub fn next_books(&self, engine: &Engine<S>, last_commit: Option<Head>) -> Option<Books<S>> {
+        let work = self.work.as_ref().ok().filter(|work| Some(work.head) == last_commit)?;
+        work.decided.books.as_if_committed(engine)
+    }
+
+    /// Saves, commits and replies. Returns the head if it has committed.
+    pub async fn finish(self, engine: &Engine<S>) -> Option<Head> {
+        let Self { access, started, calls, work } = self;
+        let outcome = async { work?.commit(engine, access).await }.await.map_err(failure);
+        let Some(outcome) = outcome.transpose() else {
+            Box::pin(run(engine, access, calls, usize::MAX)).await;
+            return None;
+        };
+        let committed = outcome.as_ref().map(|(_, head)| *head).map_err(Clone::clone);
+        if access == Access::Write {
+            let written = WriteOutcome {
+                calls: calls.len(),
+                time: started.elapsed(),
+                committed: committed.clone(),
+            };
+            (engine.after_write)(&engine.shared, &written);
         }
-        // One call has met a bad row. Running each call alone makes only that one fail.
-        Err(Error::Internal(_)) if calls.len() > 1 => {
-            for call in calls {
-                Box::pin(run(engine, access, vec![call], 1)).await;
+        match outcome {
+            Ok((results, _)) => {
+                calls.into_iter().zip(results).for_each(|(call, result)| call.reply(result))
+            }
+            // One call has met a bad row. Running each call alone makes only that one fail.
+            Err(Error::Internal(_)) if calls.len() > 1 => {
+                for call in calls {
+                    Box::pin(run(engine, access, vec![call], 1)).await;
+                }
+            }
+            Err(error) => calls.into_iter().for_each(|call| call.reply(Err(error.clone()))),
+        }
+        committed.ok().flatten()
+    }
+}
+
+impl<S> Work<S> {
+    /// Leaves the last part unsaved.
+    async fn decide(
+        engine: &Engine<S>,
+        access: Access,
+        calls: &mut [Box<dyn QueuedCall<S>>],
+        at_once: usize,
+        ahead: Option<Decided<S>>,
+    ) -> Result<Self, DbErr> {
+        let (transaction, head) = match access {
+            Access::Write => {
+                let transaction = engine.database.begin(access).await?;
+                let head = Head::lock(&transaction).await?;
+                (transaction, head)
+            }
+            Access::Read => (engine.database.begin_lookups().await?, Head::DRY),
+        };
+        let confirmed = ahead.and_then(|mut ahead| ahead.books.confirm_head(head).then_some(ahead));
+        let Decided { mut books, mut results } = confirmed
+            .unwrap_or_else(|| Decided { books: Books::new(engine, head), results: Vec::new() });
+        let started = Instant::now();
+        for part in calls[results.len()..].chunks_mut(at_once) {
+            books.save(&transaction).await?;
+            let decided = decide_all(&mut books, &transaction, access, part).await?;
+            let is_cut_short = decided.len() < part.len();
+            results.extend(decided);
+            if is_cut_short || started.elapsed() > MAX_PARTS_TIME {
+                break;
             }
         }
-        Err(error) => calls.into_iter().for_each(|call| call.reply(Err(error.clone()))),
+        Ok(Self { transaction: Some(transaction), head, decided: Decided { books, results } })
     }
-    Vec::new()
-}
 
-/// Returns a result for each call that it reached, and the head if it committed.
-async fn transact<S>(
-    engine: &Engine<S>,
-    access: Access,
-    calls: &mut [Box<dyn QueuedCall<S>>],
-    at_once: usize,
-) -> Result<(Vec<Result<()>>, Option<Head>), DbErr> {
-    let transaction = engine.database.begin(access).await?;
-    let head = match access {
-        Access::Write => Head::lock(&transaction).await?,
-        Access::Read => Head::DRY,
-    };
-    let mut books = Books::new(engine, head);
-    let (mut results, mut has_changes) = (Vec::with_capacity(calls.len()), false);
-    let started = Instant::now();
-    for part in calls.chunks_mut(at_once) {
-        let decided = decide_all(&mut books, &transaction, access, part).await?;
-        has_changes |= books.save(&transaction).await?;
-        let is_cut_short = decided.len() < part.len();
-        results.extend(decided);
-        if is_cut_short || started.elapsed() > MAX_PARTS_TIME {
-            break;
+    /// `None` if another process has written first, so that the calls must be decided again.
+    async fn commit(self, engine: &Engine<S>, access: Access) -> Result<Option<Committed>, DbErr> {
+        let Self { transaction, head, decided: Decided { mut books, results } } = self;
+        match transaction {
+            Some(transaction) => {
+                books.save(&transaction).await?;
+                if books.head != head {
+                    transaction.commit().await?;
+                } else if access == Access::Write {
+                    transaction.rollback().await?;
+                }
+                // A snapshot ends when it is dropped, which the replies need not wait for.
+            }
+            None if books.try_save(&engine.database.writer).await? => {}
+            None => return Ok(None),
         }
+        let new_head = Some(books.head).filter(|new| *new != head);
+        new_head.inspect(|_| books.notify_waiters());
+        Ok(Some((results, new_head)))
     }
-    if has_changes {
-        transaction.commit().await?;
-        books.notify_waiters();
-    } else if access == Access::Write {
-        transaction.rollback().await?;
-    }
-    // A snapshot ends when it is dropped, which the replies need not wait for.
-    Ok((results, has_changes.then_some(books.head)))
 }
 
 /// Decides the calls, or the first of them, in rounds with a load between each two.
 ///
 /// Once a write lacks rows, the writes after it are only rehearsed, to learn which rows they will
 /// ask for. So each result that counts was reached after all the earlier ones.
-async fn decide_all<S>(
+pub async fn decide_all<S>(
     books: &mut Books<S>,
     transaction: &Transaction,
     access: Access,

@@ -6,7 +6,7 @@ use std::{
     sync::Arc,
 };
 
-use sea_orm::DbErr;
+use sea_orm::{ConnectionTrait, DbErr};
 use tokio::sync::Notify;
 
 use super::{
@@ -52,9 +52,11 @@ pub struct Books<S> {
     pub head: Head,
     clock: Clock,
     to_notify: Vec<Arc<Notify>>,
-    /// The head as the transaction found it.
+    /// The latest head that is known to be committed.
     committed_head: Head,
     saved_head: Head,
+    /// The head gets it when there is something to save.
+    next_stamp: i64,
     tables: Vec<(TypeId, Box<dyn AnyTable>)>,
     /// For each change in order, which of `tables` it went to.
     journal: Vec<usize>,
@@ -155,7 +157,8 @@ impl<S> Books<S> {
         items: I,
         mut step: impl FnMut(&mut Self, I::Item) -> Step<T>,
     ) -> Step<Vec<T>> {
-        let mut results = Ok(Vec::new());
+        let items = items.into_iter();
+        let mut results = Ok(Vec::with_capacity(items.size_hint().0));
         for item in items {
             match (self.attempt(|books| step(books, item)), &mut results) {
                 (Ok(value), Ok(values)) => values.push(value),
@@ -220,6 +223,7 @@ impl<S> Books<S> {
             to_notify: Vec::new(),
             committed_head: head,
             saved_head: head,
+            next_stamp: rand::random(),
             tables: Vec::new(),
             journal: Vec::new(),
         }
@@ -244,17 +248,53 @@ impl<S> Books<S> {
         self.tables.iter_mut().map(|(_, table)| &mut **table).collect()
     }
 
-    /// Writes the changes, and forgets every row. Returns whether there were any.
-    pub(super) async fn save(&mut self, db: &Transaction) -> Result<bool, DbErr> {
-        let head = Some(self.head).filter(|head| *head != self.saved_head);
-        let has_changes = !self.journal.is_empty() || head.is_some();
-        if has_changes {
-            table::save(db, self.all_tables(), head).await?;
+    pub(super) fn has_changes(&self) -> bool {
+        !self.journal.is_empty() || self.head != self.saved_head
+    }
+
+    /// Writes the changes, and forgets every row. The transaction holds the write lock.
+    pub(super) async fn save(&mut self, db: &Transaction) -> Result<(), DbErr> {
+        self.try_save(db).await?.then_some(()).ok_or(DbErr::RecordNotUpdated)
+    }
+
+    /// Like `save`, without the lock. It writes nothing, and returns false, if someone else has written.
+    pub(super) async fn try_save(&mut self, db: &impl ConnectionTrait) -> Result<bool, DbErr> {
+        let mut is_saved = true;
+        if self.has_changes() {
+            self.head.stamp = self.next_stamp;
+            let heads = [self.saved_head, self.head];
+            is_saved = table::save(db, self.all_tables(), Some(heads)).await?;
         }
         self.journal.clear();
         self.tables.clear();
         self.saved_head = self.head;
-        Ok(has_changes)
+        Ok(is_saved)
+    }
+
+    /// The books that the next batch will find if these are committed. They hold the changed rows, so they can
+    /// load all others from a snapshot that lacks the changes.
+    ///
+    /// There are none if nothing has changed, or if a part is saved already, since its rows are forgotten.
+    pub(super) fn as_if_committed(&self, engine: &Engine<S>) -> Option<Self> {
+        (self.has_changes() && self.saved_head == self.committed_head).then(|| Self {
+            committed_head: self.committed_head,
+            tables: self.tables.iter().map(|(id, table)| (*id, table.as_if_saved())).collect(),
+            ..Self::new(engine, Head { stamp: self.next_stamp, ..self.head })
+        })
+    }
+
+    /// Whether they can load from a snapshot that has this head.
+    pub(super) fn fit(&self, snapshot: Head) -> bool {
+        [self.committed_head, self.saved_head].contains(&snapshot)
+    }
+
+    /// Whether they began with this head, which is committed.
+    pub(super) fn confirm_head(&mut self, committed: Head) -> bool {
+        let is_theirs = committed == self.saved_head;
+        if is_theirs {
+            self.committed_head = committed;
+        }
+        is_theirs
     }
 
     /// Stops the call to load the lookup, unless its rows are known. A lookup by a key that was given

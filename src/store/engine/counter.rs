@@ -11,6 +11,7 @@ use tokio_util::{sync::CancellationToken, task::TaskTracker};
 
 use super::{
     Lookup, Row, Ticket, failure,
+    queue::{MAX_BATCH, Queue},
     sql::{self, Change, Write},
 };
 use crate::{
@@ -30,20 +31,18 @@ pub struct Counter<R: Row> {
 
 impl<R: Row> Counter<R> {
     pub fn start(database: Arc<Database>) -> Self {
-        let (queue, mut waiting) = mpsc::unbounded_channel::<Call<R>>();
-        let counter = Self { queue, closing: CancellationToken::new(), tasks: TaskTracker::new() };
-        let closing = counter.closing.clone();
-        counter.tasks.spawn(async move {
-            while let calls = super::lane::next_batch(&mut waiting, &closing).await
-                && !calls.is_empty()
-            {
+        let (closing, tasks) = (CancellationToken::new(), TaskTracker::new());
+        let (sender, mut queue) = Queue::<Call<R>>::new(closing.clone(), MAX_BATCH);
+        tasks.spawn(async move {
+            let mut calls = Vec::new();
+            while queue.take(&mut calls).await {
                 let result = save::<R>(&database, &calls).await.map_err(failure);
                 calls
-                    .into_iter()
+                    .drain(..)
                     .for_each(|(_, _, caller)| caller.send(result.clone()).unwrap_or_default());
             }
         });
-        counter
+        Self { queue: sender, closing, tasks }
     }
 
     /// Returns once it is committed.
@@ -72,9 +71,9 @@ async fn save<R: Row>(database: &Database, calls: &[Call<R>]) -> Result<(), DbEr
     let writes = vec![Write { layout: R::LAYOUT, change: Change::Add, values }];
     if database.counts.get_database_backend() == DbBackend::Postgres {
         // One statement that commits by itself, so a replica that freezes holds no lock.
-        return sql::write(&database.counts, writes, None).await;
+        return sql::write(&database.counts, writes).await;
     }
     let transaction = database.begin(Access::Write).await?;
-    sql::write(&transaction, writes, None).await?;
+    sql::write(&transaction, writes).await?;
     transaction.commit().await
 }

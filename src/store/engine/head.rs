@@ -2,6 +2,8 @@
 
 use sea_orm::{ConnectionTrait, DbBackend, DbErr, FromQueryResult, Statement};
 
+use super::sql::mark;
+
 #[derive(Clone, Copy, Debug, PartialEq, FromQueryResult)]
 pub struct Head {
     pub last_key: i64,
@@ -10,6 +12,8 @@ pub struct Head {
     pub closed_until: i64,
     /// The events up to this number are deleted.
     pub pruned_events: i64,
+    /// Random, and new with each save. So two heads are equal only if nothing was written between them.
+    pub stamp: i64,
 }
 
 impl Head {
@@ -19,6 +23,7 @@ impl Head {
         last_event: i64::MAX / 2,
         closed_until: 0,
         pruned_events: 0,
+        stamp: 0,
     };
 
     pub async fn read(db: &impl ConnectionTrait) -> Result<Self, DbErr> {
@@ -34,20 +39,19 @@ impl Head {
         }
     }
 
-    /// The statement that saves it.
-    pub(super) fn update(self, bound: &mut Vec<sea_orm::Value>) -> String {
+    /// The statement that saves `new`, if this is the stored head.
+    pub(super) fn replace_with(self, new: Self, bound: &mut Vec<sea_orm::Value>) -> String {
         let columns = [
-            ("last_key", self.last_key),
-            ("last_event", self.last_event),
-            ("closed_until", self.closed_until),
-            ("pruned_events", self.pruned_events),
+            ("last_key", new.last_key),
+            ("last_event", new.last_event),
+            ("closed_until", new.closed_until),
+            ("pruned_events", new.pruned_events),
+            ("stamp", new.stamp),
         ];
-        format!(
-            "UPDATE head SET {}",
-            columns
-                .map(|(name, value)| format!("{name} = {}", super::sql::mark(value.into(), bound)))
-                .join(", ")
-        )
+        let mut equal =
+            |(name, value): (&str, i64)| format!("{name} = {}", mark(value.into(), bound));
+        let changes = columns.map(&mut equal).join(", ");
+        format!("UPDATE head SET {changes} WHERE {}", equal(("stamp", self.stamp)))
     }
 
     async fn select(db: &impl ConnectionTrait, sql: &str) -> Result<Self, DbErr> {

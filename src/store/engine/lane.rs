@@ -1,15 +1,19 @@
 //! A bounded queue of calls, and the task that turns it into batches.
 
+use futures_util::{StreamExt, stream};
 use std::sync::Arc;
 
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc, oneshot};
 use tokio_util::{sync::CancellationToken, task::TaskTracker};
 
-use super::{Access, Books, Engine, READERS, Step, batch, batch::QueuedCall, bug};
+use super::{
+    Access, Books, Engine, READERS, Step, batch,
+    batch::QueuedCall,
+    bug,
+    queue::{MAX_BATCH, Queue},
+    writer::Writer,
+};
 use crate::domain::error::{Error, Result};
-
-/// Bounds the time of one batch.
-const MAX_BATCH: usize = 2048;
 
 /// How many calls of a batch have their rows in memory together.
 const CALLS_AT_ONCE: usize = 128;
@@ -43,12 +47,17 @@ impl Ticket {
 
 impl<S: Send + Sync + 'static> Lane<S> {
     pub fn start(access: Access, engine: Arc<Engine<S>>, queue_size: usize) -> Self {
-        let (queue, waiting) = mpsc::unbounded_channel();
-        let room = Arc::new(Semaphore::new(queue_size));
-        let lane =
-            Self { queue, room, closing: CancellationToken::new(), tasks: TaskTracker::new() };
-        lane.tasks.spawn(work(waiting, access, engine, lane.closing.clone(), lane.tasks.clone()));
-        lane
+        let (closing, tasks) = (CancellationToken::new(), TaskTracker::new());
+        let max_batch = match access {
+            Access::Write => Writer::max_batch(&engine, CALLS_AT_ONCE),
+            Access::Read => MAX_BATCH,
+        };
+        let (sender, queue) = Queue::new(closing.clone(), max_batch);
+        match access {
+            Access::Write => tasks.spawn(Writer { engine, queue, at_once: CALLS_AT_ONCE }.run()),
+            Access::Read => tasks.spawn(read(engine, queue, tasks.clone())),
+        };
+        Self { queue: sender, room: Arc::new(Semaphore::new(queue_size)), closing, tasks }
     }
 
     pub fn room_left(&self) -> usize {
@@ -76,6 +85,7 @@ impl<S: Send + Sync + 'static> Lane<S> {
             reply
                 .await
                 .unwrap_or_else(|_| Err(if queued { bug(NO_REPLY) } else { Error::Stopping }))
+                .map(|value| *value)
         }
     }
 
@@ -87,8 +97,8 @@ impl<S: Send + Sync + 'static> Lane<S> {
     }
 }
 
-/// Runs calls that each have many rows as one batch, without the queue and its order. Only a process
-/// that takes no other calls may use it.
+/// Runs calls that each have many rows, outside the lanes and their order. Only a process that takes no other
+/// calls may use it.
 pub async fn run_in_bulk<S: Send + Sync + 'static, T, F>(
     engine: &Arc<Engine<S>>,
     access: Access,
@@ -98,61 +108,53 @@ where
     T: Send + 'static,
     F: FnMut(&mut Books<S>) -> Step<T> + Send + 'static,
 {
-    let (calls, replies): (_, Vec<_>) =
+    let (calls, replies): (Vec<_>, Vec<_>) =
         calls.into_iter().map(|decide| Call::boxed(decide, None)).unzip();
-    batch::run(engine, access, calls, 1).await;
+    match access {
+        Access::Read => {
+            let alone = |call| batch::run(engine, access, vec![call], 1);
+            stream::iter(calls).for_each_concurrent(READERS as usize, alone).await;
+        }
+        Access::Write => {
+            let (sender, queue) =
+                Queue::new(CancellationToken::new(), Writer::max_batch(engine, 1));
+            calls.into_iter().for_each(move |call| sender.send(call).unwrap_or_default());
+            Writer { engine: engine.clone(), queue, at_once: 1 }.run().await;
+        }
+    }
     let result = |mut reply: Reply<T>| reply.try_recv().unwrap_or_else(|_| Err(bug(NO_REPLY)));
-    replies.into_iter().map(result).collect()
+    replies.into_iter().map(|reply| result(reply).map(|value| *value)).collect()
 }
 
-/// Starts a batch with all that waits, as soon as one may run. There is no timer: a lone call goes
-/// at once, and batches grow only because calls pile up behind the one that is running.
-async fn work<S: Send + Sync + 'static>(
-    mut waiting: mpsc::UnboundedReceiver<Box<dyn QueuedCall<S>>>,
-    access: Access,
+/// Starts a batch of reads with all that wait, as soon as one may run.
+async fn read<S: Send + Sync + 'static>(
     engine: Arc<Engine<S>>,
-    closing: CancellationToken,
+    mut queue: Queue<Box<dyn QueuedCall<S>>>,
     tasks: TaskTracker,
 ) {
-    let turns = Arc::new(Semaphore::new(match access {
-        Access::Read => READERS as usize,
-        Access::Write => 1,
-    }));
+    let turns = Arc::new(Semaphore::new(READERS as usize));
     while let Ok(turn) = turns.clone().acquire_owned().await {
-        let calls = next_batch(&mut waiting, &closing).await;
-        if calls.is_empty() {
+        let (engine, mut calls) = (engine.clone(), Vec::new());
+        if !queue.take(&mut calls).await {
             return;
         }
-        let engine = engine.clone();
         tasks.spawn(async move {
-            batch::run(&engine, access, calls, CALLS_AT_ONCE).await;
+            batch::run(&engine, Access::Read, calls, CALLS_AT_ONCE).await;
             drop(turn);
         });
     }
 }
 
-/// It is empty once the queue is closed and drained.
-pub(super) async fn next_batch<T>(
-    waiting: &mut mpsc::UnboundedReceiver<T>,
-    closing: &CancellationToken,
-) -> Vec<T> {
-    let mut calls = Vec::new();
-    if closing.run_until_cancelled(waiting.recv_many(&mut calls, MAX_BATCH)).await.is_none() {
-        waiting.close();
-        waiting.recv_many(&mut calls, MAX_BATCH).await;
-    }
-    calls
-}
-
 struct Call<T, F> {
     decide: F,
     actor: Arc<str>,
-    value: Option<T>,
-    caller: oneshot::Sender<Result<T>>,
+    /// Boxed, so that a call which only waits is small.
+    value: Option<Box<T>>,
+    caller: oneshot::Sender<Result<Box<T>>>,
     _permit: Option<OwnedSemaphorePermit>,
 }
 
-type Reply<T> = oneshot::Receiver<Result<T>>;
+type Reply<T> = oneshot::Receiver<Result<Box<T>>>;
 
 impl<T: Send + 'static, F> Call<T, F> {
     fn boxed<S>(
@@ -171,7 +173,7 @@ impl<T: Send + 'static, F> Call<T, F> {
 impl<S, T: Send, F: FnMut(&mut Books<S>) -> Step<T> + Send> QueuedCall<S> for Call<T, F> {
     fn decide(&mut self, books: &mut Books<S>) -> Step<()> {
         books.actor = self.actor.clone();
-        self.value = Some((self.decide)(books)?);
+        self.value = Some(Box::new((self.decide)(books)?));
         Ok(())
     }
 

@@ -4,6 +4,7 @@
 //! they need with a few set queries, **decides** each in order on the [`Books`] in memory,
 //! **saves** with multi-row statements, commits, and only then replies. One sync of the disk and a
 //! handful of statements so serve them all. A large batch loads, decides and saves part by part.
+//! While a batch of writes is saved, the next is decided: see `writer`.
 //!
 //! It knows nothing of referrals. The tables and the calls are its user's.
 
@@ -17,12 +18,14 @@ mod json;
 mod lane;
 mod postgres;
 mod preview;
+mod queue;
 mod row;
 pub(super) mod sql;
 mod sqlite;
 mod table;
 #[cfg(test)]
 mod tests;
+mod writer;
 
 use std::{sync::Arc, time::Duration};
 

@@ -165,55 +165,69 @@ pub fn mark(value: Value, bound: &mut Vec<Value>) -> String {
 }
 
 /// The writes to one table take effect in their order. On SQLite they need a transaction.
-pub async fn write(
+pub async fn write(db: &impl ConnectionTrait, writes: Vec<Write<'_>>) -> Result<(), DbErr> {
+    write_if(db, writes, None).await.map(drop)
+}
+
+/// Like `write`, and replaces the first head with the second. If the head is another, it writes nothing, and
+/// returns false. On PostgreSQL that takes the write lock, so it needs no transaction.
+pub async fn write_if(
     db: &impl ConnectionTrait,
-    writes: Vec<Write<'_>>,
-    head: Option<Head>,
-) -> Result<(), DbErr> {
-    let (backend, mut bound, mut statements) = (db.get_database_backend(), Vec::new(), Vec::new());
-    let writes = writes.into_iter().filter(|write| !write.values.is_empty());
+    mut writes: Vec<Write<'_>>,
+    heads: Option<[Head; 2]>,
+) -> Result<bool, DbErr> {
+    let (backend, mut bound) = (db.get_database_backend(), Vec::new());
+    let move_head = heads.map(|[from, to]| from.replace_with(to, &mut bound));
+    writes.retain(|write| !write.values.is_empty());
     if backend == DbBackend::Postgres {
-        let (mut steps, mut last_table) = (Vec::new(), "");
-        for write in writes {
-            let mut given = postgres::given(write.width(), &write.values, &mut bound);
-            if std::mem::replace(&mut last_table, write.layout.table) == write.layout.table {
-                // Steps run in no set order, unless one reads another. A row may take a unique value
-                // that the step before has freed.
-                given = format!(
-                    "(SELECT * FROM {given} WHERE (SELECT count(*) FROM step{}) >= 0) AS given",
-                    steps.len() - 1
-                );
-            }
-            steps.push(write.sql(backend, &given));
-        }
-        steps.extend(head.map(|head| head.update(&mut bound)));
-        let steps = Vec::from_iter(
-            steps.iter().enumerate().map(|(n, step)| format!("step{n} AS ({step} RETURNING 1)")),
-        );
-        statements.extend((!steps.is_empty()).then(|| {
-            Statement::from_sql_and_values(
-                backend,
-                format!("WITH {} SELECT 1", steps.join(", ")),
-                bound,
-            )
-        }));
-    } else {
-        for mut write in writes {
-            let given = std::mem::take(&mut write.values);
-            statements.extend(sqlite::statements(write.width(), given, |given| {
-                write.sql(backend, given)
-            }));
-        }
-        statements.extend(
-            head.map(|head| {
-                Statement::from_sql_and_values(backend, head.update(&mut bound), bound)
-            }),
-        );
+        let sql = as_one_statement(move_head, writes, &mut bound);
+        return Ok(db
+            .query_one_raw(Statement::from_sql_and_values(backend, sql, bound))
+            .await?
+            .is_some());
     }
-    for statement in statements {
-        db.execute_raw(statement).await?;
+    if let Some(sql) = move_head
+        && db
+            .execute_raw(Statement::from_sql_and_values(backend, sql, bound))
+            .await?
+            .rows_affected()
+            == 0
+    {
+        return Ok(false);
     }
-    Ok(())
+    for mut write in writes {
+        let given = std::mem::take(&mut write.values);
+        for statement in sqlite::statements(write.width(), given, |given| write.sql(backend, given))
+        {
+            db.execute_raw(statement).await?;
+        }
+    }
+    Ok(true)
+}
+
+/// It returns a row if it has written.
+fn as_one_statement(
+    move_head: Option<String>,
+    writes: Vec<Write>,
+    bound: &mut Vec<Value>,
+) -> String {
+    let first = move_head.map_or("SELECT 1".into(), |update| update + " RETURNING 1");
+    let (mut sql, mut last_table) = (format!("WITH step0 AS ({first})"), "");
+    for (last, write) in writes.into_iter().enumerate() {
+        // Steps run in no set order, unless one reads another. So each waits for the head. It also waits for the
+        // step before it on the same table, since a row may take a unique value that this has freed.
+        let mut condition = String::from("EXISTS (SELECT FROM step0)");
+        if std::mem::replace(&mut last_table, write.layout.table) == write.layout.table {
+            condition += &format!(" AND (SELECT count(*) FROM step{last}) >= 0");
+        }
+        let given = postgres::given(write.width(), &write.values, bound);
+        let step = write.sql(
+            DbBackend::Postgres,
+            &format!("(SELECT * FROM {given} WHERE {condition}) AS given"),
+        );
+        sql += &format!(", step{} AS ({step} RETURNING 1)", last + 1);
+    }
+    sql + " SELECT * FROM step0"
 }
 
 impl Write<'_> {

@@ -2,7 +2,7 @@
 
 use sea_orm::{DbBackend, Statement, Value};
 
-const MAX_ROWS: usize = 128;
+const MAX_ROWS: usize = 64;
 
 /// Each statement has a `VALUES` list, padded with NULL rows to a power of two, so that a few
 /// prepared statements serve batches of every size.

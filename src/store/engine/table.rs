@@ -3,7 +3,7 @@
 use std::{any::Any, collections::HashSet, mem};
 
 use foldhash::HashMap;
-use sea_orm::{DbErr, Value};
+use sea_orm::{ConnectionTrait, DbErr, Value};
 use smallvec::SmallVec;
 
 use super::{
@@ -128,10 +128,14 @@ impl<R: Row> Table<R> {
     }
 
     fn add_stored(&mut self, row: R) {
-        let (slot, group) = self.slot_of(row.identity());
-        // A row that was loaded before may have been changed since.
+        self.add_known(row.identity(), || Some(row));
+    }
+
+    fn add_known(&mut self, identity: R::By, row: impl FnOnce() -> Option<R>) {
+        let (slot, group) = self.slot_of(identity);
+        // A row that was known before may have been changed since.
         if !mem::replace(&mut group.is_loaded, true) {
-            self.set(slot, Some(row));
+            self.set(slot, row());
         }
     }
 
@@ -162,6 +166,9 @@ pub trait AnyTable: Any + Send + Sync {
 
     fn forget_journal(&mut self);
 
+    /// A table that knows only the rows which this one has changed, as if they were stored.
+    fn as_if_saved(&self) -> Box<dyn AnyTable>;
+
     fn name(&self) -> &'static str;
 
     fn wanted(&mut self) -> Vec<Read<'static>>;
@@ -186,6 +193,18 @@ impl<R: Row> AnyTable for Table<R> {
 
     fn forget_journal(&mut self) {
         self.journal.clear();
+    }
+
+    fn as_if_saved(&self) -> Box<dyn AnyTable> {
+        let mut saved = Self::default();
+        for (slot, before) in &self.journal {
+            match (&self.slots[*slot], before) {
+                (Some(row), _) => saved.add_known(row.identity(), || Some(row.clone())),
+                (None, Some(removed)) => saved.add_known(removed.identity(), || None),
+                (None, None) => {}
+            }
+        }
+        Box::new(saved)
     }
 
     fn name(&self) -> &'static str {
@@ -269,12 +288,13 @@ pub async fn load(db: &Transaction, mut tables: Vec<&mut dyn AnyTable>) -> Resul
         .try_for_each(|(table, count)| table.absorb(&mut results.by_ref().take(count)))
 }
 
+/// Returns whether the head was as expected: see [`sql::write_if`].
 pub async fn save(
-    db: &Transaction,
+    db: &impl ConnectionTrait,
     mut tables: Vec<&mut dyn AnyTable>,
-    head: Option<Head>,
-) -> Result<(), DbErr> {
+    heads: Option<[Head; 2]>,
+) -> Result<bool, DbErr> {
     tables.sort_by_key(|table| table.name());
     let writes = Vec::from_iter(tables.into_iter().flat_map(|table| table.changes()));
-    sql::write(db, writes, head).await
+    sql::write_if(db, writes, heads).await
 }

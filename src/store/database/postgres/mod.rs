@@ -5,7 +5,10 @@ mod diagnosis;
 mod session;
 mod url;
 
-use std::time::{Duration, Instant};
+use std::{
+    sync::{Mutex, PoisonError},
+    time::{Duration, Instant},
+};
 
 pub use diagnosis::{explain, needs_new_connection};
 use sea_orm::{
@@ -21,11 +24,34 @@ use tokio::time::{sleep, timeout};
 pub use url::PostgresUrl;
 use url::Target;
 
-use super::{Access, OpenError, PATIENCE};
+use super::{Access, OpenError, PATIENCE, Use};
 
 /// A connection that has been idle for this long is tested before it is used.
 const IDLE_TIME: Duration = Duration::from_secs(1);
 const PING_TIMEOUT: Duration = Duration::from_secs(2);
+
+/// How long a connection keeps its query plans. One that was made while a table was small can read all of it
+/// for each row, and would otherwise last until the table is next analyzed.
+const PLAN_LIFETIME: Duration = Duration::from_secs(1);
+
+/// Says when the next connection of a pool should discard its plans. They are used in turn, so all get to.
+struct Plans {
+    purpose: Use,
+    discarded_at: Mutex<Instant>,
+}
+
+impl Plans {
+    fn are_due(&self) -> bool {
+        let mut discarded_at = self.discarded_at.lock().unwrap_or_else(PoisonError::into_inner);
+        let keeps_plans = self.purpose != Use::Readers;
+        let are_due =
+            keeps_plans && discarded_at.elapsed() > PLAN_LIFETIME / self.purpose.connections();
+        if are_due {
+            *discarded_at = Instant::now();
+        }
+        are_due
+    }
+}
 
 /// A host that has answered.
 struct Server {
@@ -34,8 +60,8 @@ struct Server {
     facts: Facts,
 }
 
-/// Returns the writer's pool, the readers' and that for counts. `most` is `Read` for a command that never writes.
-pub async fn open(url: &PostgresUrl, most: Access) -> Result<[DatabaseConnection; 3], OpenError> {
+/// Returns a pool for each [`Use`]. `most` is `Read` for a command that never writes.
+pub async fn open(url: &PostgresUrl, most: Access) -> Result<[DatabaseConnection; 4], OpenError> {
     let (name, started) = (url.to_string(), Instant::now());
     url.warnings.iter().for_each(|warning| tracing::warn!("database.url: {warning}"));
     let mut server = loop {
@@ -54,7 +80,7 @@ pub async fn open(url: &PostgresUrl, most: Access) -> Result<[DatabaseConnection
 }
 
 /// Like `open`, for a server that is running. It does not wait for a host that is starting.
-pub async fn reconnect(url: &PostgresUrl, most: Access) -> Result<[DatabaseConnection; 3], String> {
+pub async fn reconnect(url: &PostgresUrl, most: Access) -> Result<[DatabaseConnection; 4], String> {
     let server = choose(url, most).await?;
     tracing::info!(host = url::address(&server.options), "connected to the database again");
     Ok(pools(url, server, most).await)
@@ -118,7 +144,9 @@ async fn inspect(url: &PostgresUrl, server: &mut Server, most: Access) -> Result
     if are_shared {
         return Err(diagnosis::TRANSACTION_POOLER.into());
     }
-    session::set_up(connection, &url.settings, most).await.map_err(explained)?;
+    session::set_up(connection, &url.settings, Use::Writer.within(most))
+        .await
+        .map_err(explained)?;
     session::check_schema(connection).await?;
     if most == Access::Write {
         facts.check_for_writing()?;
@@ -126,19 +154,23 @@ async fn inspect(url: &PostgresUrl, server: &mut Server, most: Access) -> Result
     Ok(())
 }
 
-async fn pools(url: &PostgresUrl, server: Server, most: Access) -> [DatabaseConnection; 3] {
+async fn pools(url: &PostgresUrl, server: Server, most: Access) -> [DatabaseConnection; 4] {
     let Server { options, connection, .. } = server;
     timeout(PING_TIMEOUT, connection.close()).await.ok();
-    [most, Access::Read, most].map(|access| {
-        let settings = url.settings.clone();
+    Use::ALL.map(|purpose| {
+        let (purpose, settings) = (purpose.within(most), url.settings.clone());
+        let plans = Plans { discarded_at: Instant::now().into(), purpose };
         let pool = PgPoolOptions::new()
-            .max_connections(access.connections())
+            .max_connections(purpose.connections())
             .acquire_timeout(PATIENCE)
             .test_before_acquire(false)
-            .before_acquire(|connection, about| {
+            .before_acquire(move |connection, about| {
+                let is_due = plans.are_due() || about.idle_for > IDLE_TIME;
                 Box::pin(async move {
-                    if about.idle_for > IDLE_TIME {
-                        timeout(PING_TIMEOUT, connection.ping()).await.map_err(|_| silent())??;
+                    if is_due {
+                        // It also shows that the connection is alive.
+                        let discard = sqlx::Executor::execute(connection, "DISCARD PLANS");
+                        timeout(PING_TIMEOUT, discard).await.map_err(|_| silent())??;
                     }
                     Ok(true)
                 })
@@ -151,7 +183,7 @@ async fn pools(url: &PostgresUrl, server: Server, most: Access) -> [DatabaseConn
                     {
                         return Err(sqlx::Error::Protocol("the address leads to a standby".into()));
                     }
-                    session::set_up(connection, &settings, access).await
+                    session::set_up(connection, &settings, purpose).await
                 })
             });
         pool.connect_lazy_with(options.clone()).into()

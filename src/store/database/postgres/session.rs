@@ -10,7 +10,7 @@ use sea_orm::{
 use super::explain;
 use crate::{
     migration::Migrator,
-    store::database::{Access, PATIENCE},
+    store::database::{PATIENCE, Use},
 };
 
 pub const STATEMENT_LIMIT: Duration = PATIENCE.saturating_mul(2);
@@ -82,42 +82,43 @@ pub async fn are_shared(connections: [&mut PgConnection; 2]) -> sqlx::Result<boo
 pub async fn set_up(
     connection: &mut PgConnection,
     chosen: &[(String, String)],
-    access: Access,
+    purpose: Use,
 ) -> sqlx::Result<()> {
     for (name, value) in chosen {
         let set = "SELECT set_config($1, $2, false) WHERE NOT EXISTS \
                    (SELECT FROM pg_settings WHERE lower(name) = lower($1) AND source = 'client')";
         sqlx::query(set).persistent(false).bind(name).bind(value).execute(&mut *connection).await?;
     }
-    sqlx::Executor::execute(connection, sqlx::AssertSqlSafe(own_settings(access))).await.map(drop)
+    sqlx::Executor::execute(connection, sqlx::AssertSqlSafe(own_settings(purpose))).await.map(drop)
 }
 
-fn own_settings(access: Access) -> String {
+fn own_settings(purpose: Use) -> String {
     let [statement, patience, stall] =
         [STATEMENT_LIMIT, PATIENCE, STALL_LIMIT].map(|it| it.as_millis());
     let common = format!(
         "SET statement_timeout = {statement}; SET client_min_messages = warning; SET jit = off"
     );
-    match access {
+    let snapshots = "SET default_transaction_isolation = 'repeatable read';
+                     SET default_transaction_read_only = on";
+    // A batch only looks rows up by index, so one plan serves batches of every size.
+    let by_index = "SET enable_seqscan = off; SET enable_bitmapscan = off;
+                    SET enable_hashjoin = off; SET enable_mergejoin = off;
+                    SET plan_cache_mode = force_generic_plan";
+    match purpose {
+        Use::Lookups => format!("{common}; {snapshots}; {by_index}"),
         // A plan that was kept from when a table was small would go on scanning it. Without
         // statistics, a list would take a bitmap of all its rows and sort them, for one page.
-        Access::Read => format!(
-            "{common};
-             SET default_transaction_isolation = 'repeatable read';
-             SET default_transaction_read_only = on;
+        Use::Readers => format!(
+            "{common}; {snapshots};
              SET plan_cache_mode = force_custom_plan; SET enable_bitmapscan = off"
         ),
-        // Once it has the lock, a batch must see what the last holder committed. It only looks rows
-        // up by index, so one plan serves batches of every size. With `synchronous_commit` off, a
-        // crash would lose acknowledged writes; any other value is kept.
-        Access::Write => format!(
-            "{common};
+        // Once it has the lock, a batch must see what the last holder committed. With
+        // `synchronous_commit` off, a crash would lose acknowledged writes; any other value is kept.
+        Use::Writer | Use::Counts => format!(
+            "{common}; {by_index};
              SET default_transaction_isolation = 'read committed';
              SET lock_timeout = {patience};
              SET idle_in_transaction_session_timeout = {stall};
-             SET enable_seqscan = off; SET enable_bitmapscan = off;
-             SET enable_hashjoin = off; SET enable_mergejoin = off;
-             SET plan_cache_mode = force_generic_plan;
              SELECT set_config('synchronous_commit',
                  coalesce(nullif(current_setting('synchronous_commit'), 'off'), 'on'), false)"
         ),

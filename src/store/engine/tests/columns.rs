@@ -1,11 +1,12 @@
-//! Saves and loads a table with every kind of column, on SQLite, and on PostgreSQL where
-//! `TEST_POSTGRES_URL` is set.
+//! Saves and loads a table with every kind of column.
 
 use sea_orm::{ConnectionTrait, DbBackend};
 use uuid::Uuid;
 
-use super::{Row, select, table, table::Table};
-use crate::store::database::{Access, Database, DatabaseUrl, Transaction};
+use crate::store::{
+    database::{Access, Database, Transaction},
+    engine::{Row, select, table, table::Table},
+};
 
 type Sample = samples::Model;
 
@@ -27,10 +28,8 @@ table! {
 
 /// Each in a transaction that is never committed.
 async fn empty_tables(folder: &std::path::Path) -> Vec<Transaction> {
-    let postgres = std::env::var("TEST_POSTGRES_URL").ok().filter(|url| !url.is_empty());
-    let postgres = postgres.map(|url| DatabaseUrl::parse(&url).unwrap());
     let mut transactions = Vec::new();
-    for url in [DatabaseUrl::of_file(&folder.join("test.db"))].into_iter().chain(postgres) {
+    for url in super::databases(folder, "public") {
         let db = Database::connect(&url).await.unwrap().begin(Access::Write).await.unwrap();
         let blob = if db.get_database_backend() == DbBackend::Postgres { "BYTEA" } else { "BLOB" };
         let numbers: String = (0..32).map(|n| format!("c{n} BIGINT, ")).collect();
@@ -79,9 +78,9 @@ async fn null_empty_and_full_values_come_back_as_saved_also_past_the_32nd_column
         for row in [all_null(), empty.clone(), full.clone(), all_null()] {
             let mut table = Table::<Sample>::default();
             table.want(row.identity());
-            super::table::load(&db, vec![&mut table]).await.unwrap();
+            table::load(&db, vec![&mut table]).await.unwrap();
             table.change(row.identity(), Some(row.clone()));
-            super::table::save(&db, vec![&mut table], None).await.unwrap();
+            table::save(&db, vec![&mut table], None).await.unwrap();
             assert_eq!(select::<Sample>(&db, &[row.identity()]).await.unwrap(), [row]);
         }
     }

@@ -1,0 +1,107 @@
+//! Runs the batches of writes in order, and decides each while the one before it is saved and synced.
+//!
+//! Deciding ahead needs no lock. It reads a snapshot, with the changes of the batch before laid
+//! over it. The results are saved only if the stored head is then the one that the batch before was
+//! to leave. If that batch has failed, or another process has written since, the calls are decided
+//! again.
+
+use std::sync::Arc;
+
+use sea_orm::DbErr;
+use tokio_util::sync::CancellationToken;
+
+use super::{
+    Access, Books, Engine, Head,
+    batch::{Batch, Calls, Decided, QueuedCall, decide_all},
+    queue::{MAX_BATCH, Queue},
+};
+
+pub struct Writer<S> {
+    pub engine: Arc<Engine<S>>,
+    pub queue: Queue<Box<dyn QueuedCall<S>>>,
+    /// How many calls of a batch have their rows in memory together.
+    pub at_once: usize,
+}
+
+impl<S: Send + Sync + 'static> Writer<S> {
+    /// On SQLite a commit writes each changed page, so the more parts share one the better. On PostgreSQL it is
+    /// cheap, and only a batch of one part can overlap with the next.
+    pub fn max_batch(engine: &Engine<S>, at_once: usize) -> usize {
+        if engine.database.is_postgres() { at_once } else { MAX_BATCH }
+    }
+
+    /// Returns once the queue is closed, and every call is answered.
+    pub async fn run(mut self) {
+        let (mut calls, mut ahead, mut last_commit) = (Vec::new(), None, None);
+        while !calls.is_empty() || self.queue.take(&mut calls).await {
+            let engine = self.engine.clone();
+            let batch = self.next_batch(&mut calls, ahead.take(), last_commit).await;
+            let next_books = batch.next_books(&engine, last_commit);
+
+            let finished = CancellationToken::new();
+            let until_finished = finished.clone().drop_guard();
+            let finishing = tokio::spawn(async move {
+                let _until_finished = until_finished;
+                batch.finish(&engine).await
+            });
+            if let Some(books) = next_books {
+                // If the fault lasts, the transaction meets it too, and reports it.
+                ahead = self.decide_ahead(books, &mut calls, &finished).await.ok().flatten();
+            }
+            last_commit = finishing.await.ok().flatten().or(last_commit);
+            if ahead.is_none() {
+                self.queue.take_waiting(&mut calls);
+            }
+        }
+    }
+
+    async fn next_batch(
+        &self,
+        calls: &mut Calls<S>,
+        mut ahead: Option<Decided<S>>,
+        last_commit: Option<Head>,
+    ) -> Batch<S> {
+        if let Some(head) = last_commit.filter(|_| self.engine.database.is_postgres())
+            && let Some(decided) =
+                ahead.take_if(|ahead| ahead.books.has_changes() && ahead.books.confirm_head(head))
+        {
+            return Batch::without_lock(calls, head, decided);
+        }
+        Batch::decide(&self.engine, Access::Write, calls, self.at_once, ahead).await
+    }
+
+    /// Decides the calls that are there, and those that come before the last batch has `finished`.
+    async fn decide_ahead(
+        &mut self,
+        mut books: Books<S>,
+        calls: &mut Calls<S>,
+        finished: &CancellationToken,
+    ) -> Result<Option<Decided<S>>, DbErr> {
+        if calls.is_empty() && !self.take_more(calls, finished).await {
+            return Ok(None);
+        }
+        let snapshot = self.engine.database.begin_lookups().await?;
+        if !books.fit(Head::read(&snapshot).await?) {
+            return Ok(None);
+        }
+        let mut results = Vec::new();
+        loop {
+            self.queue.take_waiting(calls);
+            let end = calls.len().min(self.at_once);
+            let part = &mut calls[results.len()..end];
+            results.extend(decide_all(&mut books, &snapshot, Access::Write, part).await?);
+            let has_room = results.len() == calls.len() && end < self.at_once;
+            if !has_room || finished.is_cancelled() || !self.take_more(calls, finished).await {
+                return Ok(Some(Decided { books, results }));
+            }
+        }
+    }
+
+    async fn take_more(&mut self, calls: &mut Calls<S>, finished: &CancellationToken) -> bool {
+        tokio::select! {
+            biased;
+            has_more = self.queue.take(calls) => has_more,
+            () = finished.cancelled() => false,
+        }
+    }
+}
