@@ -6,6 +6,8 @@ mod paddle;
 mod receiver;
 mod stripe;
 
+use std::net::SocketAddr;
+
 use events::*;
 use hmac::{Hmac, KeyInit, Mac};
 
@@ -17,7 +19,7 @@ billing.shop = {kind = 'stripe', secret = ['whsec_old', 'whsec_new']}
 billing.links = {kind = 'stripe', secret = 'whsec_new', customers_are_users = true, live = false}
 billing.paddle = {kind = 'paddle', secret = 'whsec_new', user_key = 'account'}";
 
-fn now() -> i64 {
+pub fn now() -> i64 {
     prost_types::Timestamp::from(std::time::SystemTime::now()).seconds
 }
 
@@ -27,22 +29,25 @@ fn tag(secret: &str, signed: &str) -> String {
 }
 
 /// The status and the words of the reply.
-async fn post(shop: &Shop, source: &str, header: (&str, String), body: String) -> (u16, String) {
+pub async fn post_to(
+    address: SocketAddr,
+    source: &str,
+    header: (&str, String),
+    body: String,
+) -> reqwest::Result<(u16, String)> {
     thread_local!(static CLIENT: reqwest::Client = reqwest::Client::new());
-    let url = format!("http://{}/billing/{source}", shop.server.http_address().unwrap());
-    let reply = CLIENT
-        .with(|client| client.post(url))
-        .header(header.0, header.1)
-        .body(body)
-        .send()
-        .await
-        .unwrap();
-    (reply.status().as_u16(), reply.text().await.unwrap())
+    let request = CLIENT.with(|client| client.post(format!("http://{address}/billing/{source}")));
+    let reply = request.header(header.0, header.1).body(body).send().await?;
+    Ok((reply.status().as_u16(), reply.text().await?))
 }
 
-async fn signed(shop: &Shop, source: &str, body: String) -> (u16, String) {
+async fn post(shop: &Shop, source: &str, header: (&str, String), body: String) -> (u16, String) {
+    post_to(shop.server.http_address().unwrap(), source, header, body).await.unwrap()
+}
+
+pub fn signature(source: &str, body: &str) -> (&'static str, String) {
     let time = now();
-    let header = match source {
+    match source {
         "paddle" => (
             "paddle-signature",
             format!("ts={time};h1={}", tag("whsec_new", &format!("{time}:{body}"))),
@@ -51,8 +56,11 @@ async fn signed(shop: &Shop, source: &str, body: String) -> (u16, String) {
             "stripe-signature",
             format!("t={time},v1={}", tag("whsec_new", &format!("{time}.{body}"))),
         ),
-    };
-    post(shop, source, header, body).await
+    }
+}
+
+async fn signed(shop: &Shop, source: &str, body: String) -> (u16, String) {
+    post(shop, source, signature(source, &body), body).await
 }
 
 /// Each must be taken. Returns the words of the last reply.

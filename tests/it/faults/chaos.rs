@@ -5,7 +5,7 @@ use std::{fmt, sync::atomic::Ordering, time::Duration};
 use rand::{RngExt, SeedableRng, rngs::StdRng};
 use tokio::time::sleep;
 
-use super::clients::Clients;
+use super::{clients::Clients, replica::Replica};
 use crate::harness::*;
 
 pub struct Chaos<'a> {
@@ -28,9 +28,9 @@ impl<'a> Chaos<'a> {
         clients: &'a Clients,
         seed: u64,
     ) -> Self {
-        let servers =
+        let mut servers =
             join_all(databases.iter().map(|database| Process::serve(database, &config))).await;
-        clients.replicas.replace(servers.iter().map(|server| server.api.clone()).collect());
+        clients.connect(&mut servers).await;
         Self {
             databases,
             cluster,
@@ -50,7 +50,9 @@ impl<'a> Chaos<'a> {
                 coupons.is_flapping.store(true, Ordering::Relaxed);
                 self.refuse_writes().await;
                 if let Some(cluster) = self.cluster {
-                    self.freeze_with_the_lock().await;
+                    if self.servers.len() > 1 {
+                        self.freeze_with_the_lock().await;
+                    }
                     cluster.restart().await;
                 }
                 self.progress().await;
@@ -76,7 +78,8 @@ impl<'a> Chaos<'a> {
         );
         self.servers[replica].child.kill().await.unwrap();
         self.servers[replica] = Process::serve(&self.databases[replica], &self.config).await;
-        self.clients.replicas.borrow_mut()[replica] = self.servers[replica].api.clone();
+        let started = Replica::of(&mut self.servers[replica]).await;
+        self.clients.replicas.borrow_mut()[replica] = started;
         self.kills += 1;
     }
 

@@ -10,6 +10,7 @@ use tokio::time::{sleep, timeout};
 use tonic::Status;
 use tonic_types::StatusExt;
 
+use super::replica::Replica;
 use crate::harness::*;
 
 pub const REFERRERS: usize = 20;
@@ -35,15 +36,22 @@ pub struct Order {
 #[derive(Default)]
 pub struct Clients {
     /// Where each replica is now.
-    pub replicas: RefCell<Vec<Api>>,
+    pub replicas: RefCell<Vec<Replica>>,
     pub orders: RefCell<Vec<Order>>,
     pub paid_out: Cell<[i64; REFERRERS]>,
+    /// An attempt that was not answered may have counted too.
+    pub clicks_acknowledged: Cell<i64>,
+    pub clicks_attempted: Cell<i64>,
     acknowledged: Cell<u64>,
     retries: Cell<u64>,
 }
 
 impl Clients {
-    pub fn any(&self) -> Api {
+    pub async fn connect(&self, servers: &mut [Process]) {
+        self.replicas.replace(join_all(servers.iter_mut().map(Replica::of)).await);
+    }
+
+    pub fn any(&self) -> Replica {
         self.replicas.borrow().choose(&mut rand::rng()).unwrap().clone()
     }
 
@@ -83,6 +91,7 @@ impl Clients {
         for n in 0..REFERRERS {
             self.any().create_link(json!({"program_id": "p", "user_id": format!("referrer {n}"), "code": n.to_string()})).await.unwrap();
             self.any().refer("top", &format!("referrer {n}")).await;
+            self.any().set_account(&format!("referrer {n}"), "manual", "an address").await;
         }
     }
 
@@ -91,7 +100,9 @@ impl Clients {
         for number in (0..).take_while(|_| !is_over.get()) {
             let order = self.order(format!("{client}-{number}"), &mut rng).await;
             if rng.random_bool(0.2) {
-                self.pay_out(&order.id, order.referrer).await;
+                let end = [None, Some(PayoutState::Paid), Some(PayoutState::Failed)]
+                    [rng.random_range(0..3)];
+                self.pay_out(&order.id, order.referrer, end).await;
             }
             self.orders.borrow_mut().push(order);
         }
@@ -106,10 +117,19 @@ impl Clients {
             true => self.must(async |api| api.create_link(cheat.clone()).await).await.link,
             false => None,
         };
-        let signup = json!({"user_id": id, "code": link.as_ref().map_or(first.to_string(), |link| link.code.clone())});
+        let code = link.as_ref().map_or(first.to_string(), |link| link.code.clone());
+        let signup = match rng.random_bool(0.3) {
+            true => json!({"user_id": id, "token": self.click(&code).await}),
+            false => json!({"user_id": id, "code": code}),
+        };
         self.must(async |api| api.record_signup(signup.clone()).await).await;
         let conversion = json!({"conversion": {"id": id, "user_id": id, "amount": usd(amount)}});
-        self.must(async |api| api.record_conversion(conversion.clone()).await).await;
+        match rng.random_bool(0.3) {
+            true => self.must(async |replica| replica.pay_invoice(&id, amount).await).await,
+            false => {
+                drop(self.must(async |api| api.record_conversion(conversion.clone()).await).await)
+            }
+        }
         let suspension = link.map(|link| json!({"link_id": link.id, "note": "cheats"}));
         if let Some(suspension) = &suspension {
             self.must(async |api| api.suspend_link(suspension.clone()).await).await;
@@ -152,26 +172,49 @@ impl Clients {
         }
     }
 
+    async fn click(&self, code: &str) -> String {
+        let reply = self.must(async |api| {
+            self.clicks_attempted.update(|count| count + 1);
+            api.record_click(json!({"code": code})).await
+        });
+        let token = reply.await.token;
+        self.clicks_acknowledged.update(|count| count + 1);
+        token
+    }
+
+    /// It creates a payout and settles it as `end`, or without that only records one.
+    ///
     /// A refusal is not the last word, since an attempt that timed out may still be in a frozen
     /// replica. So it tops the balance up until the payout is known to be made.
-    async fn pay_out(&self, id: &str, referrer: usize) {
+    async fn pay_out(&self, id: &str, referrer: usize, end: Option<PayoutState>) {
         let (user, mut paid) = (format!("referrer {referrer}"), 500);
-        while self.insist(async |api| api.pay_out(id, &user, 500).await).await.is_none() {
+        let make = async |api: Replica| match end {
+            None => api.pay_out(id, &user, 500).await.map(drop),
+            Some(_) => api
+                .create_payout(json!({"payout_id": id, "user_id": user, "amount": usd(500)}))
+                .await
+                .map(drop),
+        };
+        while self.insist(&make).await.is_none() {
             let top_up = json!({"adjustment_id": format!("{id} {paid}"), "user_id": user, "amount": usd(1000), "note": "top-up"});
             self.must(async |api| api.adjust_balance(top_up.clone()).await).await;
             paid -= 1000;
+        }
+        if let Some(state) = end {
+            self.must(async |api| api.settle_as(id, state).await).await;
+            paid -= if state == PayoutState::Failed { 500 } else { 0 };
         }
         let mut paid_out = self.paid_out.get();
         paid_out[referrer] += paid;
         self.paid_out.set(paid_out);
     }
 
-    async fn must<T>(&self, call: impl AsyncFn(Api) -> Result<T, Status>) -> T {
+    async fn must<T>(&self, call: impl AsyncFn(Replica) -> Result<T, Status>) -> T {
         self.insist(call).await.expect("only a payout may be refused")
     }
 
     /// Returns `None` for INSUFFICIENT_BALANCE, which is the only refusal that is due.
-    async fn insist<T>(&self, call: impl AsyncFn(Api) -> Result<T, Status>) -> Option<T> {
+    async fn insist<T>(&self, call: impl AsyncFn(Replica) -> Result<T, Status>) -> Option<T> {
         loop {
             match timeout(Duration::from_secs(3), call(self.any())).await {
                 Ok(Ok(reply)) => {

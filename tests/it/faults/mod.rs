@@ -7,6 +7,7 @@
 mod chaos;
 mod clients;
 mod jobs;
+mod replica;
 
 use std::{
     cell::Cell,
@@ -28,6 +29,13 @@ async fn on_sqlite() {
     run(vec![Database::sqlite()], None).await;
 }
 
+/// Only a server that writes alone decides a batch while it saves the one before.
+#[tokio::test]
+async fn on_one_server_of_postgres() {
+    let Some(cluster) = Cluster::start().await else { return };
+    run(vec![Database::at(cluster.url("sslmode=disable"))], Some(&cluster)).await;
+}
+
 #[tokio::test]
 async fn on_two_replicas_of_postgres() {
     let Some(cluster) = Cluster::start().await else { return };
@@ -43,8 +51,8 @@ async fn the_primary_is_killed_and_its_synchronous_standby_promoted() {
     let both = Database::at(Cluster::url_at(&[primary.port, standby.port], "sslmode=disable"));
     let (coupons, clients, is_over) = (Coupons::default(), Clients::default(), Cell::new(false));
     let config = config(&coupons).await;
-    let servers = join_all((0..2).map(|_| Process::serve(&both, &config))).await;
-    clients.replicas.replace(servers.iter().map(|server| server.api.clone()).collect());
+    let mut servers = join_all((0..2).map(|_| Process::serve(&both, &config))).await;
+    clients.connect(&mut servers).await;
     clients.open_program().await;
 
     let (seed, half) = (setting("FAULT_SEED", 7), setting("FAULT_WRITES", 500) / 2);
@@ -98,8 +106,9 @@ async fn run(databases: Vec<Database>, cluster: Option<&Cluster>) {
 
 async fn config(coupons: &Coupons) -> String {
     format!(
-        "dispatch = {{timeout = '2s', concurrency = 64, retry_schedule = {:?}}}\n{}",
+        "dispatch = {{timeout = '2s', concurrency = 64, retry_schedule = {:?}}}\n{}\n{}",
         ["100ms"; 1000],
+        replica::Replica::CONFIG,
         coupons.serve().await
     )
 }
@@ -116,6 +125,7 @@ async fn check(clients: &Clients, coupons: &Coupons, database: &Database) {
         .await;
     }
     check_orders(clients, coupons).await;
+    check_clicks(clients).await;
     check_feed(clients, database).await;
     database.verify().await;
 }
@@ -153,6 +163,13 @@ async fn check_orders(clients: &Clients, coupons: &Coupons) {
     }
     assert!((1..=GEM_BUDGET).contains(&gems), "{gems}");
     clients.orders.replace(orders);
+}
+
+async fn check_clicks(clients: &Clients) {
+    let stats = clients.any().get_stats(json!({"program_id": "p"})).await.unwrap();
+    let possible = clients.clicks_acknowledged.get()..=clients.clicks_attempted.get();
+    let counted = stats.total.unwrap().clicks;
+    assert!(counted > 0 && possible.contains(&counted), "{counted} is not in {possible:?}");
 }
 
 async fn check_feed(clients: &Clients, database: &Database) {

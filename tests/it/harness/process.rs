@@ -1,10 +1,10 @@
 //! The real binary, as a child process.
 
-use std::{fs::File, path::Path, process::Stdio};
+use std::{fs::File, net::SocketAddr, path::Path, process::Stdio};
 
 use tokio::{
-    io::{AsyncBufReadExt, BufReader},
-    process::{Child, Command},
+    io::{AsyncBufReadExt, BufReader, Lines},
+    process::{Child, ChildStdout, Command},
 };
 
 use super::{Api, Database};
@@ -27,6 +27,7 @@ pub fn referrald(folder: &Path) -> Command {
 pub struct Process {
     pub api: Api,
     pub child: Child,
+    lines: Lines<BufReader<ChildStdout>>,
     log: tempfile::NamedTempFile,
 }
 
@@ -56,16 +57,18 @@ impl Process {
             .stdout(Stdio::piped())
             .stderr(File::create(&log).unwrap());
         let mut child = command.spawn().unwrap();
-        let line =
-            BufReader::new(child.stdout.as_mut().unwrap()).lines().next_line().await.unwrap();
-        let line = line.unwrap_or_else(|| {
+        let mut lines = BufReader::new(child.stdout.take().unwrap()).lines();
+        let line = lines.next_line().await.unwrap().unwrap_or_else(|| {
             panic!("it did not start: {}", std::fs::read_to_string(&log).unwrap())
         });
-        Self {
-            api: Api::at(line.strip_prefix("listening on ").unwrap().parse().unwrap()),
-            child,
-            log,
-        }
+        let api = Api::at(line.strip_prefix("listening on ").unwrap().parse().unwrap());
+        Self { api, child, lines, log }
+    }
+
+    /// It can be asked once, of a server that has a public port.
+    pub async fn public_address(&mut self) -> SocketAddr {
+        let line = self.lines.next_line().await.unwrap().unwrap();
+        line.strip_prefix("short links on ").unwrap().parse().unwrap()
     }
 
     pub async fn wait_for_health(&self, is_serving: bool) {
