@@ -139,3 +139,18 @@ async fn a_rate_of_their_own() {
         assert_eq!(shop.available("ann").await, 350);
     }
 }
+
+#[tokio::test]
+async fn limits_against_fraud() {
+    for shop in recipe("Limits against fraud").await {
+        shop.buy("bob", "large", 300_000).await;
+        assert_eq!(shop.available("ann").await, 50_000);
+
+        let code = shop.link("cy").await.code;
+        for friend in ["dee", "eve"] {
+            shop.signup(json!({"user_id": friend, "code": code, "signals": {"card": "1"}})).await;
+            shop.buy(friend, friend, 1000).await;
+        }
+        assert_eq!(shop.funds("cy").await, (200, 200));
+    }
+}
