@@ -101,6 +101,27 @@ async fn it_sees_one_snapshot_of_many_users_beside_a_busy_server() {
     }
 }
 
+/// A row that was skipped, or read twice, would change a recounted figure.
+#[tokio::test]
+async fn histories_that_end_before_at_and_after_a_page_are_each_read_once() {
+    for shop in Shop::referred(thirty_percent()).await {
+        let code = shop.link("ann").await.code;
+        for (user, orders) in [("cy", 500), ("dee", 499), ("eve", 2), ("flo", 600), ("gil", 1)] {
+            shop.signup(json!({"user_id": user, "code": code})).await;
+            shop.buy_many(user, orders, 10).await;
+        }
+        shop.database.verify().await;
+
+        for (order, user) in [("flo 599", "flo"), ("gil 0", "gil")] {
+            let damage = format!("UPDATE conversions SET refunded_minor = 1 WHERE id = '{order}'");
+            shop.database.execute(&damage).await;
+            let said = shop.database.run(&["verify"]).await.1;
+            let finding = format!("user {user:?}: the refunded amount of {order:?}");
+            assert!(said.contains(&finding), "{said}");
+        }
+    }
+}
+
 #[tokio::test]
 async fn a_database_that_is_not_there_does_not_pass() {
     for database in Database::each().await {

@@ -8,6 +8,7 @@ mod figure;
 mod fingerprint;
 mod growth;
 mod ledger;
+mod pages;
 mod recount;
 mod reward;
 mod ties;
@@ -15,10 +16,9 @@ mod ties;
 use std::{collections::HashMap, ops::RangeInclusive};
 
 use figure::{Figure, Figures};
+use pages::Pages;
 use sea_orm::{
-    ColumnTrait, Condition, DbErr, EntityTrait, ModelTrait, PaginatorTrait, QueryFilter,
-    QueryOrder, QuerySelect,
-    sea_query::{Expr, ExprTrait},
+    ColumnTrait, DbErr, EntityTrait, PaginatorTrait, QueryFilter, QueryOrder, QuerySelect,
 };
 
 use super::{
@@ -64,6 +64,13 @@ impl Database {
         &self,
         on_mismatch: &mut (dyn FnMut(String) + Send),
     ) -> Result<Verified, OpenError> {
+        self.audit(on_mismatch).await.map_err(|error| self.explained(error))
+    }
+
+    async fn audit(
+        &self,
+        on_mismatch: &mut (dyn FnMut(String) + Send),
+    ) -> Result<Verified, OpenError> {
         let secret = self.secret().await?;
         let snapshot = self.begin(Access::Read).await?.without_time_limit().await?;
         let mut audit = Audit {
@@ -102,47 +109,6 @@ struct Audit<'a> {
     verified: Verified,
     figures: Figures,
     rules: HashMap<(ProgramId, i64), Vec<Rule>>,
-}
-
-/// Reads the rows of a window of users, a page at a time, by user and then by age.
-struct Pages<R: Row> {
-    user: <R::Entity as EntityTrait>::Column,
-    key: <R::Entity as EntityTrait>::Column,
-    users: Expr,
-    last: Option<<R::Entity as EntityTrait>::Model>,
-}
-
-impl<R: Row> Pages<R> {
-    fn new(
-        user: <R::Entity as EntityTrait>::Column,
-        key: <R::Entity as EntityTrait>::Column,
-        window: &RangeInclusive<i64>,
-    ) -> Self {
-        Self::of(user, key, ColumnTrait::between(&user, *window.start(), *window.end()))
-    }
-
-    fn of(
-        user: <R::Entity as EntityTrait>::Column,
-        key: <R::Entity as EntityTrait>::Column,
-        users: Expr,
-    ) -> Self {
-        Self { user, key, users, last: None }
-    }
-
-    async fn next(&mut self, audit: &mut Audit<'_>) -> Result<Option<Vec<R>>, DbErr> {
-        let Self { user, key, .. } = *self;
-        let is_later = self.last.as_ref().map(|last| {
-            Expr::tuple([Expr::col(user), Expr::col(key)])
-                .gt(Expr::tuple([last.get(user).into(), last.get(key).into()]))
-        });
-        let select =
-            R::Entity::find().filter(Condition::all().add_option(is_later).add(self.users.clone()));
-        let models =
-            select.order_by_asc(user).order_by_asc(key).limit(ROWS_PER_PAGE).all(audit.db).await?;
-        audit.verified.rows += models.len() as u64;
-        self.last = models.last().cloned();
-        Ok(self.last.is_some().then(|| models.into_iter().map(R::from_model).collect()))
-    }
 }
 
 impl Audit<'_> {
