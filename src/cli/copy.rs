@@ -5,13 +5,22 @@ use indicatif::ProgressBar;
 use super::terminal::say;
 use crate::{
     Error,
-    store::{Database, DatabaseUrl},
+    store::{Database, DatabaseUrl, OpenError},
 };
 
 pub async fn run(from: &DatabaseUrl, to: &str) -> Result<(), Error> {
     let to = DatabaseUrl::parse(to).map_err(|fault| Error::new(format!("--to {fault}")))?;
     let source = Database::connect_to_read(from).await?;
-    let (target, bar) = (Database::connect(&to).await?, ProgressBar::no_length());
+    if !source.has_data().await? {
+        return Err(Error::new(format!(
+            "{from} has nothing to copy; check database.url and the working directory"
+        )));
+    }
+    // The advice names the setting that most URLs come from.
+    let of_target =
+        |error: OpenError| Error::new(error.to_string().replace("database.url", "--to"));
+    let (target, bar) =
+        (Database::connect(&to).await.map_err(of_target)?, ProgressBar::no_length());
     let copied = source
         .copy_to(&target, |done, all| {
             bar.update(|bar| {
@@ -21,13 +30,13 @@ pub async fn run(from: &DatabaseUrl, to: &str) -> Result<(), Error> {
         })
         .await;
     bar.finish_and_clear();
-    let copied = copied?;
+    let copied = copied.map_err(of_target)?;
     tracing::info!("copied {} rows; checking them", copied.rows);
     let verified = target.verify(&mut |mismatch| say(mismatch).unwrap_or_default()).await?;
     if verified.mismatches > 0 {
         return Err(Error::new(
             "the copy's books do not add up, so it cannot be served; run `referrald verify` on \
-             the source, mend that, and copy again",
+             the source, which then has the same mismatches",
         ));
     }
     target.finish_copy().await?;
@@ -38,5 +47,8 @@ pub async fn run(from: &DatabaseUrl, to: &str) -> Result<(), Error> {
              move, stop its servers and copy into a new database"
         );
     }
-    say(format_args!("copied {} rows to {to}, and the books add up", copied.rows))
+    say(format_args!(
+        "copied {} rows to {to}, and the books add up; later writes to the source are not in it",
+        copied.rows
+    ))
 }

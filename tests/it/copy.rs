@@ -4,7 +4,14 @@ use crate::harness::*;
 
 async fn copy(from: &Database, to: &Database) {
     let (succeeded, said) = from.run(&["copy", "--to", &to.url]).await;
-    assert!(succeeded && said.contains("the books add up"), "{said}");
+    let count = rows(from).await.len();
+    assert!(succeeded && said.contains(&format!("copied {count} rows to")), "{said}");
+}
+
+async fn source() -> std::sync::Arc<Database> {
+    let shop = Shop::open(Database::sqlite(), "").await;
+    shop.credit("ann", usd(5)).await;
+    shop.close().await
 }
 
 async fn rows(database: &Database) -> Vec<String> {
@@ -64,14 +71,14 @@ async fn keys_tokens_cursors_and_replays_work_on_the_copy() {
             shop.database
                 .refuse(&["copy", "--to", &moved.database.url])
                 .await
-                .contains("holds data already")
+                .contains("tables already")
         );
     }
     assert!(
         shop.database
             .refuse(&["copy", "--to", &shop.database.url])
             .await
-            .contains("holds data already")
+            .contains("tables already")
     );
     assert!(
         shop.database
@@ -83,9 +90,7 @@ async fn keys_tokens_cursors_and_replays_work_on_the_copy() {
 
 #[tokio::test]
 async fn a_copy_that_did_not_finish_cannot_be_served_and_can_be_made_again() {
-    let shop = Shop::open(Database::sqlite(), "").await;
-    shop.credit("ann", usd(5)).await;
-    let source = shop.close().await;
+    let source = source().await;
     for target in Database::each().await {
         // The first stops it amid the rows, and the second at the check.
         for (damage, cause) in [("'x'", "wrong type"), ("6", "do not add up")] {
@@ -99,4 +104,39 @@ async fn a_copy_that_did_not_finish_cannot_be_served_and_can_be_made_again() {
         copy(&source, &target).await;
         target.verify().await;
     }
+}
+
+#[tokio::test]
+async fn a_copy_has_the_indexes_and_constraints_of_a_new_database() {
+    let source = source().await;
+    for (target, new) in Database::each().await.zip(Database::each().await) {
+        copy(&source, &target).await;
+        assert!(new.run(&["migrate"]).await.0);
+        let indexes = match new.is_postgres() {
+            true => {
+                "SELECT replace(indexdef, schemaname, '') FROM pg_indexes WHERE schemaname = current_schema()
+                 UNION ALL SELECT conname || pg_get_constraintdef(oid) FROM pg_constraint
+                 WHERE connamespace = current_schema()::regnamespace ORDER BY 1"
+            }
+            false => "SELECT coalesce(sql, name) FROM sqlite_schema WHERE type = 'index' ORDER BY 1",
+        };
+        let due = new.rows(indexes).await;
+        assert!(due.len() > 40, "{due:?}");
+        assert_eq!(target.rows(indexes).await, due);
+    }
+}
+
+#[tokio::test]
+async fn nothing_is_copied_into_a_database_that_a_server_may_be_using_or_from_an_empty_one() {
+    let source = source().await;
+    for target in Database::each().await {
+        let empty = Shop::open(target, "").await;
+        let said = source.refuse(&["copy", "--to", &empty.database.url]).await;
+        assert!(said.contains("tables already"), "{said}");
+        let said = empty.database.refuse(&["copy", "--to", "sqlite://new.db"]).await;
+        assert!(said.contains("nothing to copy"), "{said}");
+        empty.database.verify().await;
+    }
+    let said = source.refuse(&["copy", "--to", "sqlite://nowhere/new.db"]).await;
+    assert!(said.contains("check --to"), "{said}");
 }

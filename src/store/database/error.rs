@@ -17,7 +17,9 @@ pub enum OpenError {
         "the database has the migration {0:?} of a newer referrald; run that version or a later one"
     )]
     Newer(String),
-    #[error("the database is a copy that did not finish; run `referrald copy` into it again")]
+    #[error(
+        "the database is a copy that did not finish, or failed its check; run `referrald copy` into it again"
+    )]
     UnfinishedCopy,
     #[error("cannot use the database {url}: {cause}")]
     Unfit { url: String, cause: String },

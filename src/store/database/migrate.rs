@@ -30,26 +30,20 @@ impl Database {
         }
     }
 
-    /// Creates the tables, and marks them as an unfinished copy. It takes a database that has no data,
-    /// or an earlier copy that did not finish.
+    /// Creates the tables, and marks them as an unfinished copy, or takes up an earlier one. It takes no other
+    /// tables, even empty ones: a server on those would go on signing with their key, which the copy replaces.
     pub(in crate::store) async fn begin_copy(&self) -> Result<(), OpenError> {
         self.in_turn(async |db| {
-            match apply_pending(db).await {
+            match pending(db).await {
                 Err(OpenError::UnfinishedCopy) => return Ok(()),
-                applied => applied?,
-            };
-            if db
-                .query_one_raw(Statement::from_string(
-                    db.get_database_backend(),
-                    "SELECT 1 FROM head WHERE last_key > 0",
-                ))
-                .await?
-                .is_some()
-            {
-                return Err(self.unfit(
-                    "it holds data already; copy into a new file, database or schema".into(),
-                ));
+                Ok(pending) if pending.len() == Migrator::names().count() => {}
+                Err(error @ OpenError::Failed(_)) => return Err(error),
+                _ => {
+                    let cause = "it has referrald's tables already; copy into a new file, database or schema";
+                    return Err(self.unfit(cause.into()));
+                }
             }
+            apply_pending(db).await?;
             db.execute_unprepared(&format!(
                 "INSERT INTO seaql_migrations VALUES ('{UNFINISHED_COPY}', 0)"
             ))
