@@ -52,6 +52,11 @@ pub async fn run(store: &Store, Arguments { user, json }: Arguments) -> Result<(
             user.as_str()
         )));
     }
+    if store.pruned_events().await? > 0 {
+        tracing::warn!(
+            "old events were deleted under retention.events, so the story may lack its beginning"
+        );
+    }
     if json {
         say_json(&story.to_json(&user).map_err(Error::new)?)
     } else {
@@ -108,7 +113,7 @@ impl Story {
             "links": list(&self.links)?,
             "referrals": list(&self.referrals)?,
             "balances": list(&self.balances)?,
-        "billingEvents": list(&self.billing)?,
+            "billingEvents": list(&self.billing)?,
             "story": self.events.iter().map(step).collect::<Result<Value, serde_json::Error>>()?,
         }))
     }

@@ -52,7 +52,15 @@ fn explain(figment: &Figment, error: figment::Error) -> Error {
     let mut path = error.path.clone();
     let one_of = |names| OneOf(names).to_string();
     let fault = match &error.kind {
-        Kind::UnknownField(_, known) => format!("is not a known key; use {}", one_of(known)),
+        Kind::UnknownField(given, known) => {
+            match with_section(given, known).filter(|_| path.len() == 1) {
+                Some((section, key)) => format!(
+                    "is not a known key; did you mean {key} in [{section}], or the variable {PREFIX}{}?",
+                    format!("{section}__{key}").to_uppercase()
+                ),
+                None => format!("is not a known key; use {}", one_of(known)),
+            }
+        }
         Kind::UnknownVariant(given, known) => format!("is {given:?}; use {}", one_of(known)),
         Kind::MissingField(name) => {
             path.push(name.to_string());
@@ -77,6 +85,13 @@ fn explain(figment: &Figment, error: figment::Error) -> Error {
         "in {}: {key} {fault}",
         source.map_or("the configuration", |source| &source.name)
     ))
+}
+
+/// Splits a name such as `links_base_url`, which has one underscore after its section and not two.
+fn with_section<'a>(name: &'a str, sections: &[&'a str]) -> Option<(&'a str, &'a str)> {
+    let split =
+        |section: &&'a str| Some((*section, name.strip_prefix(section)?.strip_prefix('_')?));
+    sections.iter().find_map(split)
 }
 
 /// Values from one source.

@@ -179,7 +179,10 @@ pub fn span<'de, D: Deserializer<'de>>(source: D) -> Result<Duration, D::Error> 
 pub fn retention<'de, D: Deserializer<'de>>(source: D) -> Result<Option<Duration>, D::Error> {
     text(source, |text| match humantime::parse_duration(text) {
         Ok(span) if span >= crate::domain::time::DAY => Ok(Some(span)),
-        _ => Err(r#"must be a day or more, such as "400d""#.into()),
+        _ => Err(format!(
+            r#"is {}; use a day or more, such as "400d", or leave it out to keep all"#,
+            quoted(text)
+        )),
     })
 }
 

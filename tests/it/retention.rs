@@ -32,6 +32,8 @@ async fn old_events_go_and_money_and_replays_stay() {
         assert_eq!(shop.watch_events(json!({"cursor": cursor})).await.bad_fields(), ["cursor"]);
         let oldest = shop.watch_events(json!({})).await.unwrap().message().await.unwrap().unwrap();
         assert_eq!(oldest.event.unwrap().r#type, "balance.adjusted");
+        let said = shop.database.run(&["explain", "bob"]).await.1;
+        assert!(said.contains("old events were deleted"), "{said}");
         shop.buy_many("bob", 300, 10).await;
         shop.refund_all("bob 0").await;
         assert_eq!(shop.available("ann").await, 898);
@@ -72,4 +74,10 @@ async fn an_event_that_a_webhook_is_still_owed_stays_with_all_after_it() {
 fn less_than_a_day_is_refused() {
     let error = referrald::Config::from_toml("retention.events = '12m'").unwrap_err().to_string();
     assert!(error.contains("retention.events") && error.contains("a day or more"), "{error}");
+}
+
+#[test]
+fn a_key_that_is_joined_to_its_section_by_one_underscore_gets_the_right_spelling() {
+    let error = referrald::Config::from_toml("retention_events = '4d'").unwrap_err().to_string();
+    assert!(error.contains("REFERRALD_RETENTION__EVENTS"), "{error}");
 }

@@ -21,8 +21,8 @@ use crate::{
         time::Timestamp,
     },
     store::{
-        Store,
-        engine::{Lookup, Row},
+        Books, Store,
+        engine::{Head, Lookup, Row},
     },
 };
 
@@ -33,32 +33,38 @@ const CLOCK_SKEW: Duration = Duration::from_secs(3600);
 impl Store {
     pub async fn prune_events(&self, before: Timestamp) -> Result<()> {
         let first_needed = self.prune_deliveries(before).await?;
-        let step = move |books: &mut crate::store::Books| {
+        let step = move |books: &mut Books| {
             let first = books.head.pruned_events + 1;
             let numbers =
                 (first..Ord::min(first_needed, books.head.last_event + 1)).take(ROWS_PER_STEP);
-            for event in books
-                .each(numbers.map(EventBy::Number), |books, by| books.get(by))?
-                .iter()
-                .take_while(|event| event.created_at < before)
-            {
+            let events = books.each(numbers.map(EventBy::Number), |books, by| books.get(by))?;
+            for event in events.iter().take_while(|event| event.created_at < before) {
                 books.remove(event);
                 books.head.pruned_events = event.number;
             }
-            Ok((books.head.pruned_events, books.head.pruned_events >= first))
+            Ok(books.head.pruned_events + 1 - first)
         };
-        loop {
-            match self.write_own(step).await? {
-                (_, true) => {}
-                (0, false) => return Ok(()),
-                (last_pruned, false) => return self.prune_involvements(last_pruned).await,
-            }
+        let mut count = 0;
+        while let deleted @ 1.. = self.write_own(step).await? {
+            count += deleted;
         }
+        if count > 0 {
+            tracing::info!("deleted {count} events, as retention.events says");
+        }
+        match self.pruned_events().await? {
+            0 => Ok(()),
+            last_pruned => self.prune_involvements(last_pruned).await,
+        }
+    }
+
+    /// How many events were ever deleted.
+    pub async fn pruned_events(&self) -> Result<i64> {
+        Ok(self.query(Head::read(&self.shared.database.readers)).await?.pruned_events)
     }
 
     /// Returns the first event whose delivery has to stay.
     async fn prune_deliveries(&self, before: Timestamp) -> Result<i64> {
-        let (mut after, mut first_needed) = (0, i64::MAX);
+        let (mut after, mut first_needed, mut is_held_up) = (0, i64::MAX, false);
         loop {
             let page = deliveries::Entity::find()
                 .filter(ColumnTrait::gt(&deliveries::Column::Key, after))
@@ -69,6 +75,15 @@ impl Store {
             let of_events = page.iter().filter(|delivery| delivery.kind == DeliveryKind::Notify);
             let (old, kept): (Vec<_>, Vec<_>) =
                 of_events.partition(|delivery| delivery.created_at < before && !delivery.is_owed());
+            if !is_held_up
+                && let Some(owed) = kept.iter().find(|delivery| delivery.created_at < before)
+            {
+                tracing::warn!(
+                    "old events are kept, since the webhook {} has not received one; retry or cancel its deliveries",
+                    owed.target
+                );
+                is_held_up = true;
+            }
             first_needed = kept
                 .iter()
                 .filter_map(|delivery| delivery.event_number)
