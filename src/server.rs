@@ -196,6 +196,8 @@ pub(crate) async fn migrated_database(
     let applied = database.migrate().await?;
     if applied.len() == Migrator::names().count() {
         tracing::info!("created a new database in {}", url.location());
+    } else if !applied.is_empty() {
+        tracing::info!("upgraded the database in {}", url.location());
     }
     Ok((database, applied))
 }
