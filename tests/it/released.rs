@@ -3,6 +3,8 @@
 
 #[path = "../released/df244ba/program.rs"]
 mod df244ba;
+#[path = "../released/0.2.0/program.rs"]
+mod release_0_2_0;
 
 use std::{
     collections::HashSet,
