@@ -97,8 +97,11 @@ impl ServerBuilder {
         let (metrics, metrics_address) =
             bind_if_set("metrics.listen", config.metrics.listen).await?.unzip();
 
-        // The first look at a user agent loads the list of crawlers, which a visitor should not wait for.
-        tokio::task::spawn_blocking(|| is_bot("Mozilla/5.0"));
+        // The first look at a user agent loads the list of crawlers, which a short link's visitor should not wait
+        // for. It is large, so a server without short links loads it only if a call names an agent.
+        if public_port.is_some() {
+            tokio::task::spawn_blocking(|| is_bot("Mozilla/5.0"));
+        }
         let health = Health::new();
         let gate = Arc::new(Gate {
             routes: grpc::routes(store.clone(), &health, stopping.clone()),
