@@ -50,6 +50,11 @@ impl Use {
         }
     }
 
+    /// The most that one server opens to PostgreSQL.
+    pub fn all_connections() -> u32 {
+        Self::ALL.into_iter().map(Self::connections).sum()
+    }
+
     /// What serves this use in a process that may do at most `most`.
     pub fn within(self, most: Access) -> Self {
         if most == Access::Read && self.access() == Access::Write { Self::Readers } else { self }

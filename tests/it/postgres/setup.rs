@@ -60,6 +60,14 @@ async fn the_writer_raises_synchronous_commit_from_off_and_keeps_any_other_value
 }
 
 #[tokio::test]
+async fn a_lack_of_connections_says_how_many_a_server_takes() {
+    let Some(cluster) = Cluster::start().await else { return };
+    cluster.database().execute("CREATE ROLE app LOGIN CONNECTION LIMIT 0").await;
+    let said = Database::at(cluster.url("user=app")).refuse(&["migrate"]).await;
+    assert!(said.contains("each server takes up to 10"), "{said}");
+}
+
+#[tokio::test]
 async fn a_role_without_create_serves_a_migrated_database_while_it_may_write() {
     let Some(cluster) = Cluster::start().await else { return };
     let (owner, url) = (cluster.database(), cluster.url("user=app"));

@@ -4,15 +4,19 @@ use std::{io::ErrorKind, time::Duration};
 
 use sea_orm::{DbErr, sqlx};
 
-use crate::store::database::error::driver_error;
+use crate::store::database::{Use, error::driver_error};
 
 pub const STARTING: &str = "PostgreSQL is starting or stopping";
 
 pub const TRANSACTION_POOLER: &str = "a pooler such as PgBouncer shares its sessions between clients, \
     so referrald's settings would not hold; set pool_mode = session, or connect to PostgreSQL directly";
 
-pub const NO_SECOND_CONNECTION: &str =
-    "a second connection got no answer; if a pooler is in between, let it have 8 for each server";
+pub fn no_second_connection() -> String {
+    format!(
+        "a second connection got no answer; if a pooler is in between, let it have {} for each server",
+        Use::all_connections()
+    )
+}
 
 pub fn no_answer(limit: Duration) -> String {
     let limit = humantime::format_duration(limit);
@@ -40,7 +44,9 @@ pub fn explain(error: &sqlx::Error) -> String {
         "57P03" => return format!("{STARTING}; try again"),
         "28P01" | "28000" => "check the user and the password in database.url, and pg_hba.conf",
         "3D000" => "create it with CREATE DATABASE, or check database.url",
-        "53300" => "raise max_connections: each server takes up to 8",
+        "53300" => {
+            &format!("raise max_connections: each server takes up to {}", Use::all_connections())
+        }
         "25006" => "name a primary that takes writes in database.url",
         "42501" => {
             "to create or upgrade the tables, run `referrald migrate` as a role that owns them and has \

@@ -74,7 +74,7 @@ pub async fn open(url: &PostgresUrl, most: Access) -> Result<[DatabaseConnection
         }
     };
     let inspected = timeout(PATIENCE, inspect(url, &mut server, most)).await;
-    let inspected = inspected.unwrap_or_else(|_| Err(diagnosis::NO_SECOND_CONNECTION.into()));
+    let inspected = inspected.unwrap_or_else(|_| Err(diagnosis::no_second_connection()));
     inspected.map_err(|cause| OpenError::Unfit { url: name, cause })?;
     Ok(pools(url, server, most).await)
 }
