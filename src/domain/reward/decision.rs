@@ -61,6 +61,7 @@ impl Reason {
             restored_keys: Vec::new(),
             referral_key: None,
             on_approval: false,
+            recipient_is_erased: false,
             trimmed_to: None,
             is_by_code: false,
             code_index: None,
@@ -93,6 +94,9 @@ pub struct Decision {
     /// It is about a milestone that the referral's approval completed.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub on_approval: bool,
+    /// Nobody earned, because the recipient had been erased by then.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub recipient_is_erased: bool,
     /// The reward's amount, if a cap or a budget made that less than the rule's price.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub trimmed_to: Option<i64>,
@@ -116,7 +120,7 @@ impl Serialize for Decision {
     }
 }
 
-/// Format versions 1 and 2 have two facts only in the words of the detail, and rewriting every stored
+/// Format versions 1 and 2 have three facts only in the words of the detail, and rewriting every stored
 /// decision would make an upgrade as slow as the history is long. So those words are read, only here.
 impl<'de> Deserialize<'de> for Decision {
     fn deserialize<D: serde::Deserializer<'de>>(stored: D) -> Result<Self, D::Error> {
@@ -125,6 +129,7 @@ impl<'de> Deserialize<'de> for Decision {
         let trimmed_to = || detail.rsplit_once(", trimmed to ")?.1.split(' ').next()?.parse().ok();
         decision.trimmed_to = decision.trimmed_to.or_else(trimmed_to);
         decision.on_approval |= detail.starts_with("on approval: ");
+        decision.recipient_is_erased |= detail == "the recipient was erased";
         Ok(decision)
     }
 }
@@ -208,4 +213,8 @@ fn a_released_decision_gets_its_facts_from_its_words() {
     let stored = format!(r#"{{"reason": {{"outcome": "rewarded", "detail": "{detail}"}}}}"#);
     let decision: Decision = serde_json::from_str(&stored).unwrap();
     assert_eq!((decision.on_approval, decision.trimmed_to), (true, Some(5)));
+    assert!(!decision.recipient_is_erased);
+
+    let stored = r#"{"reason": {"outcome": "no_recipient", "detail": "the recipient was erased"}}"#;
+    assert!(serde_json::from_str::<Decision>(stored).unwrap().recipient_is_erased);
 }

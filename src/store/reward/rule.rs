@@ -39,6 +39,7 @@ pub struct InForce {
 /// Why a rule did not pay. Unlike a halt, a reason is stored, and the call goes on.
 pub enum Unpaid {
     Because(Reason),
+    RecipientErased,
     Halted(Halt),
 }
 
@@ -161,6 +162,10 @@ pub fn decision_of(
                 (Some(key), detail, trimmed_to)
         }
         Err(Unpaid::Because(reason)) => decision.reason = reason,
+        Err(Unpaid::RecipientErased) => {
+            decision.reason = Outcome::NoRecipient.because(RECIPIENT_ERASED);
+            decision.recipient_is_erased = true;
+        }
         Err(Unpaid::Halted(halt)) => return Err(halt),
     }
     Ok(decision)
@@ -226,7 +231,7 @@ fn ensure_can_earn(
     program_id: &ProgramId,
 ) -> Result<(), Unpaid> {
     if books.get(UserBy::Key(recipient))?.is_erased {
-        Err(Outcome::NoRecipient.because(RECIPIENT_ERASED).into())
+        Err(Unpaid::RecipientErased)
     } else if suspension::is_suspended(books, recipient, program_id)? {
         Err(Outcome::RecipientSuspended.because("the recipient's link is suspended").into())
     } else {

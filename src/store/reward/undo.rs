@@ -161,7 +161,7 @@ fn restore_milestone(
                 books.put(referral);
                 Ok(Some(key))
             }
-            Err(Unpaid::Because(_)) => Ok(None),
+            Err(Unpaid::Because(_) | Unpaid::RecipientErased) => Ok(None),
             Err(Unpaid::Halted(halt)) => Err(halt),
         };
     };

@@ -13,7 +13,6 @@ use crate::domain::{
         Reward, RewardState,
         conversion::Conversion,
         decision::{Decision, Outcome},
-        lifecycle::RECIPIENT_ERASED,
         occasion::Occasion,
         rule::Rule,
     },
@@ -257,9 +256,8 @@ impl History {
         needs: &Needs,
     ) -> Step<Option<Occurrence>> {
         let (mut rows, mut code) = (Rows::default(), None);
-        let meets_erasure = |decisions: &[Decision]| {
-            decisions.iter().any(|decision| decision.reason.detail == RECIPIENT_ERASED)
-        };
+        let meets_erasure =
+            |decisions: &[Decision]| decisions.iter().any(|decision| decision.recipient_is_erased);
         let order_follows_erasure =
             conversion.as_ref().map(|order| meets_erasure(&order.decisions));
         let (mut referral, program) = match conversion {
