@@ -24,7 +24,7 @@ pub enum WarningKind {
     UnknownKey,
     /// its referrald_code is no link's code; the event names its customer, whom you can assign by hand
     UnknownCode,
-    /// its referrald_token was not made by this server; pass the cookie's value on as it is
+    /// its token was cut short, or not made by this server; pass it on whole, or use checkout_token where it does not fit
     InvalidToken,
     /// its client_reference_id is a link's code, and only a token refers anyone there; use the script or a short link
     CodeAsReference,

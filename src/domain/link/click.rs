@@ -7,6 +7,7 @@
 
 use std::time::Duration;
 
+use base64::{Engine, prelude::BASE64_URL_SAFE_NO_PAD};
 use uuid::Uuid;
 
 use super::{
@@ -79,6 +80,12 @@ pub fn read_token(secret: &Secret, token: &str) -> Option<Vec<Click>> {
         .len()
         .is_multiple_of(size)
         .then(|| clicks.chunks(size).map(Click::from_bytes).collect())?
+}
+
+/// Whether it is as long as a token with one click, and begins like one, whoever has signed or cut it.
+pub fn resembles_token(text: &str) -> bool {
+    let start = text.get(..76).and_then(|start| BASE64_URL_SAFE_NO_PAD.decode(start).ok());
+    start.is_some_and(|bytes| matches!(bytes[0], 1 | 2))
 }
 
 #[derive(Clone, Debug)]

@@ -24,7 +24,10 @@ use crate::domain::{
         warning::WarningKind,
     },
     job::Stage,
-    link::{click::read_token, typed::TypedCode},
+    link::{
+        click::{read_token, resembles_token},
+        typed::TypedCode,
+    },
 };
 
 /// A step takes few, since each event can pay many rewards and wake other events.
@@ -68,6 +71,9 @@ impl Store {
                 .reference
                 .take()
                 .filter(|_| checkout.token.is_none() && checkout.code.is_none());
+        }
+        if reference.as_deref().is_some_and(resembles_token) {
+            notice.warnings.push(WarningKind::InvalidToken);
         }
         let reference = reference.map(|text| self.site().carriers.typed(&text));
         self.run_unnamed(Run::Real, move |books| {

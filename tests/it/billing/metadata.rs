@@ -150,3 +150,18 @@ async fn a_code_in_place_of_a_token_is_pointed_out() {
         assert_eq!(shop.link("ann").await.referral_count, 0);
     }
 }
+
+#[tokio::test]
+async fn a_token_that_was_cut_short_is_pointed_out() {
+    // With clicks in four programs, as Stripe leaves it. The others are an application's own ids.
+    let (cut, own) = (format!("AQ{}", "x".repeat(198)), "order-".repeat(20));
+    for shop in shops(twenty_percent()).await {
+        for (user, reference) in [("bob", &*cut), ("cy", &own), ("di", "AQ7")] {
+            let checkout = Buyer::new(user, Version::New).checkout("cs", 0, json!({}));
+            send(&shop, "shop", &[with(checkout, json!({"client_reference_id": reference}))]).await;
+        }
+        let warnings = shop.list_billing_warnings(json!({})).await.unwrap().warnings;
+        let counts = Vec::from_iter(warnings.iter().map(|warning| (&*warning.kind, warning.count)));
+        assert_eq!(counts, [("invalid_token", 1)]);
+    }
+}
