@@ -22,15 +22,14 @@ impl Call<'_> {
         self,
         request: BatchRecordConversionsRequest,
     ) -> Reply<BatchRecordConversionsResponse> {
-        let parsed = request.parse()?;
-        let mut recorded = self
-            .store
-            .record_conversions(parsed.iter().flatten().cloned().collect())
-            .await?
-            .into_iter();
-        let outcomes = parsed.into_iter().filter_map(|parsed| match parsed {
-            Ok(_) => recorded.next().map(|outcome| outcome.map(|recorded| recorded.message())),
-            Err(invalid) => Some(Err(invalid.into())),
+        let mut valid = Vec::with_capacity(request.conversions.len());
+        let checks =
+            request.parse()?.into_iter().map(|parsed| parsed.map(|new| valid.push(new)).err());
+        let faults = Box::<[_]>::from_iter(checks);
+        let mut recorded = self.store.record_conversions(valid).await?.into_iter();
+        let outcomes = faults.into_iter().filter_map(|fault| match fault {
+            None => recorded.next().map(|outcome| outcome.map(|recorded| recorded.message())),
+            Some(invalid) => Some(Err(invalid.into())),
         });
         Ok(BatchRecordConversionsResponse { results: outcomes.map(batch_result).collect() })
     }
