@@ -216,7 +216,7 @@ impl Pool {
         let inner = guard
             .run(acquire.map_err(|error| DbErr::Conn(RuntimeErr::SqlxError(error.into()))))
             .await?;
-        Ok(Connection { inner: inner.into(), guard })
+        Ok(Connection { inner: inner.into(), guard, taken_at: Instant::now() })
     }
 
     async fn guarded(&self) -> Result<(Guard, DatabaseConnection), DbErr> {
@@ -234,6 +234,14 @@ impl Pool {
 pub struct Connection {
     inner: tokio::sync::Mutex<PoolConnection<Postgres>>,
     guard: Guard,
+    taken_at: Instant,
+}
+
+impl Connection {
+    /// When a task that always has more work should give it back, so that others get it and its plans are renewed.
+    pub fn end_of_turn(&self) -> Instant {
+        self.taken_at + Duration::from_millis(250)
+    }
 }
 
 fn bound(

@@ -1,14 +1,12 @@
 //! One transaction for many calls: load, decide, save, commit, reply.
 
-use std::{
-    panic::{AssertUnwindSafe, catch_unwind},
-    time::{Duration, Instant},
-};
+use std::time::{Duration, Instant};
 
 use sea_orm::DbErr;
 
 use super::{
-    Access, Books, Engine, Halt, Head, Step, WriteOutcome, bug, failure,
+    Access, Books, Engine, Head, Step, WriteOutcome, failure,
+    rounds::decide_all,
     source::{Source, is_overtaken},
 };
 use crate::{
@@ -25,16 +23,8 @@ pub trait QueuedCall<S>: Send {
     fn reply(self: Box<Self>, result: Result<()>);
 }
 
-/// The calls that a round has not reached by then are left for the next transaction, so that costly
-/// ones cannot keep the write lock for long.
-const MAX_ROUND_TIME: Duration = Duration::from_millis(200);
-
 /// A transaction begins no new part after this time. It is less than other replicas wait for the lock.
 const MAX_PARTS_TIME: Duration = Duration::from_secs(3);
-
-/// A call that still lacks rows after this many loads fails. It is twice the limit of `codes.max_attempts`.
-pub const MAX_ROUNDS: usize = 2000;
-pub const ENDLESS: &str = "a call asks for rows without end";
 
 pub type Calls<S> = Vec<Box<dyn QueuedCall<S>>>;
 
@@ -44,9 +34,6 @@ pub struct Decided<S> {
     pub results: Vec<Result<()>>,
 }
 
-/// A part ends with the call that passes this. An ordinary one makes a few thousand.
-const MAX_CHANGES: usize = 16_384;
-
 /// Calls that are decided, and wait for their commit and their replies.
 pub struct Batch<S> {
     access: Access,
@@ -55,8 +42,14 @@ pub struct Batch<S> {
     open: Result<OpenBatch<S>, DbErr>,
 }
 
-/// The calls' results, and the new head if anything has changed.
-type Committed = (Vec<Result<()>>, Option<Head>);
+/// What a batch leaves to the next.
+#[derive(Default)]
+pub struct Finished {
+    /// The new head, if the batch has committed a change.
+    pub head: Option<Head>,
+    /// The writer's connection, if the batch needed no transaction.
+    pub connection: Option<Connection>,
+}
 
 struct OpenBatch<S> {
     lock: Lock,
@@ -110,6 +103,10 @@ impl<S> Batch<S> {
         Self { access: Access::Write, started: Instant::now(), calls, open }
     }
 
+    pub fn count_calls(&self) -> usize {
+        self.calls.len()
+    }
+
     /// Whether no other process has written since that commit, as far as this batch knows.
     pub fn follows(&self, last_commit: Option<Head>) -> bool {
         self.open
@@ -122,26 +119,23 @@ impl<S> Batch<S> {
         self.open.as_ref().ok()?.decided.books.as_if_committed(engine)
     }
 
-    /// Saves, commits and replies. Returns the head if it has committed.
-    pub async fn finish(self, engine: &Engine<S>) -> Option<Head> {
+    /// Saves, commits and replies.
+    pub async fn finish(self, engine: &Engine<S>) -> Finished {
         let Self { access, started, calls, open } = self;
         let outcome = async { open?.commit(engine).await }.await.map_err(failure);
         let Some(outcome) = outcome.transpose() else {
             Box::pin(run(engine, access, calls, usize::MAX)).await;
-            return None;
+            return Finished::default();
         };
-        let committed = outcome.as_ref().map(|(_, head)| *head).map_err(Clone::clone);
+        let committed = outcome.as_ref().map(|(_, finished)| finished.head).map_err(Clone::clone);
         if access == Access::Write {
-            let written = WriteOutcome {
-                calls: calls.len(),
-                time: started.elapsed(),
-                committed: committed.clone(),
-            };
+            let written = WriteOutcome { calls: calls.len(), time: started.elapsed(), committed };
             (engine.after_write)(&engine.shared, &written);
         }
         match outcome {
-            Ok((results, _)) => {
-                calls.into_iter().zip(results).for_each(|(call, result)| call.reply(result))
+            Ok((results, finished)) => {
+                calls.into_iter().zip(results).for_each(|(call, result)| call.reply(result));
+                return finished;
             }
             // One call has met a bad row. Running each call alone makes only that one fail.
             Err(Error::Internal(_)) if calls.len() > 1 => {
@@ -151,7 +145,7 @@ impl<S> Batch<S> {
             }
             Err(error) => calls.into_iter().for_each(|call| call.reply(Err(error.clone()))),
         }
-        committed.ok().flatten()
+        Finished::default()
     }
 }
 
@@ -178,10 +172,15 @@ impl<S> OpenBatch<S> {
             Access::Read => (engine.database.begin_lookups().await?, Head::DRY),
         };
         let confirmed = ahead.and_then(|mut ahead| ahead.books.base.confirm(head).then_some(ahead));
+        // A further part would keep the next batch from being decided ahead, which is worth it only for many calls.
+        let end = match &confirmed {
+            Some(ahead) if calls.len() <= at_once => ahead.results.len(),
+            _ => calls.len(),
+        };
         let Decided { mut books, mut results } = confirmed
             .unwrap_or_else(|| Decided { books: Books::new(engine, head), results: Vec::new() });
         let started = Instant::now();
-        for part in calls[results.len()..].chunks_mut(at_once) {
+        for part in calls[results.len()..end].chunks_mut(at_once) {
             books.save(&transaction).await?;
             let decided =
                 decide_all(&mut books, &mut Source::Transaction(&transaction), access, part)
@@ -198,25 +197,33 @@ impl<S> OpenBatch<S> {
     }
 
     /// `None` if another process has written first, so that the calls must be decided again.
-    async fn commit(self, engine: &Engine<S>) -> Result<Option<Committed>, DbErr> {
+    async fn commit(
+        self,
+        engine: &Engine<S>,
+    ) -> Result<Option<(Vec<Result<()>>, Finished)>, DbErr> {
         let Self { lock, decided: Decided { mut books, results } } = self;
-        match &lock {
-            Lock::Held(transaction) => books.save(transaction).await?,
-            Lock::None => {}
-            Lock::AtSave(Some(writer)) if books.try_save(writer).await? => {}
-            Lock::AtSave(None) if books.try_save(&engine.database.writer).await? => {}
-            Lock::AtSave(_) => return Ok(None),
-        }
-        let new_head = Some(books.head).filter(|new| *new != books.base.committed());
-        if let Lock::Held(transaction) = lock {
-            if new_head.is_some() {
-                transaction.commit().await?
-            } else {
-                transaction.rollback().await?
+        let (mut transaction, mut connection) = (None, None);
+        match lock {
+            Lock::Held(held) => books.save(transaction.insert(held)).await?,
+            Lock::AtSave(held) => {
+                let writer = match held {
+                    Some(writer) => writer,
+                    None => engine.database.writer.connection().await?,
+                };
+                if !books.try_save(connection.insert(writer)).await? {
+                    return Ok(None);
+                }
             }
+            Lock::None => {}
         }
-        new_head.inspect(|_| books.notify_waiters());
-        Ok(Some((results, new_head)))
+        let head = Some(books.head).filter(|new| *new != books.base.committed());
+        match transaction {
+            Some(transaction) if head.is_some() => transaction.commit().await?,
+            Some(transaction) => transaction.rollback().await?,
+            None => {}
+        }
+        head.inspect(|_| books.notify_waiters());
+        Ok(Some((results, Finished { head, connection })))
     }
 }
 
@@ -238,68 +245,5 @@ async fn read_by_stamp<S>(
             Ok(None)
         }
         results => Ok(Some(Decided { results: results?, books })),
-    }
-}
-
-/// Decides the calls, or the first of them, in rounds with a load between each two.
-///
-/// Once a write lacks rows, the writes after it are only rehearsed, to learn which rows they will
-/// ask for. So each result that counts was reached after all the earlier ones.
-pub async fn decide_all<S>(
-    books: &mut Books<S>,
-    source: &mut Source<'_>,
-    access: Access,
-    calls: &mut [Box<dyn QueuedCall<S>>],
-) -> Result<Vec<Result<()>>, DbErr> {
-    let mut results: Vec<Option<Result<()>>> = vec![None; calls.len()];
-    let mut rounds = vec![0; calls.len()];
-    while results.contains(&None) {
-        let (started, mut rehearsing_from) = (Instant::now(), None);
-        for (index, call) in calls.iter_mut().enumerate().take(results.len()) {
-            if results[index].is_some() {
-                continue;
-            }
-            let before = books.mark();
-            rounds[index] += usize::from(rehearsing_from.is_none());
-            let outcome = match rounds[index] {
-                ..=MAX_ROUNDS => decide(books, call.as_mut()),
-                _ => Some(Err(bug(ENDLESS))),
-            };
-            match access {
-                // Reads and dry runs do not see each other.
-                Access::Read => books.roll_back(before),
-                Access::Write if outcome.is_none() => {
-                    rehearsing_from = rehearsing_from.or(Some(before))
-                }
-                Access::Write => {}
-            }
-            results[index] = outcome.filter(|_| rehearsing_from.is_none());
-            if started.elapsed() > MAX_ROUND_TIME || books.mark().changes > MAX_CHANGES {
-                results.truncate(index + 1);
-                break;
-            }
-        }
-        if let Some(mark) = rehearsing_from {
-            books.roll_back(mark);
-        }
-        if let Some(first) = results.iter().position(Option::is_none) {
-            books.load_wanted(source).await?;
-            results.truncate(books.room_for(results.len()).max(first + 1));
-        }
-    }
-    Ok(results.into_iter().flatten().collect())
-}
-
-/// `None` where the call lacks rows.
-fn decide<S>(books: &mut Books<S>, call: &mut dyn QueuedCall<S>) -> Option<Result<()>> {
-    books.read_clock();
-    let guarded = |books: &mut Books<S>| {
-        let outcome = catch_unwind(AssertUnwindSafe(|| call.decide(books)));
-        outcome.unwrap_or_else(|_| Err(bug("a call panicked").into()))
-    };
-    match books.attempt(guarded) {
-        Ok(()) => Some(Ok(())),
-        Err(Halt::Failed(error)) => Some(Err(error)),
-        Err(Halt::NotLoaded) => None,
     }
 }

@@ -3,7 +3,7 @@
 //! Additions can come in any order, so they need no turn among the other writes. Those that pile up behind
 //! one commit share the next.
 
-use std::{collections::BTreeMap, sync::Arc, time::Duration};
+use std::{collections::BTreeMap, sync::Arc};
 
 use sea_orm::DbErr;
 use tokio::{
@@ -21,9 +21,6 @@ use crate::{
     domain::error::{Error, Result},
     store::database::{Access, Database},
 };
-
-/// How long it keeps a connection to PostgreSQL, which the pool tests with a round trip whenever it comes back.
-const TURN: Duration = Duration::from_millis(250);
 
 /// The primary keys of the rows to add one to.
 type Rows<R, S> = (Vec<<R as Row>::By>, Vec<<S as Row>::By>);
@@ -87,7 +84,7 @@ fn reply<T>(calls: &mut Vec<(T, Ticket, oneshot::Sender<Result<()>>)>, result: R
     calls.drain(..).for_each(|(_, _, caller)| caller.send(result.clone()).unwrap_or_default());
 }
 
-/// Saves and answers the calls, and on PostgreSQL those that come within a [`TURN`]. An error is that of the `calls` left.
+/// Saves and answers the calls, and on PostgreSQL those that come within the connection's turn. An error is that of the `calls` left.
 async fn take_turn<R: Row, S: Row>(
     database: &Database,
     queue: &mut Queue<Call<R, S>>,
@@ -98,7 +95,8 @@ async fn take_turn<R: Row, S: Row>(
         sql::write(&transaction, writes::<R, S>(calls)).await?;
         return transaction.commit().await.map(|()| reply(calls, Ok(())));
     }
-    let (connection, end) = (database.counts.connection().await?, Instant::now() + TURN);
+    let connection = database.counts.connection().await?;
+    let end = Instant::from_std(connection.end_of_turn());
     loop {
         // One statement that commits by itself, so a replica that freezes holds no lock.
         sql::write(&connection, writes::<R, S>(calls)).await?;

@@ -1,9 +1,8 @@
 //! A dry run that is too long for one call.
 
 use super::{
-    Books, Engine, Halt, Head, Step,
-    batch::{ENDLESS, MAX_ROUNDS},
-    bug, failure,
+    Books, Engine, Halt, Head, Step, bug, failure,
+    rounds::{ENDLESS, MAX_ROUNDS},
     source::Source,
 };
 use crate::{

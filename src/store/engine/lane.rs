@@ -120,7 +120,13 @@ where
         calls.into_iter().map(|decide| Call::boxed(decide, None)).unzip();
     match access {
         Access::Read => {
-            let alone = |call| batch::run(engine, access, vec![call], 1);
+            let alone = async |call| {
+                let engine = engine.clone();
+                // A call whose task panics gets no reply, and that is reported below.
+                tokio::spawn(async move { batch::run(&engine, access, vec![call], 1).await })
+                    .await
+                    .ok();
+            };
             stream::iter(calls).for_each_concurrent(READERS as usize, alone).await;
         }
         Access::Write => {

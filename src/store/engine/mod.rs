@@ -19,6 +19,7 @@ mod json;
 mod lane;
 mod postgres;
 mod queue;
+mod rounds;
 mod row;
 mod source;
 pub(super) mod sql;

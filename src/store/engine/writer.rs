@@ -8,7 +8,11 @@
 //! On PostgreSQL a batch that follows none is decided the same way, under this process's last commit. So a
 //! lone server takes the lock only inside the one statement that saves.
 
-use std::{panic::AssertUnwindSafe, sync::Arc, time::Duration};
+use std::{
+    panic::AssertUnwindSafe,
+    sync::Arc,
+    time::{Duration, Instant},
+};
 
 use futures_util::FutureExt;
 use sea_orm::DbErr;
@@ -16,12 +20,13 @@ use tokio_util::sync::CancellationToken;
 
 use super::{
     Access, Books, Engine, Head, WriteOutcome,
-    batch::{Batch, Calls, Decided, QueuedCall, decide_all},
+    batch::{Batch, Calls, Decided, QueuedCall},
     failure,
     queue::{MAX_BATCH, Queue},
+    rounds::{Rounds, decide_all},
     source::{Source, is_overtaken},
 };
-use crate::domain::error::Error;
+use crate::{domain::error::Error, store::database::Connection};
 
 pub struct Writer<S> {
     pub engine: Arc<Engine<S>>,
@@ -52,7 +57,8 @@ impl<S: Send + Sync + 'static> Writer<S> {
     }
 
     async fn run_batches(&mut self) {
-        let (mut calls, mut ahead, mut last_commit) = (Vec::new(), None, None);
+        let (mut calls, mut ahead, mut last_commit, mut connection) =
+            (Vec::new(), None, None, None);
         // Once another process has written it will probably do so again, and what is decided ahead would be lost.
         let mut is_alone = false;
         while !calls.is_empty() || self.queue.take(&mut calls).await {
@@ -60,9 +66,12 @@ impl<S: Send + Sync + 'static> Writer<S> {
             let lone = last_commit.filter(|_| is_alone && ahead.is_none());
             let batch = match self.lone_batch(&mut calls, lone).await {
                 Some(batch) => batch,
-                None => self.next_batch(&mut calls, ahead.take(), last_commit).await,
+                None => {
+                    self.next_batch(&mut calls, ahead.take(), last_commit, connection.take()).await
+                }
             };
             is_alone = batch.follows(last_commit);
+            let saving = batch.count_calls();
             let next_books = is_alone.then(|| batch.next_books(&engine)).flatten();
 
             let finished = CancellationToken::new();
@@ -73,12 +82,18 @@ impl<S: Send + Sync + 'static> Writer<S> {
             });
             if let Some(books) = next_books {
                 // If the fault lasts, the transaction meets it too, and reports it.
-                ahead = self.decide_ahead(books, &mut calls, &finished).await.ok().flatten();
+                ahead =
+                    self.decide_ahead(books, &mut calls, saving, &finished).await.ok().flatten();
             }
-            last_commit = match finishing.await {
+            let left = match finishing.await {
                 Err(error) if error.is_panic() => std::panic::resume_unwind(error.into_panic()),
-                finished => finished.ok().flatten().or(last_commit),
+                left => left.unwrap_or_default(),
             };
+            last_commit = left.head.or(last_commit);
+            // Giving it back would cost the next save a round trip.
+            connection = left
+                .connection
+                .filter(|held| ahead.is_some() && Instant::now() < held.end_of_turn());
             if ahead.is_none() {
                 self.queue.take_waiting(&mut calls);
             }
@@ -115,21 +130,26 @@ impl<S: Send + Sync + 'static> Writer<S> {
         calls: &mut Calls<S>,
         mut ahead: Option<Decided<S>>,
         last_commit: Option<Head>,
+        connection: Option<Connection>,
     ) -> Batch<S> {
         if let Some(head) = last_commit.filter(|_| self.engine.database.is_postgres())
             && let Some(decided) =
                 ahead.take_if(|ahead| ahead.books.has_changes() && ahead.books.base.confirm(head))
         {
-            return Batch::without_lock(calls, decided, None);
+            return Batch::without_lock(calls, decided, connection);
         }
+        // The transaction needs it.
+        drop(connection);
         Batch::decide(&self.engine, Access::Write, calls, self.at_once, ahead).await
     }
 
-    /// Decides the calls that are there, and those that come before the last batch has `finished`.
+    /// Decides the calls that are there, and those that come before the last batch has `finished`. Each joins at the
+    /// next round, and shares its loads with those that came earlier.
     async fn decide_ahead(
         &mut self,
         mut books: Books<S>,
         calls: &mut Calls<S>,
+        saving: usize,
         finished: &CancellationToken,
     ) -> Result<Option<Decided<S>>, DbErr> {
         if calls.is_empty() && !self.take_more(calls, finished).await {
@@ -147,15 +167,16 @@ impl<S: Send + Sync + 'static> Writer<S> {
             }
             Source::Transaction(&snapshot)
         };
-        let mut results = Vec::new();
+        let mut rounds = Rounds::new(Access::Write, self.at_once);
         loop {
-            self.queue.take_waiting(calls);
-            let end = calls.len().min(self.at_once);
-            let part = &mut calls[results.len()..end];
-            results.extend(decide_all(&mut books, &mut source, Access::Write, part).await?);
-            let has_room = results.len() == calls.len() && end < self.at_once;
-            if !has_room || finished.is_cancelled() || !self.take_more(calls, finished).await {
-                return Ok(Some(Decided { books, results }));
+            if rounds.are_over() || !finished.is_cancelled() {
+                self.queue.take_waiting(calls);
+                rounds.admit(even_share(saving, calls.len()));
+            }
+            rounds.run_one(&mut books, &mut source, calls).await?;
+            let may_grow = rounds.has_room() && !finished.is_cancelled();
+            if rounds.are_over() && !(may_grow && self.take_more(calls, finished).await) {
+                return Ok(Some(Decided { books, results: rounds.into_results() }));
             }
         }
     }
@@ -167,4 +188,13 @@ impl<S: Send + Sync + 'static> Writer<S> {
             () = finished.cancelled() => false,
         }
     }
+}
+
+/// How many of the waiting calls to decide while others are being saved.
+///
+/// Callers who wait for each reply come back in the groups that were answered. If one group had nearly all of them,
+/// there would be nothing to decide while it is saved, nor to save while it is decided. So the groups are evened out.
+fn even_share(saving: usize, waiting: usize) -> usize {
+    const FEW: usize = 4;
+    (saving + waiting).div_ceil(2).max(FEW).min(waiting)
 }
