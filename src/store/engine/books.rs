@@ -14,6 +14,7 @@ use super::{
     head::Base,
     row::Position,
     source::Source,
+    sql::Join,
     table,
     table::{AnyTable, END, Table},
 };
@@ -130,12 +131,19 @@ impl<S> Books<S> {
         count.min(self.room)
     }
 
-    /// Like `prefetch`, and the same load also brings the rows of `R` whose primary key stands in
-    /// `column` of the rows that `by` finds.
-    pub fn prefetch_with<R: Row, L: Lookup>(&mut self, by: L, column: &'static str) {
+    /// Like `prefetch`, and the same load also brings the rows of `R` whose `own` column equals `column` of a row
+    /// that `by` finds. `R` has a lookup by `own`.
+    pub fn prefetch_with<R: Row, L: Lookup>(
+        &mut self,
+        by: L,
+        column: &'static str,
+        own: &'static str,
+    ) {
         let is_loaded = self.table::<L::Row>().1.matching(&by).1;
-        if self.ensure_known(by.clone(), is_loaded).is_err() {
-            self.table::<R>().1.want_named(by, column);
+        if self.ensure_known(by.clone(), is_loaded).is_err()
+            && self.table::<L::Row>().1.begin_join(by.clone())
+        {
+            self.table::<R>().1.want_joined(by, Join { table: L::Row::LAYOUT.table, column, own });
         }
     }
 

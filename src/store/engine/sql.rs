@@ -21,11 +21,19 @@ pub struct Read<'a> {
 pub enum Filter<'a> {
     /// The rows that match any row of the set.
     Any(Set<'a>),
-    /// The rows whose primary key stands in `column` of those rows of another table that match the set.
-    Named { table: &'a str, column: &'a str, set: Set<'a> },
+    /// The rows that go with those rows of another table that match the set.
+    Joined { join: Join, set: Set<'a> },
     /// The first rows that match the set's one row, by the rest of the primary key, above `after`. Without
     /// a set, `after` can be empty.
     Page { set: Set<'a>, after: Vec<Value>, limit: usize },
+}
+
+/// A row goes with one of another `table` if its `own` column equals `column` there.
+#[derive(Clone, Copy, PartialEq)]
+pub struct Join {
+    pub table: &'static str,
+    pub column: &'static str,
+    pub own: &'static str,
 }
 
 pub struct Write<'a> {
@@ -60,7 +68,7 @@ pub async fn read(
             Filter::Page { set, after, limit } => {
                 page(backend, &layout, set, after, limit, &mut bound)
             }
-            Filter::Any(ref set) | Filter::Named { ref set, .. } => select(
+            Filter::Any(ref set) | Filter::Joined { ref set, .. } => select(
                 backend,
                 &layout,
                 &filter,
@@ -85,7 +93,7 @@ pub async fn read(
                     bound,
                 )]
             }
-            Filter::Any(ref mut set) | Filter::Named { ref mut set, .. } => {
+            Filter::Any(ref mut set) | Filter::Joined { ref mut set, .. } => {
                 let (width, given) = (set.columns.len(), std::mem::take(&mut set.values));
                 sqlite::statements(width, given, |given| select(backend, &layout, &filter, given))
             }
@@ -105,8 +113,8 @@ pub async fn read(
 /// `given` is a table of the filter's set, whose columns are `column1`, `column2` and so on.
 fn select(backend: DbBackend, layout: &Layout, filter: &Filter, given: &str) -> String {
     let joins = match filter {
-        Filter::Named { table, column, set } => {
-            let own = format!("{}.{} = {table}.{column}", layout.table, layout.columns[0]);
+        Filter::Joined { join: Join { table, column, own }, set } => {
+            let own = format!("{}.{own} = {table}.{column}", layout.table);
             vec![(*table, matching(table, set.columns)), (layout.table, own)]
         }
         Filter::Any(set) | Filter::Page { set, .. } => {

@@ -10,7 +10,7 @@ use super::{
     Columns, Head, Lookup, Position, Row,
     row::{rows, set_of},
     source::Source,
-    sql::{self, Change, Filter, Read, Set, Write},
+    sql::{self, Change, Filter, Join, Read, Set, Write},
 };
 
 /// Of one table in one load. The calls ask again for the rest. Each is a column on PostgreSQL, which allows 1,664.
@@ -24,8 +24,8 @@ pub struct Table<R: Row> {
     slots: Vec<Option<R>>,
     groups: HashMap<R::By, Group>,
     wanted: Vec<R::By>,
-    /// Rows that are wanted because rows of another table name them.
-    wanted_named: Vec<Filter<'static>>,
+    /// Rows that are wanted with those of another table.
+    wanted_joins: Vec<(Join, Set<'static>)>,
     /// Each is a lookup, the position to start after, and a limit.
     wanted_pages: Vec<(R::By, Position, usize)>,
     /// The stretches of lookups that are in memory: after one position, up to and including another.
@@ -41,6 +41,7 @@ struct Group {
     slots: SmallVec<[usize; 2]>,
     /// Whether all the stored rows that match the lookup are in memory.
     is_loaded: bool,
+    is_joined: bool,
 }
 
 impl<R: Row> Default for Table<R> {
@@ -49,7 +50,7 @@ impl<R: Row> Default for Table<R> {
             slots: Vec::new(),
             groups: HashMap::default(),
             wanted: Vec::new(),
-            wanted_named: Vec::new(),
+            wanted_joins: Vec::new(),
             wanted_pages: Vec::new(),
             loaded_pages: Vec::new(),
             journal: Vec::new(),
@@ -74,18 +75,17 @@ impl<R: Row> Table<R> {
         self.wanted.push(by);
     }
 
-    pub fn want_named<L: Lookup>(&mut self, by: L, column: &'static str) {
-        let (table, mut values) = (L::Row::LAYOUT.table, Vec::new());
-        let columns = by.columns();
-        by.push_values(&mut values);
-        for wanted in &mut self.wanted_named {
-            if let Filter::Named { table: other, column: naming, set } = wanted
-                && (*other, *naming, set.columns) == (table, column, columns)
-            {
-                return set.values.extend(values);
-            }
+    /// Whether this is the first time that `by` leads to the rows of another table.
+    pub fn begin_join(&mut self, by: R::By) -> bool {
+        !mem::replace(&mut self.groups.entry(by).or_default().is_joined, true)
+    }
+
+    pub fn want_joined(&mut self, by: impl Lookup, join: Join) {
+        let mut alike = self.wanted_joins.iter_mut();
+        match alike.find(|(other, set)| (*other, set.columns) == (join, by.columns())) {
+            Some((_, set)) => by.push_values(&mut set.values),
+            None => self.wanted_joins.push((join, set_of(&[by]))),
         }
-        self.wanted_named.push(Filter::Named { table, column, set: Set { columns, values } });
     }
 
     /// The position up to which every stored row that `by` finds after `after` is in memory.
@@ -238,10 +238,12 @@ impl<R: Row> AnyTable for Table<R> {
                 limit: *limit,
             }
         });
-        let sets = by_kind(&self.wanted)
-            .map(|kind| Filter::Any(set_of(kind)))
-            .chain(mem::take(&mut self.wanted_named));
-        pages.chain(sets).map(|filter| Read { layout: R::LAYOUT, filter }).collect()
+        let joins = self.wanted_joins.iter_mut().map(|(join, set)| Filter::Joined {
+            join: *join,
+            set: Set { columns: set.columns, values: mem::take(&mut set.values) },
+        });
+        let sets = by_kind(&self.wanted).map(|kind| Filter::Any(set_of(kind)));
+        pages.chain(joins).chain(sets).map(|filter| Read { layout: R::LAYOUT, filter }).collect()
     }
 
     fn absorb(
@@ -250,12 +252,20 @@ impl<R: Row> AnyTable for Table<R> {
     ) -> Result<Option<usize>, DbErr> {
         self.groups.reserve(self.wanted.len());
         let (mut pages, mut cuts) = (mem::take(&mut self.wanted_pages).into_iter(), Vec::new());
+        let mut joins = mem::take(&mut self.wanted_joins).into_iter();
         for values in results {
             let (is_cut, rows) = (R::LAYOUT.is_cut(&values), rows::<R>(values)?);
             if let Some((by, after, limit)) = pages.next() {
                 let goes_on = is_cut || rows.len() == limit;
                 let end = rows.iter().map(|row| row.position(&by)).max().filter(|_| goes_on);
                 self.loaded_pages.push((by, after, end.unwrap_or(END)));
+            } else if let Some((join, _)) = joins.next() {
+                // Each row has come with all the others that have its value in that column.
+                let whole = rows
+                    .iter()
+                    .flat_map(R::lookups)
+                    .filter(|by| !is_cut && by.columns() == [join.own]);
+                whole.for_each(|by| self.groups.entry(by).or_default().is_loaded = true);
             } else if is_cut {
                 // The calls ask again for the rows that they still lack.
                 self.wanted.clear();

@@ -73,7 +73,7 @@ pub fn resolve_code(books: &mut Books, typed: &TypedCode) -> Step<Option<(Link, 
         if let Some(link) = link_spelt_by(books, folded)? {
             return Ok(Some(Some((link, Code::trusted(folded.as_str())))));
         }
-        books.prefetch_with::<Link, _>(IssuedCodeBy::Folded(folded.clone()), "link_key");
+        books.prefetch_with::<Link, _>(IssuedCodeBy::Folded(folded.clone()), "link_key", "key");
         let all_issued = books.find_all(IssuedCodeBy::Folded(folded.clone()))?;
         let issued =
             all_issued.iter().find(|issued| !issued.is_twin() || typed.spells(&issued.code));

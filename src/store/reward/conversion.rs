@@ -171,7 +171,7 @@ pub fn record(
     fingerprint: Fingerprint,
     memo: &Memo,
 ) -> Step<Recorded<ConversionView>> {
-    books.prefetch(UserBy::Id(new.user_id.clone()));
+    books.prefetch_with::<Referral, _>(UserBy::Id(new.user_id.clone()), "key", "referee_key");
     if let Some(earlier) = books.find(ConversionBy::Id(new.id.clone()))? {
         if earlier.fingerprint != fingerprint && !is_same_but_for_a_merge(books, &earlier, new)? {
             return Err(Error::id_reused("conversion", &new.id).into());
@@ -234,8 +234,8 @@ pub fn record(
     let number = event::reserve_event(books);
     let decided_for = decide(books, &mut conversion, &referrals, memo)?;
     unrated::track(books, &conversion, &[])?;
-    books.put(conversion.clone());
-    let view = view(books, conversion)?;
+    let view = view(books, conversion.clone())?;
+    books.put(conversion);
     // The event is listed for every referrer, so that one who earned nothing can find out why.
     let referrers = referrals
         .iter()

@@ -27,7 +27,7 @@ async fn a_lone_call_makes_few_round_trips() {
         shop.signup(json!({"user_id": n.to_string(), "code": link.code})).await;
     })
     .await;
-    assert_round_trips(&forwarder, 5, async |n| {
+    assert_round_trips(&forwarder, 4, async |n| {
         assert_eq!(
             outcomes(&shop.buy("bob", &n.to_string(), 1000).await),
             [RewardOutcome::Rewarded]

@@ -37,10 +37,25 @@ table! {
 
 #[derive(Clone, Copy, Debug)]
 enum Act {
-    Add { owner: i64, place: i64, value: i64 },
-    Remove { owner: i64, place: i64 },
-    All { owner: i64 },
-    FirstTwo { owner: i64 },
+    Add {
+        owner: i64,
+        place: i64,
+        value: i64,
+    },
+    Remove {
+        owner: i64,
+        place: i64,
+    },
+    All {
+        owner: i64,
+    },
+    FirstTwo {
+        owner: i64,
+    },
+    /// All cells of owner 1, which are joined to a cell whose place is 1.
+    Joined {
+        owner: i64,
+    },
     Endless,
 }
 
@@ -49,10 +64,11 @@ type Model = BTreeMap<(i64, i64), i64>;
 impl Act {
     fn random(rng: &mut StdRng) -> Self {
         let (owner, place) = (rng.random_range(0..2), rng.random_range(1..5));
-        match rng.random_range(0..8) {
+        match rng.random_range(0..9) {
             0..4 => Self::Add { owner, place, value: rng.random_range(1..100) },
             4..6 => Self::Remove { owner, place },
             6 => Self::All { owner },
+            7 => Self::Joined { owner },
             _ => Self::FirstTwo { owner },
         }
     }
@@ -71,6 +87,11 @@ impl Act {
             ),
             Self::All { owner } => books.find_all(CellBy::Owner(owner))?,
             Self::FirstTwo { owner } => books.scan(CellBy::Owner(owner), [0, 0], 2)?,
+            Self::Joined { owner } => {
+                books.prefetch_with::<Cell, _>(CellBy::At(owner, 1), "place", "owner");
+                books.find(CellBy::At(owner, 1))?;
+                books.find_all(CellBy::Owner(1))?
+            }
             Self::Endless => books.find_all(CellBy::Owner(rand::random_range(i64::MIN..0)))?,
         };
         Ok(seen.iter().map(|cell| cell.value).collect())
@@ -87,6 +108,7 @@ impl Act {
             Self::Remove { owner, place } => Vec::from_iter(model.remove(&(owner, place))),
             Self::All { owner } => of(owner).collect(),
             Self::FirstTwo { owner } => of(owner).take(2).collect(),
+            Self::Joined { .. } => of(1).collect(),
             Self::Endless => unreachable!(),
         }
     }
@@ -100,10 +122,15 @@ struct Process {
     /// How often the first call of a batch has run before the last batch was known to be committed.
     runs_ahead: AtomicUsize,
     panics_once: AtomicBool,
+    /// A call counts itself in `runs`, and then waits for `pause`.
+    runs: AtomicUsize,
+    pause: Mutex<()>,
+    batch_sizes: Mutex<Vec<usize>>,
 }
 
 impl Process {
-    fn interrupt(&self, _: &WriteOutcome) {
+    fn interrupt(&self, outcome: &WriteOutcome) {
+        self.batch_sizes.lock().unwrap().push(outcome.calls);
         assert!(!self.panics_once.swap(false, Ordering::Relaxed), "a fault in the writer itself");
         let next = self.interruptions.lock().unwrap().pop_front().flatten();
         if let Some((other, act)) = self.other.as_ref().zip(next) {
@@ -123,6 +150,8 @@ struct Call {
 
 impl QueuedCall<Process> for Call {
     fn decide(&mut self, books: &mut Books<Process>) -> Step<()> {
+        books.shared.runs.fetch_add(1, Ordering::Relaxed);
+        drop(books.shared.pause.lock());
         let is_ahead = self.is_first && !books.is_committed(books.head.last_key);
         books.shared.runs_ahead.fetch_add(is_ahead.into(), Ordering::Relaxed);
         // The other process takes no key, so only the stamp gives it away.
@@ -240,6 +269,40 @@ async fn the_writer_outlives_its_own_panic_and_a_call_that_never_ends() {
         let [.., endless, last] = &replies[..] else { panic!("{replies:?}") };
         assert!(replies.len() < 5 && matches!(endless, Err(Error::Internal(_))), "{replies:?}");
         assert_eq!(last.as_ref().unwrap().len(), 1);
+    })
+    .await;
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn calls_that_pile_up_behind_a_small_batch_are_shared_out_in_order() {
+    on_each_database(async |engine| {
+        let (replies, (sender, queue)) =
+            (Replies::default(), Queue::new(CancellationToken::new(), 64));
+        let send = |act| {
+            let call = Call { act, is_first: false, seen: Vec::new(), replies: replies.clone() };
+            sender.send(Box::new(call) as Box<dyn QueuedCall<Process>>).unwrap();
+        };
+        let add = Act::Add { owner: 0, place: 1, value: 1 };
+        let writer = tokio::spawn(Writer { engine: engine.clone(), queue, at_once: 64 }.run());
+        send(add);
+        while replies.lock().unwrap().is_empty() {
+            tokio::task::yield_now().await;
+        }
+        // The second batch has one call, and 63 come while it is decided.
+        let pause = engine.shared.pause.lock().unwrap();
+        engine.shared.runs.store(0, Ordering::Relaxed);
+        send(add);
+        while engine.shared.runs.load(Ordering::Relaxed) == 0 {
+            std::thread::yield_now();
+        }
+        (0..63).for_each(|_| send(add));
+        drop((pause, sender));
+        writer.await.unwrap();
+
+        assert_eq!(*engine.shared.batch_sizes.lock().unwrap(), [1, 1, 32, 31]);
+        let seen =
+            std::mem::take(&mut *replies.lock().unwrap()).into_iter().flat_map(Result::unwrap);
+        assert!(seen.eq(1..65));
     })
     .await;
 }
