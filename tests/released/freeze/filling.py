@@ -263,6 +263,7 @@ def erase_user(shop: Shop) -> None:
     shop.convert("coupon-cancelled", "sam", amount=amount(1000), payload={"printer": UNANSWERED})
     shop.wait_for_failure("coupons")
     shop.write("EraseUser", True, user_id="ray", force=True)
+    shop.convert("for-the-erased", "sam", amount=amount(600))
     shop.signup("ray", True, code="ann-1")
     shop.convert("erased", "ray", True, amount=amount(800), payload={"name": "ray"})
 

@@ -123,7 +123,9 @@ SET_AND_UNSET = {
         unit refunded_minor is_void payload program_ids gross_minor replaced_decisions
         itemized_minor itemized_net_minor period_start
     """,
-    "conversions.decisions": f"{DECISION} trimmed_to is_by_code converted unrated_under",
+    "conversions.decisions": f"""
+        {DECISION} trimmed_to is_by_code converted unrated_under recipient_is_erased
+    """,
     "daily_stats": "referrer_key revenue rewards",
     "deliveries": "reward_key event_number amount_minor due_at last_error",
     "erasures": "stand_in_key",
