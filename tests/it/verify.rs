@@ -129,3 +129,37 @@ async fn a_database_that_is_not_there_does_not_pass() {
         assert!(!succeeded && said.contains("check database.url"), "{said}");
     }
 }
+
+/// A check that reads a table once for each row of another takes hours on a large database.
+#[tokio::test]
+async fn postgres_reads_few_rows_for_each_user() {
+    const USERS: i64 = 1500;
+    let Some(database) = Database::postgres().await else { return };
+    let shop = Shop::open(database, "").await;
+    shop.program("p", json!({})).await;
+    let database = shop.close().await;
+    let rows = String::from_iter((1..=USERS).map(|n| format!("u{n},code{n},u{},12.50\n", n / 2)));
+    let file = format!("user_id,code,referred_by,balance\nu0,code0,,1\n{rows}");
+    std::fs::write(database.folder.path().join("users.csv"), file).unwrap();
+    let import = ["import", "csv", "users.csv", "--program", "p", "--unit", "USD"];
+    let (succeeded, said) = database.run(&import).await;
+    assert!(succeeded, "{said}");
+    for table in database.tables().await.keys() {
+        database.execute(&format!("ANALYZE {table}")).await;
+    }
+
+    // A session reports what it has read when it ends.
+    let rows_read = async || {
+        let sessions =
+            "SELECT count(*) FROM pg_stat_activity WHERE application_name = current_schema()";
+        eventually("it is alone", async || (database.number(sessions).await == 1).then_some(()))
+            .await;
+        let read = "SELECT sum(pg_stat_get_tuples_returned(oid))::bigint FROM pg_class \
+                    WHERE relnamespace = current_schema()::regnamespace";
+        database.number(read).await
+    };
+    let before = rows_read().await;
+    database.verify().await;
+    let for_each_user = (rows_read().await - before) / USERS;
+    assert!((5..200).contains(&for_each_user), "{for_each_user}");
+}

@@ -6,9 +6,10 @@ pub const FAULTS: &[(&str, &str)] = &[
         "SELECT user_key, key FROM ledger_entries AS e WHERE kind IN ('payout', 'adjustment')
          AND NOT EXISTS (SELECT 1 FROM receipts
             WHERE kind = e.kind AND id = source_id AND entry_key = e.key)
-         AND NOT EXISTS (SELECT 1 FROM opening_balances WHERE source_id = 'import'
-            AND user_key IN (SELECT e.user_key UNION ALL SELECT key FROM users WHERE merged_into = e.user_key)
-            AND unit = e.unit AND amount_minor = e.amount_minor)",
+         AND NOT EXISTS (SELECT 1 FROM opening_balances
+            WHERE source_id = 'import' AND user_key = e.user_key AND unit = e.unit AND amount_minor = e.amount_minor)
+         AND NOT EXISTS (SELECT 1 FROM users JOIN opening_balances ON user_key = users.key
+            WHERE source_id = 'import' AND merged_into = e.user_key AND unit = e.unit AND amount_minor = e.amount_minor)",
     ),
     (
         "a receipt names ledger_entries row {}, which is not its payout or adjustment",
