@@ -35,6 +35,16 @@ table! {
     enum CellBy { Owner(owner: i64) }
 }
 
+type Label = labels::Model;
+
+table! {
+    mod labels = "labels" for Label {
+        Id(id: i64),
+        owner: i64,
+    }
+    enum LabelBy {}
+}
+
 #[derive(Clone, Copy, Debug)]
 enum Act {
     Add {
@@ -52,7 +62,7 @@ enum Act {
     FirstTwo {
         owner: i64,
     },
-    /// All cells of owner 1, which are joined to a cell whose place is 1.
+    /// Like `All`, but the cells come with the owner's label.
     Joined {
         owner: i64,
     },
@@ -88,9 +98,9 @@ impl Act {
             Self::All { owner } => books.find_all(CellBy::Owner(owner))?,
             Self::FirstTwo { owner } => books.scan(CellBy::Owner(owner), [0, 0], 2)?,
             Self::Joined { owner } => {
-                books.prefetch_with::<Cell, _>(CellBy::At(owner, 1), "place", "owner");
-                books.find(CellBy::At(owner, 1))?;
-                books.find_all(CellBy::Owner(1))?
+                books.prefetch_with::<Cell, _>(LabelBy::Id(owner + 10), "owner", "owner");
+                let label = books.get(LabelBy::Id(owner + 10))?;
+                books.find_all(CellBy::Owner(label.owner))?
             }
             Self::Endless => books.find_all(CellBy::Owner(rand::random_range(i64::MIN..0)))?,
         };
@@ -106,9 +116,9 @@ impl Act {
                 Vec::from_iter(before)
             }
             Self::Remove { owner, place } => Vec::from_iter(model.remove(&(owner, place))),
-            Self::All { owner } => of(owner).collect(),
+            Self::All { owner } | Self::Joined { owner } => of(owner).collect(),
             Self::FirstTwo { owner } => of(owner).take(2).collect(),
-            Self::Joined { .. } => of(1).collect(),
+
             Self::Endless => unreachable!(),
         }
     }
@@ -217,6 +227,8 @@ async fn on_each_database(test: impl AsyncFn(Arc<Engine<Process>>)) {
         other.database.migrate().await.unwrap();
         let columns = "owner BIGINT, place BIGINT, value BIGINT CHECK (value > 0)";
         execute(&url, &format!("CREATE TABLE cells ({columns}, PRIMARY KEY (owner, place))")).await;
+        execute(&url, "CREATE TABLE labels (id BIGINT PRIMARY KEY, owner BIGINT)").await;
+        execute(&url, "INSERT INTO labels VALUES (10, 0), (11, 1)").await;
         test(engine(&url, Process { other: Some(other), ..Process::default() }).await).await;
     }
     if let Some(server) = &server {
