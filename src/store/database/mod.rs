@@ -31,9 +31,6 @@ pub const QUERIES: u32 = 2;
 /// How long a call waits for a connection or for the write lock.
 const PATIENCE: Duration = Duration::from_secs(10);
 
-/// Room for every set query in each of its sizes.
-const STATEMENT_CACHE: usize = 512;
-
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Access {
     Read,

@@ -15,7 +15,10 @@ use sea_orm::{
     },
 };
 
-use super::{Access, OpenError, PATIENCE, STATEMENT_CACHE, Use};
+use super::{Access, OpenError, PATIENCE, Use};
+
+/// Room for every set query in each of its sizes.
+const STATEMENT_CACHE: usize = 512;
 
 /// 40 MB of cache.
 pub const BULK: &str = "PRAGMA cache_size = -40000";

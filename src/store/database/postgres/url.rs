@@ -9,9 +9,13 @@ use url::form_urlencoded;
 
 use crate::{
     domain::error::{Parsed, quoted},
-    store::database::{STATEMENT_CACHE, url::malformed},
+    store::database::url::malformed,
     tls::certificates,
 };
+
+/// Each mix of calls in a batch is another statement, so a busy writer fills any cache. PostgreSQL keeps over half a
+/// megabyte for each.
+const STATEMENT_CACHE: usize = 128;
 
 const MAX_HOSTS: usize = 16;
 const DEFAULT_CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
