@@ -1,12 +1,14 @@
 //! Calls a second, against the empty RPC and against pgbench. docs/performance.md has the method.
 //!
-//!     cargo bench --bench speed -- [sqlite|postgres] [small|large] [PART...]
+//!     cargo bench --bench speed -- [sqlite|postgres] [small|large] [compare] [PART...]
 //!
 //! A PART is a variant of [`Call`], such as Conversion, or one of [`EXTRAS`]. `DELAY_MS=1` adds that to each round
-//! trip to PostgreSQL. `BENCH_BINARY` names another `referrald` to measure, such as a release's.
+//! trip to PostgreSQL. `BENCH_BINARY` names another `referrald` to measure, such as a release's, and `compare` runs
+//! it beside today's.
 
 mod baseline;
 mod calls;
+mod compare;
 mod delay;
 mod handler;
 mod invoice;
@@ -22,7 +24,7 @@ use shop::Shop;
 use support::{Server, drive, is_picked, percentile};
 
 const SIZES: [(&str, usize); 2] = [("small", 100_000), ("large", 1_000_000)];
-const EXTRAS: [&str; 5] = ["Pages", "Size", "Replicas", "Copy", "Pgbench"];
+const EXTRAS: [&str; 6] = ["Pages", "Size", "Replicas", "Copy", "Upgrade", "Pgbench"];
 const IN_FLIGHT: usize = 64;
 const RUNS: usize = 3;
 const RUN_TIME: Duration = Duration::from_secs(3);
@@ -77,7 +79,7 @@ fn median(values: impl Iterator<Item = f64>) -> f64 {
 /// Prints the figures of one database and size, and returns the rate of RecordConversion.
 async fn run(postgres: Option<String>, size: usize) -> f64 {
     let has_replicas = postgres.is_some();
-    let shop = Shop::open(postgres, size).await;
+    let shop = Shop::open(postgres, size, None).await;
     // Each run makes every kind of call, so that a slow minute of the machine meets them all.
     let is_measured = |call: &Call| {
         matches!(call, Call::Health | Call::Conversion) || is_wanted(&format!("{call:?}"))
@@ -126,6 +128,11 @@ async fn run(postgres: Option<String>, size: usize) -> f64 {
     if is_wanted("Copy") {
         shop.time_copy().await;
     }
+    if is_wanted("Upgrade") && std::env::var_os("BENCH_BINARY").is_some() {
+        let batches = 0..1_000_000 / Call::Batch.items();
+        drive(batches, IN_FLIGHT, async |_| Call::Batch.make(&shop).await).await;
+        println!("A million more conversions are recorded for the upgrade.");
+    }
     shop.close().await;
     rate(Call::Conversion)
 }
@@ -136,7 +143,12 @@ async fn main() {
         for (_, size) in SIZES.iter().filter(|(name, _)| is_picked(name, &SIZES.map(|size| size.0)))
         {
             let delayed = postgres.as_deref().and_then(delay::in_front_of);
-            let conversions = run(delayed.clone().or(postgres.clone()), *size).await;
+            let database = delayed.clone().or(postgres.clone());
+            if std::env::args().any(|argument| argument == "compare") {
+                compare::run(database, *size).await;
+                continue;
+            }
+            let conversions = run(database, *size).await;
             if let (Some(server), None) = (&postgres, delayed)
                 && is_wanted("Pgbench")
             {

@@ -51,8 +51,9 @@ pub fn code(user: usize) -> String {
 }
 
 impl Shop {
-    pub async fn open(postgres: Option<String>, size: usize) -> Self {
-        let database = Database::create(postgres).await;
+    pub async fn open(postgres: Option<String>, size: usize, binary: Option<&str>) -> Self {
+        let mut database = Database::create(postgres).await;
+        database.binary = binary.map_or(database.binary, Into::into);
         println!("\n## {}, {size} links and referrals\n", database.name);
         // The first release refuses that section.
         let has_billing = crate::is_wanted("Invoice");
