@@ -5,6 +5,8 @@
 mod df244ba;
 #[path = "../released/0.2.0/program.rs"]
 mod release_0_2_0;
+#[path = "../released/0.3.0/program.rs"]
+mod release_0_3_0;
 
 use std::{
     collections::HashSet,
