@@ -126,10 +126,7 @@ pub async fn shop_with_every_kind_of_row(database: Database) -> std::sync::Arc<D
     shop.run_payouts("run", usd(1)).await;
     shop.erase("gone", false).await.unwrap();
 
-    std::fs::write(shop.database.folder.path().join("old.csv"), "id,balance\nold,5\n").unwrap();
-    assert!(
-        shop.database.run(&["import", "csv", "old.csv", "--program", "p", "--unit", "USD"]).await.0
-    );
+    assert!(shop.database.import("id,balance\nold,5\n", &["--unit", "USD"]).await.0);
     shop.refer("bea", "dee").await;
     shop.convert(
         json!({"id": "taxed", "user_id": "dee", "amount": usd(1000), "gross_amount": usd(1200)}),

@@ -104,13 +104,8 @@ async fn a_milestone_that_is_reached_during_a_pause_is_paid_once_the_program_run
 #[tokio::test]
 async fn referrals_that_were_imported_as_unrewarded_count_toward_a_signup_milestone() {
     for shop in Shop::each(at_two_signups()).await {
-        std::fs::write(
-            shop.database.folder.path().join("old.csv"),
-            "id,referred_by\nann,\nbob,ann\n",
-        )
-        .unwrap();
-        let import = ["import", "csv", "old.csv", "--program", "p", "--rewarded", "none"];
-        let (succeeded, said) = shop.database.run(&import).await;
+        let file = "id,referred_by\nann,\nbob,ann\n";
+        let (succeeded, said) = shop.database.import(file, &["--rewarded", "none"]).await;
         assert!(succeeded, "{said}");
         assert_eq!(outcomes(&shop.refer("ann", "cy").await.decisions), [Rewarded]);
         shop.review("bob", ReferralState::Rejected).await.unwrap();

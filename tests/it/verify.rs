@@ -140,9 +140,7 @@ async fn postgres_reads_few_rows_for_each_user() {
     let database = shop.close().await;
     let rows = String::from_iter((1..=USERS).map(|n| format!("u{n},code{n},u{},12.50\n", n / 2)));
     let file = format!("user_id,code,referred_by,balance\nu0,code0,,1\n{rows}");
-    std::fs::write(database.folder.path().join("users.csv"), file).unwrap();
-    let import = ["import", "csv", "users.csv", "--program", "p", "--unit", "USD"];
-    let (succeeded, said) = database.run(&import).await;
+    let (succeeded, said) = database.import(file, &["--unit", "USD"]).await;
     assert!(succeeded, "{said}");
     for table in database.tables().await.keys() {
         database.execute(&format!("ANALYZE {table}")).await;

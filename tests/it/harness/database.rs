@@ -168,6 +168,12 @@ impl Database {
         )
     }
 
+    /// Imports `content` into the program "p". Returns whether that succeeded, and all that it printed.
+    pub async fn import(&self, content: impl AsRef<[u8]>, flags: &[&str]) -> (bool, String) {
+        std::fs::write(self.folder.path().join("users.csv"), content).unwrap();
+        self.run(&[&["import", "csv", "users.csv", "--program", "p"], flags].concat()).await
+    }
+
     /// Runs a command that must fail, and returns what it printed.
     pub async fn refuse(&self, arguments: &[&str]) -> String {
         let (succeeded, said) = self.run(arguments).await;

@@ -7,21 +7,15 @@ mod tables;
 
 use crate::harness::*;
 
-/// Imports `content` into the program "p". Returns whether that succeeded, and all that it printed.
-async fn import(shop: &Shop, content: impl AsRef<[u8]>, flags: &[&str]) -> (bool, String) {
-    std::fs::write(shop.database.folder.path().join("users.csv"), content).unwrap();
-    shop.database.run(&[&["import", "csv", "users.csv", "--program", "p"], flags].concat()).await
-}
-
 async fn imported(shop: &Shop, content: impl AsRef<[u8]>, flags: &[&str]) -> String {
-    let (succeeded, said) = import(shop, content, flags).await;
+    let (succeeded, said) = shop.database.import(content, flags).await;
     assert!(succeeded, "{said}");
     said
 }
 
 async fn refused(shop: &Shop, content: impl AsRef<[u8]>, flags: &[&str]) -> String {
     let before = shop.database.dump().await;
-    let (succeeded, said) = import(shop, content, flags).await;
+    let (succeeded, said) = shop.database.import(content, flags).await;
     assert!(!succeeded, "{said}");
     assert!(shop.database.dump().await == before, "it wrote, and said: {said}");
     said

@@ -12,13 +12,8 @@ const FILE: &str = "id,email,first_name,last_name,paypal_email,state,token
 async fn it_emails_nobody_until_they_are_all_invited() {
     for database in Database::each().await {
         let site = Site::open(database).await;
-        let (shop, file) = (&site.shop, site.shop.database.folder.path().join("partners.csv"));
-        let import = async |text: &str| {
-            std::fs::write(&file, text).unwrap();
-            shop.database
-                .run(&["import", "csv", file.to_str().unwrap(), "--program", "p", "--partners"])
-                .await
-        };
+        let shop = &site.shop;
+        let import = async |text: &str| shop.database.import(text, &["--partners"]).await;
         let (succeeded, said) =
             import(&format!("{FILE}4,ONE@a.test,,,,active,delta\n5,five,,,,active,epsilon\n"))
                 .await;
