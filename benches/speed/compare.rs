@@ -1,6 +1,6 @@
 //! Today's binary beside `BENCH_BINARY`. They take turns at each call, so that the machine's drift meets both.
 
-use crate::{calls::Call, is_wanted, measure, median, shop::Shop, support::OWN_BINARY};
+use crate::{calls::Call, measure, median, shop::Shop, support::OWN_BINARY, wanted_calls};
 
 const RUNS: usize = 5;
 
@@ -11,7 +11,8 @@ pub async fn run(postgres: Option<String>, size: usize) {
         Shop::open(postgres, size, Some(OWN_BINARY)).await,
     ];
     println!("\n| Call | The other | This one | Ratio |\n|---|---|---|---|");
-    for call in Call::ALL.into_iter().filter(|call| is_wanted(&format!("{call:?}"))) {
+    // Version 0.2 has neither channels nor spends.
+    for call in wanted_calls().filter(|call| !matches!(call, Call::ChannelClick | Call::Spend)) {
         let mut rates = [Vec::new(), Vec::new()];
         for run in 0..RUNS {
             for turn in [run % 2, 1 - run % 2] {

@@ -70,6 +70,13 @@ fn is_wanted(part: &str) -> bool {
     is_picked(part, &Vec::from_iter(calls.iter().map(String::as_str).chain(EXTRAS)))
 }
 
+/// Those that were asked for, and the two that the others are measured against.
+fn wanted_calls() -> impl Iterator<Item = Call> {
+    Call::ALL.into_iter().filter(|call| {
+        matches!(call, Call::Health | Call::Conversion) || is_wanted(&format!("{call:?}"))
+    })
+}
+
 fn median(values: impl Iterator<Item = f64>) -> f64 {
     let mut values: Vec<_> = values.collect();
     values.sort_by(f64::total_cmp);
@@ -81,10 +88,7 @@ async fn run(postgres: Option<String>, size: usize) -> f64 {
     let has_replicas = postgres.is_some();
     let shop = Shop::open(postgres, size, None).await;
     // Each run makes every kind of call, so that a slow minute of the machine meets them all.
-    let is_measured = |call: &Call| {
-        matches!(call, Call::Health | Call::Conversion) || is_wanted(&format!("{call:?}"))
-    };
-    let calls: Vec<_> = Call::ALL.into_iter().filter(is_measured).collect();
+    let calls: Vec<_> = wanted_calls().collect();
     if is_wanted("ChannelClick") {
         let started = Instant::now();
         drive(0..size, IN_FLIGHT, async |n| calls::click(&shop.server, n, calls::CHANNEL).await)
