@@ -90,6 +90,7 @@ fn receive(
     notice: &Notice,
     reference: Option<&TypedCode>,
 ) -> Step<Option<BillingEvent>> {
+    sale::prefetch(books, source, notice);
     object::prefetch_objects(books, source, notice);
     if let Some(earlier) = books.find(BillingEventBy::Id(notice.id.clone(), source.clone()))? {
         return Ok(Some(earlier));

@@ -6,7 +6,7 @@ use super::{
 };
 use crate::domain::{
     billing::{
-        Booking, Checkout, Discount, Object, Payment,
+        Booking, Checkout, Discount, Notice, Object, Payment,
         event::{BillingEvent, Tried, WaitingFor},
         late::{Change, Correction, correction},
         warning::WarningKind,
@@ -27,6 +27,7 @@ use crate::store::{
     attribution::{review, signup},
     billing,
     engine::bug,
+    job::JobBy,
     link::code,
     prelude::*,
     program::{self, CurrentBy},
@@ -51,6 +52,24 @@ table! {
     enum PayerBy {}
 }
 
+/// A payment's conversion, and its user.
+pub(super) fn prefetch(books: &mut Books, source: &SourceName, notice: &Notice) {
+    let (Some(customer), Some((_, Booking::Sale { payment: Some(payment), .. }))) =
+        (&notice.customer, &notice.booking)
+    else {
+        return;
+    };
+    books.prefetch(ConversionBy::Id(payment.conversion_id.clone()));
+    match &customer.user_id {
+        Some(id) => conversion::prefetch_buyer(books, id),
+        None => books.prefetch_with::<User, _>(
+            ObjectBy::Id(customer.id.clone(), source.clone()),
+            "user_key",
+            "key",
+        ),
+    }
+}
+
 pub(super) fn try_sale(
     books: &mut Books,
     event: &mut BillingEvent,
@@ -58,9 +77,6 @@ pub(super) fn try_sale(
     payment: Option<Payment>,
 ) -> Step<Tried> {
     let customer_key = event.customer_key.ok_or_else(|| bug("a sale has no customer"))?;
-    payment
-        .iter()
-        .for_each(|payment| books.prefetch(ConversionBy::Id(payment.conversion_id.clone())));
     // A sale that names its user is that user's, whoever the customer is.
     let Some(user_key) = event.user_key.or(books.get(ObjectBy::Key(customer_key))?.user_key) else {
         return Ok(Tried::Waiting(WaitingFor::User, customer_key, NO_USER.into()));
@@ -224,6 +240,7 @@ fn record_payment(
     payment: &Payment,
 ) -> Step<bool> {
     books.prefetch(PayerBy::User(user.key));
+    books.prefetch(JobBy::Subject(user.key.into()));
     let own = ObjectBy::Id(ProviderId::trusted(payment.conversion_id.as_str()), source.clone());
     books.prefetch(own.clone());
     let is_new = books.find(ConversionBy::Id(payment.conversion_id.clone()))?.is_none();

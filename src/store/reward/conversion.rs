@@ -165,13 +165,17 @@ pub fn view(books: &mut Books, conversion: Conversion) -> Step<ConversionView> {
     })
 }
 
+pub fn prefetch_buyer(books: &mut Books, id: &UserId) {
+    books.prefetch_with::<Referral, _>(UserBy::Id(id.clone()), "key", "referee_key");
+}
+
 pub fn record(
     books: &mut Books,
     new: &NewConversion,
     fingerprint: Fingerprint,
     memo: &Memo,
 ) -> Step<Recorded<ConversionView>> {
-    books.prefetch_with::<Referral, _>(UserBy::Id(new.user_id.clone()), "key", "referee_key");
+    prefetch_buyer(books, &new.user_id);
     if let Some(earlier) = books.find(ConversionBy::Id(new.id.clone()))? {
         if earlier.fingerprint != fingerprint && !is_same_but_for_a_merge(books, &earlier, new)? {
             return Err(Error::id_reused("conversion", &new.id).into());

@@ -376,3 +376,21 @@ async fn a_discount_that_starts_a_moment_after_its_invoice_was_paid_earns_on_it(
         assert_eq!(shop.available("ann").await, 200);
     }
 }
+
+#[tokio::test]
+async fn an_invoice_makes_few_round_trips_to_postgres() {
+    let Some(cluster) = Cluster::start().await else { return };
+    let forwarder = Forwarder::to(cluster.port).await;
+    let database = Database::at(Cluster::url_at(&[forwarder.port], "sslmode=disable"));
+    let (shop, bob) = (Shop::open(database, CONFIG).await, Buyer::new("bob", Version::New));
+    shop.program("p", twenty_percent()).await;
+    shop.refer("ann", "bob").await;
+    for (most, metadata) in [(4, json!({"referrald_user_id": "bob"})), (5, json!({}))] {
+        let pay = async |n: usize| {
+            let invoice = bob.invoice(&format!("{most}_{n}"), 0, Bill::of(1000, 0)).remove(0);
+            let said = send(&shop, "shop", &[with(invoice, json!({"metadata": metadata}))]).await;
+            assert!(said.starts_with("applied"), "{said}");
+        };
+        forwarder.assert_round_trips(most, pay).await;
+    }
+}

@@ -57,8 +57,20 @@ impl Forwarder {
         self.replace_route(port).silencing.cancel();
     }
 
+    /// Counts what the caller waits for. The server's own polling can only add to a sample, so one that is within
+    /// the bound proves it, however busy the machine is.
+    pub async fn assert_round_trips(&self, most: usize, call: impl AsyncFn(usize)) {
+        let mut counts = Vec::new();
+        while !counts.last().is_some_and(|count| (1..=most).contains(count)) {
+            assert!(counts.len() < 200, "never {most} or fewer: {counts:?}");
+            let before = self.round_trips();
+            call(counts.len()).await;
+            counts.push(self.round_trips() - before);
+        }
+    }
+
     /// How often a client has spoken after it was answered.
-    pub fn round_trips(&self) -> usize {
+    fn round_trips(&self) -> usize {
         self.route.lock().unwrap().round_trips.load(Ordering::SeqCst)
     }
 

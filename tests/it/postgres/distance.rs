@@ -2,18 +2,6 @@
 
 use crate::harness::*;
 
-/// Counts what the caller waits for. The server's own polling can only add to a sample, so one that is within
-/// the bound proves it, however busy the machine is.
-async fn assert_round_trips(forwarder: &Forwarder, most: usize, call: impl AsyncFn(usize)) {
-    let mut counts = Vec::new();
-    while !counts.last().is_some_and(|count| (1..=most).contains(count)) {
-        assert!(counts.len() < 200, "never {most} or fewer: {counts:?}");
-        let before = forwarder.round_trips();
-        call(counts.len()).await;
-        counts.push(forwarder.round_trips() - before);
-    }
-}
-
 #[tokio::test]
 async fn a_lone_call_makes_few_round_trips() {
     let Some(cluster) = Cluster::start().await else { return };
@@ -23,22 +11,25 @@ async fn a_lone_call_makes_few_round_trips() {
     shop.program("p", thirty_percent()).await;
     let link = shop.link("ann").await;
     shop.refer("ann", "bob").await;
-    assert_round_trips(&forwarder, 5, async |n| {
-        shop.signup(json!({"user_id": n.to_string(), "code": link.code})).await;
-    })
-    .await;
-    assert_round_trips(&forwarder, 4, async |n| {
-        assert_eq!(
-            outcomes(&shop.buy("bob", &n.to_string(), 1000).await),
-            [RewardOutcome::Rewarded]
-        );
-    })
-    .await;
-    assert_round_trips(&forwarder, 4, async |_| drop(shop.click(&link, "").await)).await;
-    assert_round_trips(&forwarder, 3, async |_| {
-        shop.get_link(json!({"code": link.code})).await.unwrap();
-    })
-    .await;
+    forwarder
+        .assert_round_trips(5, async |n| {
+            shop.signup(json!({"user_id": n.to_string(), "code": link.code})).await;
+        })
+        .await;
+    forwarder
+        .assert_round_trips(4, async |n| {
+            assert_eq!(
+                outcomes(&shop.buy("bob", &n.to_string(), 1000).await),
+                [RewardOutcome::Rewarded]
+            );
+        })
+        .await;
+    forwarder.assert_round_trips(4, async |_| drop(shop.click(&link, "").await)).await;
+    forwarder
+        .assert_round_trips(3, async |_| {
+            shop.get_link(json!({"code": link.code})).await.unwrap();
+        })
+        .await;
 }
 
 #[tokio::test]
