@@ -11,7 +11,7 @@ pub enum OpenError {
         "{0}; check database.url and the working directory, or create it with `referrald migrate`"
     )]
     Missing(String),
-    #[error("{0} has the tables of an older referrald; run `referrald migrate`")]
+    #[error("{0} has the tables of an older referrald; back it up, then run `referrald migrate`")]
     Older(String),
     #[error(
         "the database has the migration {0:?} of a newer referrald; run that version or a later one"
